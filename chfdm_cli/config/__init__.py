@@ -1,0 +1,1 @@
+"""Frozen configs, the YAML reader and expressions."""

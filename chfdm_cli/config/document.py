@@ -1,0 +1,124 @@
+"""Reads YAML as text only. PyYAML's own typing would make 010 eight and 1e-3 a string."""
+
+import re
+from collections.abc import Callable
+
+import yaml
+
+from chfdm_cli.config.decoding import UNREADABLE, tidy
+from chfdm_cli.config.entry import Budget, Entry, add_key
+from chfdm_cli.config.spelling import quoted
+from chfdm_cli.errors import InputError
+
+NULLS = ("", "~", "null", "none")
+_PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "null", "seq", "map")}
+_COMMON_SLIPS = (
+    (r"^ *\t", "this line is indented with a tab, which YAML forbids. Indent it with spaces"),
+    (r"^ *[^\W\d]\w* *:[^\s#]", "there is no space after the colon. Write it as `key: value`"),
+    (r"^ *[^\W\d]\w* *=", "YAML separates a key from its value with a colon. Write it as `key: value`"),
+)
+
+
+def read_yaml(text: str, locate: Callable[[int], str]) -> Entry:
+    """`locate` words a line number for messages."""
+    text = tidy(text)
+    lines = text.split("\n")
+    for line_number, line in enumerate(lines, 1):
+        for pattern, advice in _COMMON_SLIPS:
+            if re.match(pattern, line):
+                raise InputError(f"{locate(line_number)}: {quoted(line)}: {advice}.")
+    try:
+        return _Composer(text, locate).document()
+    except yaml.reader.ReaderError as error:
+        line_number = text.count("\n", 0, error.position) + 1
+        raise InputError(
+            f"{locate(line_number)}: it holds the control character {text[error.position]!r}. Remove it."
+        ) from None
+    except yaml.MarkedYAMLError as error:
+        # An unclosed bracket or quote is noticed far below the line that opened it.
+        opened_earlier = error.context_mark and "block" not in (error.context or "")
+        mark = error.context_mark if opened_earlier else error.problem_mark
+        index = min(mark.line if mark else 0, len(lines) - 1)
+        raise InputError(
+            f"{locate(index + 1)}: {quoted(lines[index])} is not valid YAML ({error.problem}). "
+            "Write one `key: value` a line, check the indentation and the brackets, and put "
+            "quotes around a value that starts with a symbol."
+        ) from None
+    except (ValueError, OverflowError):  # PyYAML lets these out of escapes such as "\U99999999"
+        raise InputError(
+            f"{locate(1)} or below: an escape or a directive is not valid YAML. Remove it."
+        ) from None
+
+
+class _Composer:
+    """Builds entries from parser events, which come lazily, so limits bite before the damage."""
+
+    def __init__(self, text: str, locate: Callable[[int], str]) -> None:
+        self._events = yaml.parse(text, Loader=yaml.BaseLoader)
+        self._locate = locate
+        self._budget = Budget()
+        self._anchors: dict[str, tuple[Entry, int]] = {}
+
+    def document(self) -> Entry:
+        found = Entry(None, self._locate(1))
+        for event in self._events:
+            if isinstance(event, yaml.NodeEvent) and (entry := self._node(event, 0)).content:
+                if found.content:
+                    raise InputError(
+                        f"{entry.origin}: a second YAML document starts here. Keep one config a file."
+                    )
+                found = entry
+        return found
+
+    def _node(self, event: yaml.Event, depth: int) -> Entry:
+        assert isinstance(event, yaml.NodeEvent) and event.start_mark is not None
+        origin = self._locate(event.start_mark.line + 1)
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise InputError(
+                    f"{origin}: the alias *{event.anchor} has no finished anchor &{event.anchor} "
+                    "above it. Write the value out."
+                )
+            entry, size = self._anchors[event.anchor]
+            self._budget.spend(size, depth, origin)
+            return entry
+        if (tag := getattr(event, "tag", None)) and tag not in _PLAIN_TAGS:
+            raise InputError(f"{origin}: the YAML tag {quoted(tag)} is not allowed. Remove it.")
+        used_before = self._budget.used
+        self._budget.spend(1, depth, origin)
+        if isinstance(event, yaml.ScalarEvent):
+            entry = Entry(_scalar(event.value, origin), origin)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            entry = Entry(self._children(depth), origin)
+        else:
+            entry = Entry(_mapping(self._children(depth)), origin)
+        if event.anchor:
+            self._anchors[event.anchor] = entry, self._budget.used - used_before
+        return entry
+
+    def _children(self, depth: int) -> list[Entry]:
+        children = []
+        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
+            children.append(self._node(event, depth + 1))
+        return children
+
+
+def _scalar(text: str, origin: str) -> str | None:
+    if UNREADABLE in text:
+        raise InputError(
+            f"{origin}: {quoted(text)} holds a character in an unknown encoding. Save the file as UTF-8."
+        )
+    return None if text.strip().lower() in NULLS else text
+
+
+def _mapping(children: list[Entry]) -> dict[str, Entry]:
+    merged: dict[str, Entry] = {}
+    own: dict[str, Entry] = {}
+    for key, value in zip(children[::2], children[1::2], strict=True):
+        if not isinstance(key.content, str):
+            raise InputError(f"{key.origin}: a key must be a name. Write it as `key: value`.")
+        if key.content == "<<" and isinstance(value.content, dict):
+            merged |= value.content
+        else:
+            add_key(own, key.content, value, key.origin)
+    return merged | own

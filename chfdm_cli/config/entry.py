@@ -1,0 +1,85 @@
+"""Settings as written: untyped text that remembers where it came from."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+
+from chfdm_cli.config import limits
+from chfdm_cli.config.expression import Expression
+from chfdm_cli.config.spelling import quoted
+from chfdm_cli.errors import InputError
+
+_KEY_SYNONYMS = {"τ": "tau", "σ": "sigma", "ζ": "zeta", "u_0": "u0"}
+
+
+@dataclass
+class Entry:
+    content: "str | list[Entry] | dict[str, Entry] | None"
+    origin: str
+    spelling: str = field(default="", kw_only=True)  # of its key
+
+
+def normal_key(key: str) -> str:
+    key = re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", key).strip().casefold())
+    return _KEY_SYNONYMS.get(key, key)
+
+
+def add_key(mapping: dict[str, Entry], key: str, content: Entry, origin: str) -> None:
+    if (earlier := mapping.get(normal_key(key))) is not None:
+        raise InputError(
+            f"{origin}: the key {quoted(key)} repeats {quoted(earlier.spelling)} "
+            f"({earlier.origin}). Keep one of them."
+        )
+    mapping[normal_key(key)] = Entry(content.content, origin, spelling=key)
+
+
+class Budget:
+    """Counts values and depth as a tree is built, so that no input can explode."""
+
+    def __init__(self) -> None:
+        self.used = 0
+
+    def spend(self, values: int, depth: int, origin: str) -> None:
+        self.used += values
+        if depth > limits.NESTING:
+            raise InputError(
+                f"{origin}: it is nested more than {limits.NESTING} deep, the limit. "
+                "A config needs four levels at most."
+            )
+        if self.used > limits.VALUES:
+            raise InputError(
+                f"{origin}: there are more than {limits.VALUES:,} values, with aliases expanded, "
+                "which is the limit. Shorten the lists or remove the aliases."
+            )
+
+
+def from_python(value: object, origin: str) -> Entry:
+    budget = Budget()
+
+    def convert(item: object, depth: int) -> Entry:
+        budget.spend(1, depth, origin)
+        if hasattr(item, "tolist"):  # NumPy arrays and scalars
+            item = item.tolist()
+        if isinstance(item, Mapping):
+            mapping: dict[str, Entry] = {}
+            for key, inner in item.items():
+                add_key(mapping, str(key), convert(inner, depth + 1), origin)
+            return Entry(mapping, origin)
+        if item is None:
+            return Entry(None, origin)
+        if isinstance(item, str | bool | Expression):
+            return Entry(str(item), origin)
+        if isinstance(item, Real):
+            if abs(item) > 1e308:  # type: ignore[operator]
+                return Entry("1e999", origin)
+            return Entry(str(item) if isinstance(item, Integral) else repr(float(item)), origin)
+        if isinstance(item, Iterable) and not isinstance(item, bytes):
+            return Entry([convert(inner, depth + 1) for inner in item], origin)
+        raise InputError(
+            f"{origin}: a {type(item).__name__} cannot be a setting. Give numbers, lists, and "
+            "expressions as text, such as '1 + 0.5*sin(u)'."
+        )
+
+    return convert(value, 0)

@@ -1,0 +1,17 @@
+"""Limits on input, set well above real use so that a mistake is refused at once."""
+
+FILE_BYTES = 100_000
+NESTING = 16
+VALUES = 10_000  # with aliases expanded
+LIST_LENGTH = 1_000
+LADDER_LEVELS = 32
+EXPRESSION_CHARACTERS = 1_000
+EXPRESSION_DEPTH = 100
+CELLS = 65_536
+STEPS = 1_000_000_000
+SAMPLES = 1_000_000_000
+PATHS = 64
+SEED = 2**64 - 1
+SHORTEST_TIME, LONGEST_TIME = 1e-12, 1e12
+ZETA = 64
+WORKERS = 1_024

@@ -1,0 +1,65 @@
+"""Settings from the command line or from Python, which win over the file."""
+
+from dataclasses import replace
+
+from chfdm_cli.config import limits
+from chfdm_cli.config.decoding import tidy
+from chfdm_cli.config.document import NULLS, read_yaml
+from chfdm_cli.config.entry import Entry, normal_key
+from chfdm_cli.config.spelling import quoted
+from chfdm_cli.errors import InputError
+
+Override = tuple[str, Entry]  # a dotted key, and its value
+
+
+def parse_assignment(assignment: str) -> Override:
+    """Read the KEY=VALUE of --set."""
+    origin = f"--set {quoted(assignment)}"
+    key, equals, text = (part.strip() for part in tidy(assignment).partition("="))
+    if not key or not equals or not text:
+        raise InputError(f"{origin}: a key or a value is missing. Write KEY=VALUE, as in --set n=128.")
+    if len(assignment) > limits.FILE_BYTES:
+        raise InputError(f"{origin}: the limit is {limits.FILE_BYTES:,} characters. Shorten it.")
+    if text[0] in "[{'\"":
+        return key, read_yaml(text, lambda line: origin)
+    return key, Entry(None if text.lower() in NULLS else text, origin)
+
+
+def apply_overrides(settings: dict[str, Entry], overrides: list[Override]) -> dict[str, Entry]:
+    changes: dict[str, Entry] = {}
+    for dotted, value in overrides:
+        *sections, key = dotted.split(".", limits.NESTING)
+        change = {normal_key(key): replace(value, spelling=key)}
+        for section in reversed(sections):
+            change = {normal_key(section): Entry(change, value.origin, spelling=section)}
+        changes = _merge(changes, change)
+    # A new step size or count replaces the old one in either form. A new T keeps the step size.
+    if "tau" in changes or "m" in changes:
+        settings = _without(settings, "tau", "m")
+    elif "t" in changes and "tau" in settings:
+        settings = _without(settings, "m")
+    if "save" in changes and isinstance(save := changes["save"].content, dict):
+        if save.keys() & {"times", "every"}:
+            settings = _without_inner(settings, "save", "times", "every")
+    return _merge(settings, changes)
+
+
+def _merge(base: dict[str, Entry], changes: dict[str, Entry]) -> dict[str, Entry]:
+    merged = dict(base)
+    for key, change in changes.items():
+        old = merged.get(key)
+        if old and isinstance(old.content, dict) and isinstance(change.content, dict):
+            change = replace(change, content=_merge(old.content, change.content))
+        merged[key] = change
+    return merged
+
+
+def _without(settings: dict[str, Entry], *keys: str) -> dict[str, Entry]:
+    return {key: entry for key, entry in settings.items() if key not in keys}
+
+
+def _without_inner(settings: dict[str, Entry], section: str, *keys: str) -> dict[str, Entry]:
+    entry = settings.get(section)
+    if entry is None or not isinstance(entry.content, dict):
+        return settings
+    return settings | {section: replace(entry, content=_without(entry.content, *keys))}

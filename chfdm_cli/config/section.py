@@ -1,0 +1,148 @@
+"""Types the entries of one section, with errors that give the place, the key and the fix."""
+
+import difflib
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NoReturn, TypeVar
+
+from chfdm_cli.config import limits
+from chfdm_cli.config.entry import Entry, normal_key
+from chfdm_cli.config.expression import Expression
+from chfdm_cli.config.parser import parse_expression
+from chfdm_cli.config.spelling import plain_mathematics, quoted
+from chfdm_cli.errors import InputError
+
+Number = TypeVar("Number", int, float)
+_LIKELY_MEANT = {"dt": "tau", "steps": "m", "nx": "n", "noise": "sigma", "r": "cutoff", "ref": "reference"}
+
+
+@dataclass(frozen=True)
+class Field:
+    key: str
+    entry: Entry
+
+    def refuse(self, problem: str) -> NoReturn:
+        raise InputError(f"{self.entry.origin}: {self.key}: {problem}.") from None
+
+    @property
+    def text(self) -> str:
+        if not isinstance(self.entry.content, str):
+            self.refuse("it takes a single value, not a list, a section or nothing. Give one value")
+        return self.entry.content
+
+    def expression(self, variable: str | None) -> Expression:
+        text = self.text
+        try:
+            return parse_expression(text, variable)
+        except InputError as error:
+            self.refuse(str(error))
+
+    def real(self, low: float, high: float, name_of_range: str = "") -> float:
+        value = self.expression(None).tree.value
+        if high < value <= high * (1 + 1e-14):
+            return high
+        if not low <= value <= high:
+            span = name_of_range or f"[{low:g}, {high:g}]"
+            self.refuse(f"{quoted(self.text)} is outside {span}. Choose a value in that range")
+        return value
+
+    def point(self) -> float:
+        return self.real(0, math.pi, "the domain [0, pi]")
+
+    def time(self, final_time: float) -> float:
+        return self.real(0, final_time, f"[0, T] = [0, {final_time:g}]")
+
+    def whole(self, low: int, high: int) -> int:
+        value: float = self.expression(None).tree.value
+        plain = plain_mathematics(self.text)
+        if re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", plain):
+            self.refuse(
+                f"{quoted(self.text)} is ambiguous: the point may separate thousands. "
+                f"Write {plain.replace('.', '')} or {round(value)}"
+            )
+        if re.fullmatch(r"\+?[0-9][0-9_]*", plain):
+            value = int(plain)  # exact, where float64 is not
+        elif 2**53 <= value <= high:
+            self.refuse(f"{quoted(self.text)} is too large to compute exactly. Write out its digits")
+        if not low <= round(value) <= high:
+            self.refuse(
+                f"{quoted(self.text)} is outside the limits. Use a whole number from {low} to {high:,}"
+            )
+        if abs(value - round(value)) > min(1e-6, 1e-13 * abs(value)):
+            self.refuse(
+                f"{quoted(self.text)} is not a whole number. Use {math.floor(value)} or {math.ceil(value)}"
+            )
+        return round(value)
+
+    def choice(self, options: Sequence[str]) -> str:
+        if (value := self.text.strip().lower()) not in options:
+            self.refuse(f"{quoted(self.text)} is unknown. Use one of {', '.join(options)}")
+        return value
+
+    def increasing(
+        self, read: Callable[["Field"], Number], longest: int = limits.LIST_LENGTH
+    ) -> tuple[Number, ...]:
+        """A list, or a single value, sorted."""
+        items = self.entry.content if isinstance(self.entry.content, list) else [self.entry]
+        if not 1 <= len(items) <= longest:
+            self.refuse(f"the list has {len(items):,} values. Give from 1 to {longest:,}")
+        values = sorted(read(Field(self.key, item)) for item in items)
+        for value, following in zip(values, values[1:], strict=False):
+            if value == following:
+                self.refuse(f"{value:g} is listed twice. List it once, and write decimals with a point")
+        return tuple(values)
+
+
+class Section:
+    def __init__(self, entry: Entry, keys: Sequence[str], path: str = "") -> None:
+        self._entry, self._path = entry, path
+        if entry.content is not None and not isinstance(entry.content, dict):
+            Field(path.rstrip(".") or "the config", entry).refuse(
+                f"it must hold `key: value` pairs. Its keys are {', '.join(keys)}"
+            )
+        self._entries = entry.content or {}
+        known = {normal_key(key): key for key in keys}
+        for key, value in self._entries.items():
+            if key not in known:
+                raise InputError(
+                    f"{value.origin}: the key {quoted(path + value.spelling)} is unknown. "
+                    f"{_advice(key, known)}The keys here are {', '.join(keys)}."
+                )
+
+    def optional(self, key: str) -> Field | None:
+        entry = self._entries.get(normal_key(key))
+        return None if entry is None or entry.content is None else Field(self._path + key, entry)
+
+    def field(self, key: str, default: object) -> Field:
+        """The given value, or else `default` written as a user would write it."""
+        origin = f"{self._entry.origin} (by default)"
+        if isinstance(default, tuple):
+            fallback = Entry([Entry(str(item), origin) for item in default], origin)
+        else:
+            fallback = Entry(str(default), origin)
+        return self.optional(key) or Field(self._path + key, fallback)
+
+    def required(self, key: str, example: str) -> Field:
+        if (field := self.optional(key)) is None:
+            origin = self._entries.get(normal_key(key), self._entry).origin
+            raise InputError(f"{origin}: {key} is missing. Add a line such as `{key}: {example}`.")
+        return field
+
+    def section(self, key: str, keys: Sequence[str]) -> "Section":
+        entry = self._entries.get(key, Entry(None, self._entry.origin))
+        return Section(entry, keys, f"{self._path}{key}.")
+
+
+def _advice(key: str, known: dict[str, str]) -> str:
+    if key[:1].isdigit():
+        return "If it is part of a number, write decimals with a point and thousands without a comma. "
+    if ":" in key:
+        return "Put a space after the colon. "
+    if "?" in key:
+        return "A Greek letter may have been lost on saving: spell it out, or save the file as UTF-8. "
+    if "." in key:
+        return "In a file, indent a section's keys under its name. "
+    nearest = difflib.get_close_matches(_LIKELY_MEANT.get(key, key[:60]), known, n=1, cutoff=0.5)
+    return f"Did you mean {known[nearest[0]]}? " if nearest else ""

@@ -1,0 +1,61 @@
+"""The derivative of u(t, x) with respect to every increment, by the scheme's adjoint."""
+
+import math
+
+import numpy as np
+from scipy.linalg import solve_banded
+
+from chfdm_cli.cancellation import stop_if_cancelled
+from chfdm_cli.config.derivative import derivative
+from chfdm_cli.config.schema import Equation
+from chfdm_cli.numerics.grid import Floats, Grid
+
+
+def drift_slope(equation: Equation, u: Floats) -> Floats:
+    """The derivative of f, or of f·K_R if there is a cut-off."""
+    slope = derivative(equation.f.tree)(u)
+    if equation.cutoff is None or not np.any(outside := np.abs(u) > equation.cutoff):
+        return slope
+    beyond = np.clip(np.abs(u) - equation.cutoff, 2e-3, 1 - 2e-3)
+    factor = 1 / (1 + np.exp(1 / (1 - beyond) - 1 / beyond))
+    fall = np.sign(u) * factor * (1 - factor) * (beyond**-2 + (1 - beyond) ** -2)
+    cut = np.where(np.abs(u) < equation.cutoff + 1, slope * factor - equation.f(u) * fall, 0.0)
+    return np.where(outside, cut, slope)
+
+
+def malliavin_derivative(equation: Equation, grid: Grid, x: float, path: Floats, increments: Floats) -> Floats:
+    """∂u(T, x)/∂W on each (step, interior cell), for one `path` (time, interior node) and its Δβ."""
+    gains = 1 + derivative(equation.sigma.tree)(path[:-1]) * increments / math.sqrt(grid.h)
+    responses = kick_responses(grid, grid.T, x, drift_slope(equation, path[1:]), gains)
+    return responses * equation.sigma(path[:-1]) / grid.h
+
+
+def kick_responses(grid: Grid, t: float, x: float, slopes: Floats, gains: Floats | None = None) -> Floats:
+    """The derivative of u(t, x) with respect to each step's right-hand side (step, interior node).
+
+    `slopes` is f′ after each step, and `gains` the derivative of its right-hand side in the state.
+    """
+    at, weights = grid.in_time(t), grid.node_weights(x)
+    responses = np.zeros_like(slopes)
+    adjoint = np.zeros(grid.n - 1)
+    bands, right_side = _block_bands(grid), np.zeros(2 * (grid.n - 1))
+    for step in reversed(range(len(slopes))):
+        stop_if_cancelled()
+        share = at.blend(np.array(step + 1 == at.lower), np.array(step + 1 == at.upper))
+        bands[2, ::2] = 2 + grid.h**2 * slopes[step]
+        right_side[::2] = bands[1, 1] * (adjoint + share * weights)
+        responses[step] = solve_banded((2, 2), bands, right_side, check_finite=False)[1::2]
+        adjoint = responses[step] if gains is None else gains[step] * responses[step]
+    return responses
+
+
+def _block_bands(grid: Grid) -> Floats:
+    """The 2×2 block system of kernels/sweeps.py, with δ and v interleaved.
+
+    Given −εr in its first equation and zero in its second, v solves the transposed step.
+    """
+    epsilon = grid.h**2 / math.sqrt(grid.tau)
+    bands = np.zeros((5, 2 * (grid.n - 1)))
+    bands[[0, 4]], bands[2] = -1, 2
+    bands[1, 1::2], bands[3, ::2] = -epsilon, epsilon
+    return bands

@@ -1,0 +1,78 @@
+"""Compiles f and σ apart from the solver, so that changing one costs a second or so.
+
+The generated code holds only fixed names and the repr of floats, never the user's text.
+"""
+
+from chfdm_cli.config.derivative import derivative
+from chfdm_cli.config.expression import Node
+from chfdm_cli.numerics.compile_cache import compiled
+from chfdm_cli.numerics.entry_points import LANES
+
+_TEMPLATE = """\
+from math import inf, nan
+from numba import cfunc
+from chfdm_cli.numerics.kernels.elementary import cos, exp, log, maximum, minimum, sin, tanh
+from chfdm_cli.numerics.kernels.primitives import (
+    absolute, atan, cosh, filled, power, rows, sinh, sqrt, tan, where, zeros,
+)
+
+@cfunc("void(CPointer(float64), CPointer(float64), CPointer(float64), int64)", cache=CACHE)
+def entry(points, values, slopes, count):
+    zero = zeros({width})
+    for row in range((count + {width} - 1) // {width}):
+        {body}
+"""
+_CODE = {
+    **{symbol: f"{{}} {symbol} {{}}" for symbol in "+-*/"},
+    "^": "power({}, {})",
+    "negate": "-{}",
+    "abs": "absolute({})",
+    "min": "minimum({}, {})",
+    "max": "maximum({}, {})",
+    "if_less": "where({} < {}, {}, {})",
+}
+_LARGEST_UNROLLED_POWER = 16
+
+
+def coefficient_address(tree: Node, with_slope: bool) -> int:
+    """The address of a C function (points, values, slopes, count), which works in whole vectors."""
+    program = _Program()
+    outputs = {"values": tree, "slopes": derivative(tree)} if with_slope else {"values": tree}
+    stores = [f"rows({name}, zero)[row] = {program.add(node)}" for name, node in outputs.items()]
+    lines = [f"{name} = {code}" for code, name in program.names.items()] + stores
+    return int(compiled(_TEMPLATE.format(width=LANES, body="\n        ".join(lines))).address)
+
+
+class _Program:
+    """Straight-line code in which each distinct value is computed once."""
+
+    def __init__(self) -> None:
+        self.names: dict[str, str] = {}
+
+    def add(self, tree: Node) -> str:
+        done: dict[int, str] = {}
+        for node in tree.walk():
+            done[id(node)] = self._translate(node, [done[id(item)] for item in node.operands])
+        return done[id(tree)]
+
+    def _translate(self, node: Node, operands: list[str]) -> str:
+        if node.is_number:
+            return self._name(f"filled(zero, {node.value!r})")
+        if not operands:
+            return self._name("rows(points, zero)[row]")
+        if node.operation == "^" and node.operands[1].is_number:
+            exponent = node.operands[1].value
+            if (2 * exponent).is_integer() and 0 < abs(exponent) <= _LARGEST_UNROLLED_POWER:
+                power = self._power(operands[0], abs(exponent))
+                return power if exponent > 0 else self._name(f"1.0 / {power}")
+        return self._name(_CODE.get(node.operation, node.operation + "({})").format(*operands))
+
+    def _power(self, base: str, exponent: float) -> str:
+        """A whole or half-whole power by products, which is far quicker than pow."""
+        if exponent <= 1:
+            return base if exponent == 1 else self._name(f"sqrt({base})")
+        half = max(1, exponent // 2)
+        return self._name(f"{self._power(base, half)} * {self._power(base, exponent - half)}")
+
+    def _name(self, code: str) -> str:
+        return self.names.setdefault(code, f"value_{len(self.names)}")

@@ -1,0 +1,128 @@
+"""Backward Euler steps of Hong, Jin and Sheng's scheme, with f implicit and σ explicit:
+
+    Uⁱ⁺¹ + τA²Uⁱ⁺¹ − τA f(Uⁱ⁺¹) = Uⁱ + h^(−1/2) σ(Uⁱ) Δβⁱ
+
+Its strong order is 1 in h and nearly 3/8 in τ. `numerics/plain.py` is its readable twin.
+
+Every lane follows the same schedule and is frozen once it has converged, so a sample's bits do
+not depend on its neighbours.
+"""
+
+import math
+
+from chfdm_cli.numerics.grid import Floats
+from chfdm_cli.numerics.kernels.lanes import Lanes, Mask, Rows, inlined, kernel
+from chfdm_cli.numerics.kernels.primitives import (
+    absolute,
+    call_coefficient,
+    lane_bits,
+    larger,
+    muladd,
+    rows,
+    where,
+)
+from chfdm_cli.numerics.kernels.sweeps import System, correct, predict
+
+_TOLERANCE = 5e-11  # on an estimate from above of the error left in a step
+_PREDICTIONS = 2
+_QUICK_UPDATES, _UPDATES_PER_JACOBIAN = 12, 3
+_DAMPED_UPDATES, _HALVINGS = 400, 50
+
+
+@inlined
+def _quick_newton(zero: Lanes, system: System, u: Rows, root_tau: float) -> Mask:
+    """Undamped Newton, reusing its Jacobian. Return the lanes that have not converged."""
+    unsolved = zero == zero
+    previous = zero
+    for update in range(_QUICK_UPDATES):
+        factorise = update % _UPDATES_PER_JACOBIAN == 0
+        size, drift = correct(zero, system, u, unsolved, factorise)
+        # With an old Jacobian the error shrinks by about √τ/2 times the change of f′. The
+        # observed ratio of updates covers a Jacobian that is nearly singular.
+        observed = where(size < previous, 4.0 * size / previous, 4.0)
+        rate = zero + 4.0 if factorise else larger(observed, root_tau * drift)
+        unsolved = unsolved & ~(size * rate <= _TOLERANCE)
+        if not lane_bits(unsolved):
+            break
+        previous = size
+    return unsolved
+
+
+@inlined
+def _damped_newton(
+    zero: Lanes, system: System, u: Rows, start: Rows, update: Rows, unsolved: Mask
+) -> Mask:
+    """Solve the `unsolved` lanes again from `start`. Return those that fail.
+
+    An update is halved until the next one would be shorter (Deuflhard's monotonicity test).
+    """
+    failed = nobody = zero < zero
+    for k in range(system.size):
+        u[k] = where(unsolved, start[k], u[k])
+    for _ in range(_DAMPED_UPDATES):
+        magnitude = zero
+        for k in range(system.size):
+            start[k] = u[k]
+            magnitude = larger(absolute(u[k]), magnitude)
+        size, _drift = correct(zero, system, u, unsolved, True)
+        failed = failed | (unsolved & ~(size < math.inf))
+        # Large values have a round-off of their own, which no iteration removes.
+        unsolved = unsolved & ~failed & (size > larger(4e-15 * magnitude, _TOLERANCE / 4))
+        if not lane_bits(unsolved):
+            break
+        for k in range(system.size):
+            update[k] = u[k] - start[k]
+        too_long, damping = unsolved, zero + 1.0
+        for _ in range(_HALVINGS):
+            next_size, _drift = correct(zero, system, u, nobody, False)
+            too_long = too_long & ~(next_size <= (1.0 - 0.25 * damping) * size)
+            if not lane_bits(too_long):
+                break
+            damping = where(too_long, 0.5 * damping, damping)
+            for k in range(system.size):
+                u[k] = where(too_long, muladd(damping, update[k], start[k]), u[k])
+        failed = failed | too_long
+        unsolved = unsolved & ~too_long
+    return failed | unsolved
+
+
+@kernel
+def advance(
+    zero: Lanes,
+    work: Floats,
+    pivots: Floats,
+    normals: Floats,
+    history: Floats,
+    addresses: tuple[int, int],
+    parameters: tuple[float, float, float],
+) -> tuple[int, int]:
+    """Take a step for each row of `normals` (step, cell, lane), which is Δβ/√τ.
+
+    The state is work[0] (node, lane), and the other layers are scratch. If `history` is not
+    empty it receives each new state. Return the steps done, and a bit for each failed lane.
+    """
+    (f_address, sigma_address), (h, tau, cutoff) = addresses, parameters
+    size, layer = pivots.shape[0], work.shape[1]
+    u = rows(work, zero) + 1
+    old, b, first, second = u + layer, u + 2 * layer, u + 3 * layer, u + 4 * layer
+    factors = (u + 5 * layer, u + 6 * layer, u + 7 * layer, u + 8 * layer)
+    system = System(size, h * h, h * h / math.sqrt(tau), f_address, cutoff, b, first, second, *factors)
+    noise_scale = math.sqrt(tau / h)
+    for step in range(normals.shape[0]):
+        noise = rows(normals, zero) + (step * normals.shape[1] + 1)  # cell 0 is unused
+        call_coefficient(sigma_address, u, first, second, size)
+        for k in range(size):
+            old[k] = u[k]
+            b[k] = muladd(first[k] * noise_scale, noise[k], u[k])
+        for _ in range(_PREDICTIONS):
+            predict(zero, system, u, pivots)
+        unsolved = _quick_newton(zero, system, u, math.sqrt(tau))
+        if lane_bits(unsolved):
+            failed = lane_bits(_damped_newton(zero, system, u, old, u + 9 * layer, unsolved))
+            if failed:
+                return step, failed
+        if history.shape[0]:
+            kept = rows(history, zero) + (step * history.shape[1] + 1)
+            for k in range(size):
+                kept[k] = u[k]
+    return normals.shape[0], 0

@@ -1,0 +1,80 @@
+"""The Brownian sheet, made a few steps at a time from its address (seed, sample, step, cell)."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from chfdm_cli.cancellation import stop_if_cancelled
+from chfdm_cli.numerics.entry_points import LANES, aligned_zeros, entry_point
+from chfdm_cli.numerics.grid import Floats, Grid, Integers
+
+GENERATOR = "Philox4x32-10, Box-Muller 40+24 bits, counter (cell/4, step, sample, stream)"
+_CHUNK_VALUES = 2**17  # small enough for the cache, large enough to hide the cost of a call
+
+
+def chunk_steps(grid: Grid, width: int) -> int:
+    return max(1, _CHUNK_VALUES // (grid.n * width))
+
+
+def blocks(count: int, width: int = LANES) -> Iterator[tuple[slice, Integers]]:
+    """Each block's place among `count` items, and its lanes' items. Spare lanes repeat the last."""
+    for start in range(0, count, width):
+        stop = min(start + width, count)
+        yield slice(start, stop), np.minimum(np.arange(start, start + width), stop - 1)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """White noise on `grid`, as standard normals Δβ/√τ. A pilot sheet is independent of the real one."""
+
+    seed: int
+    grid: Grid
+    pilot: bool = False
+
+    @property
+    def source(self) -> str:
+        return "pilot sample" if self.pilot else "sample"
+
+    def chunks(self, samples: Integers, steps: int | None = None) -> Iterator[Floats]:
+        """The normals (step, cell, lane) of successive steps. Each chunk overwrites the last."""
+        steps = self.grid.m if steps is None else steps
+        draw, addresses = entry_point("draw", len(samples)), samples.astype(np.uint64)
+        key = (self.seed & 0xFFFFFFFF, self.seed >> 32)
+        length = chunk_steps(self.grid, len(samples))
+        buffer = aligned_zeros(min(length, steps), 4 * math.ceil(self.grid.n / 4), len(samples))
+        for first_step in range(0, steps, length):
+            stop_if_cancelled()
+            normals = buffer[: steps - first_step]
+            draw(normals, addresses, key, int(self.pilot), first_step)
+            yield normals
+
+    def coupled(
+        self, samples: Integers, levels: Sequence[Grid], steps: int | None = None
+    ) -> Iterator[tuple[int, Floats]]:
+        """The same sheet on each of `levels`: chunks of normals, each with its level's index."""
+        coarseners = [_Coarsener(self.grid, level, len(samples)) for level in levels]
+        for fine in self.chunks(samples, steps):
+            for index, coarsen in enumerate(coarseners):
+                if len(normals := coarsen(fine)):
+                    yield index, normals
+
+
+class _Coarsener:
+    def __init__(self, fine: Grid, coarse: Grid, width: int) -> None:
+        assert fine.n % coarse.n == 0 and fine.m % coarse.m == 0
+        self._ratios = fine.n // coarse.n, fine.m // coarse.m
+        self._width, self._step = width, 0
+        if self._ratios != (1, 1):
+            steps = min(coarse.m, chunk_steps(fine, width) // self._ratios[1] + 1)
+            self._buffer = aligned_zeros(steps, coarse.n, width)
+            self._unfinished = aligned_zeros(coarse.n, width)
+
+    def __call__(self, fine: Floats) -> Floats:
+        if self._ratios == (1, 1):
+            return fine
+        coarsen = entry_point("coarsen", self._width)
+        complete = coarsen(fine, self._buffer, self._unfinished, *self._ratios, self._step)
+        self._step += len(fine)
+        return self._buffer[:complete]

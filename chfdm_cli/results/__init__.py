@@ -1,0 +1,1 @@
+"""Result types, their HDF5 layout and their provenance."""

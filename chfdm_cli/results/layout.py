@@ -1,0 +1,26 @@
+"""Names and versions in the HDF5 layout, which docs/results.md describes."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+FORMAT_VERSION = 1
+EVIDENCE = "evidence"  # the samples behind one of verify's claims
+KINDS = ("ensemble", "strong-order", "density", "density-convergence", "verify", EVIDENCE)
+# Datasets made of batches carry this attribute. A larger sample count appends to them.
+BATCHED = "batched"
+# Coordinates that only count 0, 1, 2 … carry this one.
+INDEX = "index"
+
+
+def identity_hash(kind: str, identity: Mapping[str, Any]) -> str:
+    return hashlib.sha256(json.dumps([kind, identity], sort_keys=True).encode()).hexdigest()
+
+
+def result_path(output: Path, config_name: str, kind: str, identity: str) -> Path:
+    # The name may come from a result file, so it must not be able to leave the output folder.
+    folder = output / (re.sub(r"[/\\\0]", "_", config_name).strip(". ") or "config")
+    return (folder / EVIDENCE if kind == EVIDENCE else folder) / f"{kind}-{identity[:12]}.h5"

@@ -1,0 +1,129 @@
+"""Writes a result as a stream of batches, and puts it in place in one atomic step."""
+
+import io
+import json
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from chfdm_cli.atomic import replacing
+from chfdm_cli.results.findings import Array, Findings, Rows
+from chfdm_cli.results.layout import BATCHED, FORMAT_VERSION, INDEX
+
+_CHUNK_VALUES = 2**15
+_SLICE_VALUES = 2**20
+
+
+class _GuardedFile(io.FileIO):
+    """Hides a failed write from HDF5, which can crash on one, and keeps it to raise later."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        remaining = memoryview(data).cast("B")
+        size = len(remaining)
+        try:
+            while remaining and self.failure is None:
+                remaining = remaining[super().write(remaining) :]
+        except OSError as error:
+            self.failure = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = error
+            return size or 0
+
+    def raise_failure(self) -> None:
+        if self.failure is not None:
+            raise self.failure
+
+
+class ResultWriter:
+    def __init__(self, file: h5py.File, guard: _GuardedFile) -> None:
+        self._file, self._guard = file, guard
+        self._axes: dict[str, tuple[str, ...]] = {}
+
+    def append(self, name: str, axes: tuple[str, ...], rows: Rows) -> None:
+        """Add `rows` along the first axis of a batched dataset."""
+        if name not in self._axes:
+            self._axes[name] = axes
+            self._create_batched(name, rows.shape[1:], rows[:0].dtype)
+        dataset = self._file[name]
+        start, count = len(dataset), rows.shape[0]
+        dataset.resize(start + count, axis=0)
+        length = max(1, _SLICE_VALUES // math.prod(rows.shape[1:]))
+        for first in range(0, count, length):
+            dataset[start + first : start + min(first + length, count)] = rows[first : first + length]
+            self._guard.raise_failure()
+
+    def batched(self) -> Mapping[str, Rows]:
+        self._file.flush()
+        self._guard.raise_failure()
+        return {name: self._file[name] for name in self._axes}
+
+    def finish(self, findings: Findings, attributes: Mapping[str, str | int]) -> None:
+        for name, variable in findings.variables.items():
+            self._axes[name] = variable.axes
+            self._create(name, variable.values)
+        self._name_axes()
+        summary = json.dumps(findings.summary, allow_nan=False)
+        for key, value in {"format_version": FORMAT_VERSION, **attributes, "summary": summary}.items():
+            # File names that are not valid UTF-8 reach us with surrogates, which HDF5 refuses.
+            self._file.attrs[key] = value.encode(errors="replace").decode() if isinstance(value, str) else value
+
+    def _create_batched(self, name: str, row_shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        chunk, room = [], _CHUNK_VALUES
+        for size in reversed(row_shape):
+            chunk.append(min(size, room))
+            room = max(1, room // size)
+        dataset = self._file.create_dataset(
+            name,
+            shape=(0, *row_shape),
+            maxshape=(None, *row_shape),
+            chunks=(min(room, 256), *reversed(chunk)),
+            dtype=dtype,
+            fletcher32=True,
+        )
+        dataset.attrs[BATCHED] = 1
+
+    def _create(self, name: str, values: Array) -> None:
+        self._file.create_dataset(name, data=values, fletcher32=values.size > 0)
+
+    def _name_axes(self) -> None:
+        """Give every axis a dimension scale, which xarray shows as a named coordinate."""
+        for name, axes in self._axes.items():
+            dataset = self._file[name]
+            for dimension, axis, size in zip(dataset.dims, axes, dataset.shape, strict=True):
+                if axis not in self._file:
+                    self._create_index(axis, size)
+                if not self._file[axis].is_scale:
+                    self._file[axis].make_scale(axis)
+                if axis != name:
+                    dimension.label = axis
+                    dimension.attach_scale(self._file[axis])
+
+    def _create_index(self, axis: str, size: int) -> None:
+        index = self._file.create_dataset(axis, shape=(size,), dtype=np.int64)
+        index.attrs[INDEX] = 1
+        for start in range(0, size, _SLICE_VALUES):
+            index[start : start + _SLICE_VALUES] = np.arange(start, min(start + _SLICE_VALUES, size))
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[ResultWriter]:
+    """Readers of an older `path` keep what they opened, and a kill leaves it untouched."""
+    with replacing(path) as temporary, _GuardedFile(temporary, "x+") as guard:
+        try:
+            # The 1.8 format checksums its metadata, and every netCDF-4 reader knows it.
+            with h5py.File(guard, "w", libver=("v108", "v110")) as file:
+                yield ResultWriter(file, guard)
+        finally:
+            guard.raise_failure()

@@ -1,0 +1,77 @@
+"""Finished batches, each in an immutable file, until they join the result."""
+
+import re
+import zipfile
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from chfdm_cli.atomic import replacing
+from chfdm_cli.errors import warn
+from chfdm_cli.runner.study import Batch
+
+_LABEL = "_label"
+
+
+class Checkpoints:
+    def __init__(self, result: Path, identity: str) -> None:
+        self._folder = result.with_suffix(".partial")
+        self._identity = identity
+
+    def save(self, samples: range, batch: Batch) -> None:
+        self._folder.mkdir(exist_ok=True)
+        with replacing(self._path(samples)) as temporary, temporary.open("wb") as file:
+            np.savez(file, **batch, **{_LABEL: np.array(self._label(samples, batch))})  # type: ignore[arg-type]
+
+    def load(self, samples: range) -> Batch:
+        with np.load(self._path(samples)) as archive:
+            return {name: archive[name] for name in archive.files if name != _LABEL}
+
+    def usable(self, wanted: range) -> list[range]:
+        """The batches inside `wanted`, in order and without overlaps."""
+        chosen: list[range] = []
+        for samples in self._listed():
+            if (chosen[-1].stop if chosen else wanted.start) <= samples.start and samples.stop <= wanted.stop:
+                chosen.append(samples)
+        return chosen
+
+    def drop_damaged(self, wanted: range) -> None:
+        for samples in self._listed():
+            if samples.start in wanted and not self._intact(samples):
+                warn(f"the checkpoint {self._path(samples)} is damaged, and will be computed again.")
+                self._path(samples).unlink()
+
+    def drop_stored(self, stored: int) -> None:
+        """Delete what the result now holds, and what killed runs left half written."""
+        for samples in self._listed():
+            if samples.start < stored:
+                self._path(samples).unlink(missing_ok=True)
+        for leftover in self._folder.glob(".*.tmp"):
+            leftover.unlink(missing_ok=True)
+        with suppress(OSError):  # it stays if it holds batches of a larger run
+            self._folder.rmdir()
+
+    def _intact(self, samples: range) -> bool:
+        try:
+            with zipfile.ZipFile(self._path(samples)) as archive:
+                if archive.testzip() is not None:
+                    return False
+            with np.load(self._path(samples)) as arrays:
+                return bool(arrays[_LABEL] == self._label(samples, arrays.files))
+        except Exception:  # a damaged archive can raise almost anything
+            return False
+
+    def _listed(self) -> list[range]:
+        names = (re.fullmatch(r"(\d+)-(\d+)", path.stem) for path in self._folder.glob("*.npz"))
+        found = [range(int(name[1]), int(name[2])) for name in names if name]
+        listed = [samples for samples in found if samples and self._path(samples).exists()]
+        return sorted(listed, key=lambda samples: (samples.start, -samples.stop))
+
+    def _path(self, samples: range) -> Path:
+        return self._folder / f"{samples.start}-{samples.stop}.npz"
+
+    def _label(self, samples: range, arrays: Iterable[str]) -> str:
+        """Tells a batch from another study's, from a renamed one, and from one that lost an array."""
+        return f"{self._identity} {samples.start}-{samples.stop} {sorted(set(arrays) - {_LABEL})}"

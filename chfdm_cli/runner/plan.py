@@ -1,0 +1,127 @@
+"""Cuts the missing samples into batches, and checks that the run fits the machine."""
+
+import math
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from chfdm_cli.errors import InputError
+from chfdm_cli.runner.study import Study
+
+_BATCH_NODE_STEPS = 6e7  # about half a second, which is what a kill can cost each worker
+_BATCH_BYTES = 8e6
+_BATCHES_PER_WORKER = 8  # so that no worker idles long at the end
+_SMALLEST_NODE_STEPS = 4e6  # below this, a checkpoint costs a noticeable share of its batch
+_PROCESS_BYTES = 250e6  # Python, numba and matplotlib
+_FILE_BYTES = 1e6
+_BATCH_COPIES = 4  # being recorded, finished, waiting and being written
+_CGROUP_LIMITS = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_bytes")}
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: Study
+    path: Path
+    missing: Sequence[range]
+    needs_assembly: bool
+    workers: int
+
+    @property
+    def to_compute(self) -> int:
+        return sum(map(len, self.missing))
+
+    @property
+    def node_steps(self) -> float:
+        return self.to_compute * self.study.cost().node_steps
+
+    @property
+    def batch_size(self) -> int:
+        cost, block = self.study.cost(), self.study.block
+        share = self.node_steps / (self.workers * _BATCHES_PER_WORKER)
+        work = min(_BATCH_NODE_STEPS, max(_SMALLEST_NODE_STEPS, share))
+        size = min(work / max(cost.node_steps, 1), _BATCH_BYTES / cost.stored_bytes)
+        return block * max(1, int(size / block))
+
+    @property
+    def busy_workers(self) -> int:
+        return max(1, min(self.workers, math.ceil(self.to_compute / self.batch_size)))
+
+    @property
+    def memory_bytes(self) -> float:
+        cost = self.study.cost()
+        batch = min(self.batch_size, self.to_compute) * cost.stored_bytes
+        each = cost.working_bytes + _BATCH_COPIES * batch if self.missing else 0
+        return _PROCESS_BYTES + self.busy_workers * each + 2 * cost.fixed_bytes
+
+    @property
+    def result_bytes(self) -> float:
+        cost = self.study.cost()
+        return self.study.samples * (cost.stored_bytes + 8) + cost.fixed_bytes
+
+    @property
+    def disk_bytes(self) -> float:
+        """The checkpoints and the new result are on disk together for a moment."""
+        if not self.needs_assembly:
+            return 0
+        cost = self.study.cost()
+        return self.to_compute * cost.stored_bytes + cost.fixed_bytes + self.result_bytes + _FILE_BYTES
+
+    def batches(self) -> Iterator[range]:
+        size = self.batch_size
+        for gap in self.missing:
+            for start in range(gap.start, gap.stop, size):
+                yield range(start, min(start + size, gap.stop))
+
+    def refuse_unless_it_fits(self, computes_here: bool) -> None:
+        advice = self.study.setting_to_shrink
+        memory = _memory_limit()
+        if computes_here and self.memory_bytes > memory:
+            workers = "Use fewer --workers, or lower" if self.busy_workers > 1 else "Lower"
+            raise InputError(
+                f"this run needs about {size_text(self.memory_bytes)} of memory and there is "
+                f"{size_text(memory)}. {workers} {advice}."
+            )
+        folder = next(parent for parent in self.path.absolute().parents if parent.exists())
+        if self.disk_bytes > (free := shutil.disk_usage(folder).free):
+            raise InputError(
+                f"this run needs about {size_text(self.disk_bytes)} of disk and {folder} has "
+                f"{size_text(free)} free. Free some space, choose another --output, or lower "
+                f"--samples or {advice}."
+            )
+
+
+def gaps(wanted: range, done: Sequence[range]) -> list[range]:
+    starts = [wanted.start, *(samples.stop for samples in done)]
+    stops = [*(samples.start for samples in done), wanted.stop]
+    return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]
+
+
+def size_text(size: float) -> str:
+    for unit in ("B", "kB", "MB", "GB", "TB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:,.0f} PB"
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _memory_limit() -> float:
+    """The machine's memory, or less if a container or a batch system sets a limit."""
+    limits = [math.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controller, group = line.split(":", 2)
+            if controller in _CGROUP_LIMITS:
+                mount, name = _CGROUP_LIMITS[controller]
+                for level in (Path(group), *Path(group).parents):
+                    with suppress(OSError, ValueError):
+                        limits.append(int(Path(f"/sys/fs/cgroup/{mount}/{level}/{name}").read_text()))
+    return min(limits)

@@ -1,0 +1,63 @@
+"""The seam between the experiments and the runner."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from chfdm_cli.config.schema import Config
+from chfdm_cli.results.findings import Array, Findings, Rows
+
+Batch = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Cost:
+    node_steps: float  # for one sample
+    stored_bytes: float  # for one sample
+    working_bytes: float  # for one worker, beside its batch
+    fixed_bytes: float = 0  # stored once, whatever the sample count
+
+
+@dataclass(frozen=True)
+class Study(ABC):
+    """A pure function of (config, sample range), and a reduction of its output.
+
+    A sample's rows must not depend on the range that it is computed in. Batches are joined along
+    the first axis of each array. Studies are pickled to reach a cluster.
+    """
+
+    config: Config
+
+    kind: ClassVar[str]
+    axes: ClassVar[Mapping[str, tuple[str, ...]]]  # of each array that a batch may hold
+    generator: ClassVar[str]
+    block: ClassVar[int]  # batches are quickest in multiples of this many samples
+    setting_to_shrink: ClassVar[str]  # advice for a run that does not fit
+
+    @property
+    @abstractmethod
+    def samples(self) -> int: ...
+
+    @abstractmethod
+    def identity(self) -> dict[str, Any]:
+        """All that decides the numbers, except the sample count, as JSON."""
+
+    @abstractmethod
+    def cost(self) -> Cost:
+        """A quick estimate, which compiles and solves nothing."""
+
+    @abstractmethod
+    def seconds_per_node_step(self) -> float:
+        """Measured now, on one thread."""
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Compile, and do whatever else all batches share."""
+
+    @abstractmethod
+    def compute(self, samples: range) -> Batch: ...
+
+    @abstractmethod
+    def reduce(self, stored: Mapping[str, Rows]) -> Findings:
+        """The answer from the first `self.samples` samples. More may be stored."""

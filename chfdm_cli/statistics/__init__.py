@@ -1,0 +1,1 @@
+"""Intervals, slopes and density estimators. Arrays in, arrays out."""

@@ -1,0 +1,92 @@
+"""What every study of the scheme shares."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from chfdm_cli.config.assumptions import equation_warnings
+from chfdm_cli.config.schema import Axis, Config, Ladder
+from chfdm_cli.numerics.entry_points import LANES, entry_point
+from chfdm_cli.numerics.grid import Grid, Integers
+from chfdm_cli.numerics.noise import GENERATOR, Sheet, blocks
+from chfdm_cli.numerics.stepper import StepError, Stepper, compile_solver, state_bytes
+from chfdm_cli.runner.study import Batch, Study
+
+_CHUNK_BYTES = 8e6  # the noise of one level, and its history
+_TIMED_SECONDS = 0.15
+
+
+def config_grid(config: Config) -> Grid:
+    return Grid(config.n, config.m, config.T)
+
+
+def ladder_grids(config: Config, ladder: Ladder, axis: Axis) -> list[Grid]:
+    """The levels, then the reference. The other axis keeps the config's resolution."""
+    grid, sizes = config_grid(config), (*ladder.levels, ladder.reference)
+    return [replace(grid, n=size) if axis == "space" else replace(grid, m=size) for size in sizes]
+
+
+def working_bytes(grids: Sequence[Grid]) -> float:
+    return sum(state_bytes(grid) + _CHUNK_BYTES for grid in grids)
+
+
+@dataclass(frozen=True)
+class SchemeStudy(Study):
+    """A study that solves the equation, a block of samples at a time."""
+
+    generator = GENERATOR
+    block = LANES
+
+    @property
+    def grids(self) -> list[Grid]:
+        """Every grid that a sample is solved on."""
+        return [config_grid(self.config)]
+
+    @property
+    def width(self) -> int:
+        return LANES
+
+    def identity(self) -> dict[str, Any]:
+        config = self.config
+        return {
+            **{name: getattr(config, name).tree.canonical() for name in ("f", "sigma", "u0")},
+            **{name: getattr(config, name) for name in ("n", "m", "T", "cutoff", "seed")},
+            "generator": self.generator,
+        }
+
+    def warnings(self) -> list[str]:
+        """What can be said against the run before it starts."""
+        return equation_warnings(self.config.equation, max(grid.tau for grid in self.grids))
+
+    def prepare(self) -> None:
+        compile_solver(self.config.equation, self.width)
+        entry_point("draw", self.width)
+        if len(self.grids) > 1:
+            entry_point("coarsen", self.width)
+
+    def seconds_per_node_step(self) -> float:
+        SchemeStudy.prepare(self)
+        grid = max(self.grids, key=lambda grid: grid.node_steps)
+        lanes, steps, start = np.arange(self.width), 0, time.perf_counter()
+        with suppress(StepError):  # the run itself will report it
+            while time.perf_counter() - start < _TIMED_SECONDS:
+                stepper = Stepper(self.config.equation, grid, lanes)
+                for normals in Sheet(self.config.seed, grid, pilot=True).chunks(lanes):
+                    steps += len(normals)
+                    stepper.advance(normals)
+                    if time.perf_counter() - start > _TIMED_SECONDS:
+                        break
+        return (time.perf_counter() - start) / (steps * (grid.n - 1) * self.width)
+
+    def blocks(self, samples: range) -> Iterator[tuple[Integers, int]]:
+        """Each block's samples, one to a lane, and how many of its lanes are not spare."""
+        for place, lanes in blocks(len(samples), self.width):
+            yield samples.start + lanes, place.stop - place.start
+
+
+def joined(parts: Sequence[Batch]) -> Batch:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

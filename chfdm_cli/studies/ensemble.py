@@ -1,0 +1,120 @@
+"""`simulate`: an ensemble of solutions, kept at the config's times and points."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from chfdm_cli.numerics.entry_points import width_for
+from chfdm_cli.numerics.grid import Floats, Integers
+from chfdm_cli.numerics.noise import Sheet
+from chfdm_cli.numerics.recorder import Probe, Recorder
+from chfdm_cli.numerics.stepper import Stepper
+from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
+from chfdm_cli.runner.study import Batch, Cost
+from chfdm_cli.statistics.moments import mean_and_std
+from chfdm_cli.studies.base import SchemeStudy, config_grid, joined, working_bytes
+
+_PATH_INTERVALS = 256  # in time and in space: as fine as a picture shows
+_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_QUANTILE_VALUES = 2**21  # quantiles need their samples in memory, so they use the first ones
+
+
+@dataclass(frozen=True)
+class Ensemble(SchemeStudy):
+    kind = "ensemble"
+    axes = {"u": ("sample", "time", "x"), "path_u": ("path", "path_time", "path_x")}
+    setting_to_shrink = "the number of saved values (save.times, save.every, save.x, save.paths)"
+
+    @property
+    def samples(self) -> int:
+        return self.config.samples
+
+    @property
+    def width(self) -> int:
+        return width_for(self.samples)
+
+    def identity(self) -> dict[str, Any]:
+        save = self.config.save
+        times = None if save.times == (self.config.T,) else save.times
+        return super().identity() | {"times": times, "every": save.every, "x": save.x, "paths": save.paths}
+
+    def cost(self) -> Cost:
+        config, save = self.config, self.config.save
+        times = math.ceil(config.m / save.every) + 1 if save.every else len(self._times())
+        row_bytes = 8 * times * len(self._points())
+        path_bytes = 8 * math.prod(map(len, self._path_axes()))
+        return Cost(
+            node_steps=config_grid(config).node_steps,
+            stored_bytes=row_bytes,
+            working_bytes=working_bytes(self.grids) + 4 * self.width * (row_bytes + path_bytes * bool(save.paths)),
+            fixed_bytes=save.paths * path_bytes + 2 * row_bytes,
+        )
+
+    def compute(self, samples: range) -> Batch:
+        grid = config_grid(self.config)
+        probes = Probe(grid, self._times(), self._points()), Probe(grid, *self._path_axes())
+        return joined([self._block(lanes, used, *probes) for lanes, used in self.blocks(samples)])
+
+    def _block(self, lanes: Integers, used: int, saved: Probe, pictured: Probe) -> Batch:
+        config, grid = self.config, config_grid(self.config)
+        paths = min(used, max(0, config.save.paths - int(lanes[0])))
+        probes = (saved, pictured) if paths else (saved,)
+        recorder = Recorder(Stepper(config.equation, grid, lanes), *probes)
+        for normals in Sheet(config.seed, grid).chunks(lanes, probes[-1].last_step):
+            recorder.advance(normals)
+        batch = {"u": recorder.values()[:used]}
+        if config.save.paths:
+            batch["path_u"] = recorder.values(1)[:paths] if paths else np.empty((0, *pictured.shape))
+        return batch
+
+    def reduce(self, stored: Mapping[str, Rows]) -> Findings:
+        times, points = self._times(), self._points()
+        mean, std = mean_and_std(stored["u"], self.samples)
+        ranked = min(self.samples, _QUANTILE_VALUES // len(points))
+        variables = {
+            **coordinate("time", times),
+            **coordinate("x", points),
+            **coordinate("probability", _QUANTILES),
+            "u_mean": Variable(("time", "x"), mean),
+            "u_std": Variable(("time", "x"), std),
+            "last_quantiles": Variable(
+                ("probability", "x"), np.quantile(stored["u"][:ranked, -1], _QUANTILES, axis=0)
+            ),
+        }
+        if self.config.save.paths:
+            path_times, path_points = self._path_axes()
+            variables |= coordinate("path_time", path_times) | coordinate("path_x", path_points)
+        middle = int(np.abs(points - math.pi / 2).argmin())
+        spread = float(std[-1, middle])
+        summary = {
+            "samples": self.samples,
+            "t": float(times[-1]),
+            "x": float(points[middle]),
+            "mean": float(mean[-1, middle]),
+            "mean_standard_error": spread / math.sqrt(self.samples) if self.samples > 1 else None,
+            "std": spread if self.samples > 1 else None,
+            "quantile_samples": ranked,
+            "warnings": self.warnings(),
+        }
+        return Findings(summary, variables)
+
+    def _times(self) -> Floats:
+        config, save = self.config, self.config.save
+        if save.every:
+            return _strided(config.m, save.every) / config.m * config.T
+        return np.array(save.times or (config.T,))
+
+    def _points(self) -> Floats:
+        return np.array(self.config.save.x) if self.config.save.x else config_grid(self.config).nodes
+
+    def _path_axes(self) -> tuple[Floats, Floats]:
+        grid = config_grid(self.config)
+        steps, nodes = (_strided(size, math.ceil(size / _PATH_INTERVALS)) for size in (grid.m, grid.n))
+        return steps / grid.m * grid.T, grid.nodes[nodes]
+
+
+def _strided(last: int, stride: int) -> Integers:
+    return np.append(np.arange(0, last, stride), last)

@@ -41,7 +41,9 @@ def initial_breaches(equation: Equation) -> list[str]:
     curvature = derivative(slope)
     for name, tree in (("u0", u0.tree), ("u0''", curvature)):
         values = np.abs(tree(points))
-        if not np.all(np.abs(tree(ends)) <= 1e-9 * np.max(values[np.isfinite(values)], initial=1e-300)):
+        if not np.all(
+            np.abs(tree(ends)) <= 1e-9 * np.max(values[np.isfinite(values)], initial=1e-300)
+        ):
             return [f"{name} is not zero at both ends, for u0 = {u0}"]
     if any(_jumps(tree, points) for tree in (u0.tree, slope, curvature)):
         return [f"u0 = {u0} does not have three continuous derivatives"]
@@ -87,7 +89,9 @@ def equation_warnings(equation: Equation, longest_step: float) -> list[str]:
             "u from the ends. Subtract f(0) from f if that is not meant."
         )
     reach = 16 if equation.cutoff is None else min(16, equation.cutoff)
-    fall = -np.nan_to_num(derivative(equation.f.tree)(np.linspace(-reach, reach, 8193)), neginf=0).min()
+    fall = -np.nan_to_num(
+        derivative(equation.f.tree)(np.linspace(-reach, reach, 8193)), neginf=0
+    ).min()
     if fall >= 2 / math.sqrt(longest_step):
         warnings.append(
             f"f' falls to {-fall:.3g}, so a step of tau = {longest_step:.3g} may have several "
@@ -133,6 +137,8 @@ def _vanishes(tree: Node) -> bool:
     for _ in range(6):  # zoom in on the smallest value, which may be a touching zero
         sizes = np.nan_to_num(np.abs(tree(points)), nan=np.inf)
         lowest = int(sizes.argmin())
-        points = np.linspace(points[max(lowest - 1, 0)], points[min(lowest + 1, len(points) - 1)], 65)
+        points = np.linspace(
+            points[max(lowest - 1, 0)], points[min(lowest + 1, len(points) - 1)], 65
+        )
     typical = np.median(np.abs(tree(np.linspace(-2, 2, 65))))
     return bool(min(sizes.min(), np.abs(values).min()) < 1e-5 * typical)

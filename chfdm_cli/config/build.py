@@ -48,7 +48,9 @@ def build_config(settings: Entry, name: str) -> Config:
         cutoff=cutoff.real(1e-12, 1e12) if cutoff else None,
         save=_save(top.section("save", ("times", "every", "x", "paths")), final_time),
         strong_order=_strong_order(top.section("strong_order", (*_LADDER_KEYS, "zeta")), samples),
-        density=_density(top.section("density", (*_LADDER_KEYS, "t", "method")), samples, final_time),
+        density=_density(
+            top.section("density", (*_LADDER_KEYS, "t", "method")), samples, final_time
+        ),
         name=name,
     )
 
@@ -95,7 +97,9 @@ def _finite(field: Field, variable: str, points: np.ndarray) -> Expression:
 def _save(section: Section, final_time: float) -> Save:
     times, every, x = (section.optional(key) for key in ("times", "every", "x"))
     if times and every:
-        every.refuse(f"it cannot be combined with save.times ({times.entry.origin}). Keep one of them")
+        every.refuse(
+            f"it cannot be combined with save.times ({times.entry.origin}). Keep one of them"
+        )
     return Save(
         times=times.increasing(lambda item: item.time(final_time)) if times else None,
         every=every.whole(1, limits.STEPS) if every else None,
@@ -126,7 +130,9 @@ def _density(section: Section, samples: int, final_time: float) -> DensitySectio
     )
 
 
-def _ladder(parent: Section, axis: Axis, default_levels: tuple[int, ...], default_reference: int) -> Ladder:
+def _ladder(
+    parent: Section, axis: Axis, default_levels: tuple[int, ...], default_reference: int
+) -> Ladder:
     key, (low, high) = RESOLUTION_KEY[axis], _RESOLUTION_RANGE[axis]
     section = parent.section(axis, (key, "reference"))
     given_levels = section.field(key, default_levels)
@@ -138,7 +144,11 @@ def _ladder(parent: Section, axis: Axis, default_levels: tuple[int, ...], defaul
         valid = common * math.ceil(max(reference, 4 * levels[-1]) / common)
         doubling = [levels[0] * 2**k for k in range(len(levels)) if levels[0] * 2**k <= high // 8]
         doubling = doubling or list(default_levels)
-        fix = f"reference: {valid}" if valid <= high else f"{{{key}: {doubling}, reference: {8 * doubling[-1]}}}"
+        fix = (
+            f"reference: {valid}"
+            if valid <= high
+            else f"{{{key}: {doubling}, reference: {8 * doubling[-1]}}}"
+        )
         (section.optional("reference") or given_levels).refuse(
             f"every level must divide the reference {reference} and be smaller than it, so that they "
             f"can share its noise, and {misfits[0]} does not. Use `{fix}`"

@@ -51,7 +51,9 @@ def read_text(path: Path) -> str:
         )
     text = _decode(data).rstrip("\0")
     if "\0" in text:
-        raise InputError(f"{path}: this is not a text file. Save the config as plain text in UTF-8.")
+        raise InputError(
+            f"{path}: this is not a text file. Save the config as plain text in UTF-8."
+        )
     return text
 
 

@@ -11,11 +11,16 @@ from chfdm_cli.config.spelling import quoted
 from chfdm_cli.errors import InputError
 
 NULLS = ("", "~", "null", "none")
-_PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "null", "seq", "map")}
+_PLAIN_TAGS = {
+    f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "null", "seq", "map")
+}
 _COMMON_SLIPS = (
     (r"^ *\t", "this line is indented with a tab, which YAML forbids. Indent it with spaces"),
     (r"^ *[^\W\d]\w* *:[^\s#]", "there is no space after the colon. Write it as `key: value`"),
-    (r"^ *[^\W\d]\w* *=", "YAML separates a key from its value with a colon. Write it as `key: value`"),
+    (
+        r"^ *[^\W\d]\w* *=",
+        "YAML separates a key from its value with a colon. Write it as `key: value`",
+    ),
 )
 
 

@@ -25,16 +25,22 @@ def config_from_file(path: Path, overrides: Sequence[Override] = ()) -> Config:
     return config_from_text(read_text(path), str(path), path.stem, overrides)
 
 
-def config_from_text(text: str, source: str, name: str, overrides: Sequence[Override] = ()) -> Config:
+def config_from_text(
+    text: str, source: str, name: str, overrides: Sequence[Override] = ()
+) -> Config:
     settings = read_yaml(text, lambda line: f"{source}, line {line}")
     return _resolve(replace(settings, origin=source), name, overrides)
 
 
-def config_from_mapping(mapping: Mapping[str, object], overrides: Sequence[Override] = ()) -> Config:
+def config_from_mapping(
+    mapping: Mapping[str, object], overrides: Sequence[Override] = ()
+) -> Config:
     return _resolve(from_python(mapping, "the mapping"), "config", overrides)
 
 
 def _resolve(settings: Entry, name: str, overrides: Sequence[Override]) -> Config:
     if overrides and not isinstance(settings.content, str | list):
-        settings = replace(settings, content=apply_overrides(settings.content or {}, list(overrides)))
+        settings = replace(
+            settings, content=apply_overrides(settings.content or {}, list(overrides))
+        )
     return build_config(settings, name)

@@ -17,7 +17,9 @@ def parse_assignment(assignment: str) -> Override:
     origin = f"--set {quoted(assignment)}"
     key, equals, text = (part.strip() for part in tidy(assignment).partition("="))
     if not key or not equals or not text:
-        raise InputError(f"{origin}: a key or a value is missing. Write KEY=VALUE, as in --set n=128.")
+        raise InputError(
+            f"{origin}: a key or a value is missing. Write KEY=VALUE, as in --set n=128."
+        )
     if len(assignment) > limits.FILE_BYTES:
         raise InputError(f"{origin}: the limit is {limits.FILE_BYTES:,} characters. Shorten it.")
     if text[0] in "[{'\"":

@@ -108,7 +108,9 @@ class _Parser:
 
     def _call(self, name: str) -> Node:
         if not self._take("("):
-            raise InputError(f"{name} needs brackets. Write {name}(...), and its power as {name}(...)^2")
+            raise InputError(
+                f"{name} needs brackets. Write {name}(...), and its power as {name}(...)^2"
+            )
         arguments = [self._sum()]
         if name in ("min", "max"):
             while self._take(","):

@@ -8,6 +8,7 @@ import yaml
 from chfdm_cli.config.expression import Expression
 
 Axis = Literal["space", "time"]
+AXES: tuple[Axis, ...] = ("space", "time")
 RESOLUTION_KEY: dict[Axis, str] = {"space": "n", "time": "m"}
 DENSITY_METHODS = ("conditional", "kde", "histogram")
 

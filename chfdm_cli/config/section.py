@@ -15,7 +15,14 @@ from chfdm_cli.config.spelling import plain_mathematics, quoted
 from chfdm_cli.errors import InputError
 
 Number = TypeVar("Number", int, float)
-_LIKELY_MEANT = {"dt": "tau", "steps": "m", "nx": "n", "noise": "sigma", "r": "cutoff", "ref": "reference"}
+_LIKELY_MEANT = {
+    "dt": "tau",
+    "steps": "m",
+    "nx": "n",
+    "noise": "sigma",
+    "r": "cutoff",
+    "ref": "reference",
+}
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,9 @@ class Field:
         if re.fullmatch(r"\+?[0-9][0-9_]*", plain):
             value = int(plain)  # exact, where float64 is not
         elif 2**53 <= value <= high:
-            self.refuse(f"{quoted(self.text)} is too large to compute exactly. Write out its digits")
+            self.refuse(
+                f"{quoted(self.text)} is too large to compute exactly. Write out its digits"
+            )
         if not low <= round(value) <= high:
             self.refuse(
                 f"{quoted(self.text)} is outside the limits. Use a whole number from {low} to {high:,}"
@@ -91,7 +100,9 @@ class Field:
         values = sorted(read(Field(self.key, item)) for item in items)
         for value, following in zip(values, values[1:], strict=False):
             if value == following:
-                self.refuse(f"{value:g} is listed twice. List it once, and write decimals with a point")
+                self.refuse(
+                    f"{value:g} is listed twice. List it once, and write decimals with a point"
+                )
         return tuple(values)
 
 
@@ -137,11 +148,15 @@ class Section:
 
 def _advice(key: str, known: dict[str, str]) -> str:
     if key[:1].isdigit():
-        return "If it is part of a number, write decimals with a point and thousands without a comma. "
+        return (
+            "If it is part of a number, write decimals with a point and thousands without a comma. "
+        )
     if ":" in key:
         return "Put a space after the colon. "
     if "?" in key:
-        return "A Greek letter may have been lost on saving: spell it out, or save the file as UTF-8. "
+        return (
+            "A Greek letter may have been lost on saving: spell it out, or save the file as UTF-8. "
+        )
     if "." in key:
         return "In a file, indent a section's keys under its name. "
     nearest = difflib.get_close_matches(_LIKELY_MEANT.get(key, key[:60]), known, n=1, cutoff=0.5)

@@ -68,5 +68,7 @@ def _import(path: Path, source: str) -> Any:
 def _toolchain() -> str:
     sources = sorted((Path(__file__).parent / "kernels").glob("*.py"))
     versions = [sys.version, numba.__version__, llvmlite.__version__, np.__version__]
-    flags = [f"{key}={value}" for key, value in sorted(os.environ.items()) if key.startswith("NUMBA_")]
+    flags = [
+        f"{key}={value}" for key, value in sorted(os.environ.items()) if key.startswith("NUMBA_")
+    ]
     return "\n".join([*versions, *flags, *(path.read_text(encoding="utf-8") for path in sources)])

@@ -16,7 +16,7 @@ _KERNELS = {
     "draw": ("philox", [_BLOCK, "uint64[::1]", "UniTuple(int64, 2)", "int64", "int64"]),
     "coarsen": ("sheet", [_BLOCK, _BLOCK, _MATRIX, "int64", "int64", "int64"]),
     "project": ("sheet", [_BLOCK, _MATRIX, _VECTOR]),
-    "shift": ("sheet", [_BLOCK, _BLOCK, _MATRIX, _VECTOR]),
+    "shift": ("sheet", [_BLOCK, _MATRIX, _VECTOR]),
     "advance": (
         "step",
         [_BLOCK, _MATRIX, _BLOCK, _BLOCK, "UniTuple(intp, 2)", "UniTuple(float64, 3)"],

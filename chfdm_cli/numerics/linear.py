@@ -70,4 +70,6 @@ def _sine(values: Floats) -> Floats:
 
 
 def _step_chunks(grid: Grid) -> list[Integers]:
-    return np.array_split(np.arange(grid.m), min(grid.m, math.ceil(grid.m * grid.n / _CHUNK_VALUES)))
+    return np.array_split(
+        np.arange(grid.m), min(grid.m, math.ceil(grid.m * grid.n / _CHUNK_VALUES))
+    )

@@ -53,7 +53,10 @@ class Sheet:
     def coupled(
         self, samples: Integers, levels: Sequence[Grid], steps: int | None = None
     ) -> Iterator[tuple[int, Floats]]:
-        """The same sheet on each of `levels`: chunks of normals, each with its level's index."""
+        """The same sheet on each of `levels`: chunks of normals, each with its level's index.
+
+        The sheet's own grid must come last. The caller may then change each chunk in place.
+        """
         coarseners = [_Coarsener(self.grid, level, len(samples)) for level in levels]
         for fine in self.chunks(samples, steps):
             for index, coarsen in enumerate(coarseners):

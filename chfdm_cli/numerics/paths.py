@@ -24,7 +24,9 @@ def solve_paths(equation: Equation, grid: Grid, increments: Floats) -> Floats:
             normals = buffer[: grid.m - step]
             normals[:, 1:] = increments[lanes, step : step + length].transpose(1, 2, 0)
             normals /= math.sqrt(grid.tau)
-            paths[place, step + 1 : step + 1 + length] = stepper.trace(normals).transpose(2, 0, 1)[:used]
+            paths[place, step + 1 : step + 1 + length] = stepper.trace(normals).transpose(2, 0, 1)[
+                :used
+            ]
     return paths
 
 
@@ -36,6 +38,8 @@ def sheet_increments(sheet: Sheet, samples: Integers) -> Floats:
         step = 0
         for normals in sheet.chunks(samples[lanes]):
             used = normals[:, 1 : grid.n, : place.stop - place.start]
-            increments[place, step : step + len(used)] = math.sqrt(grid.tau) * used.transpose(2, 0, 1)
+            increments[place, step : step + len(used)] = math.sqrt(grid.tau) * used.transpose(
+                2, 0, 1
+            )
             step += len(used)
     return increments

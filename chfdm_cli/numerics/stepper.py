@@ -21,7 +21,9 @@ class StepError(RunError):
 class Stepper:
     """Holds the state of one lane for each entry of `samples`, which only name them in errors."""
 
-    def __init__(self, equation: Equation, grid: Grid, samples: Integers, source: str = "sample") -> None:
+    def __init__(
+        self, equation: Equation, grid: Grid, samples: Integers, source: str = "sample"
+    ) -> None:
         width = len(samples)
         self.grid = grid
         self.step = 0
@@ -85,7 +87,9 @@ def state_bytes(grid: Grid) -> int:
 
 
 def _addresses(equation: Equation) -> tuple[int, int]:
-    return coefficient_address(equation.f.tree, True), coefficient_address(equation.sigma.tree, False)
+    return coefficient_address(equation.f.tree, True), coefficient_address(
+        equation.sigma.tree, False
+    )
 
 
 @lru_cache(maxsize=128)

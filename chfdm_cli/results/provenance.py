@@ -4,7 +4,7 @@ import json
 import platform
 import shlex
 import sys
-from datetime import datetime, timezone
+from datetime import UTC, datetime
 from importlib import metadata
 
 from chfdm_cli._version import __version__
@@ -21,5 +21,5 @@ def provenance(generator: str) -> dict[str, str]:
         "noise_generator": generator,
         "command": shlex.join(sys.argv)[:_LONGEST_COMMAND],
         "platform": f"{platform.system()} {platform.machine()}",
-        "created": datetime.now(timezone.utc).isoformat(timespec="seconds"),
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
     }

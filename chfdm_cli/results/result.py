@@ -73,7 +73,9 @@ def reading(path: Path) -> Iterator[h5py.File]:
     try:
         handle = path.open("rb")
     except OSError as error:
-        raise InputError(f"{path}: cannot open it ({error.strerror}). Name a result file.") from None
+        raise InputError(
+            f"{path}: cannot open it ({error.strerror}). Name a result file."
+        ) from None
     with handle:
         with reporting_damage(path):
             file = h5py.File(handle, "r")
@@ -100,7 +102,9 @@ def read_result(path: Path) -> Result:
         attributes = _checked_attributes(path, file)
         batched = tuple(name for name in file if BATCHED in file[name].attrs)
         reduced = {
-            name: file[name][()] for name in file if name not in batched and INDEX not in file[name].attrs
+            name: file[name][()]
+            for name in file
+            if name not in batched and INDEX not in file[name].attrs
         }
         return Result(
             path=path,
@@ -118,7 +122,8 @@ def read_result(path: Path) -> Result:
 
 def _checked_attributes(path: Path, file: h5py.File) -> dict[str, Any]:
     attributes = {
-        key: value.decode() if isinstance(value, bytes) else value for key, value in file.attrs.items()
+        key: value.decode() if isinstance(value, bytes) else value
+        for key, value in file.attrs.items()
     }
     version = attributes.get("format_version")
     if isinstance(version, int | np.integer) and version > FORMAT_VERSION:

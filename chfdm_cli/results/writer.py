@@ -61,7 +61,9 @@ class ResultWriter:
         dataset.resize(start + count, axis=0)
         length = max(1, _SLICE_VALUES // math.prod(rows.shape[1:]))
         for first in range(0, count, length):
-            dataset[start + first : start + min(first + length, count)] = rows[first : first + length]
+            dataset[start + first : start + min(first + length, count)] = rows[
+                first : first + length
+            ]
             self._guard.raise_failure()
 
     def batched(self) -> Mapping[str, Rows]:
@@ -75,9 +77,15 @@ class ResultWriter:
             self._create(name, variable.values)
         self._name_axes()
         summary = json.dumps(findings.summary, allow_nan=False)
-        for key, value in {"format_version": FORMAT_VERSION, **attributes, "summary": summary}.items():
+        for key, value in {
+            "format_version": FORMAT_VERSION,
+            **attributes,
+            "summary": summary,
+        }.items():
             # File names that are not valid UTF-8 reach us with surrogates, which HDF5 refuses.
-            self._file.attrs[key] = value.encode(errors="replace").decode() if isinstance(value, str) else value
+            self._file.attrs[key] = (
+                value.encode(errors="replace").decode() if isinstance(value, str) else value
+            )
 
     def _create_batched(self, name: str, row_shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         chunk, room = [], _CHUNK_VALUES
@@ -114,7 +122,9 @@ class ResultWriter:
         index = self._file.create_dataset(axis, shape=(size,), dtype=np.int64)
         index.attrs[INDEX] = 1
         for start in range(0, size, _SLICE_VALUES):
-            index[start : start + _SLICE_VALUES] = np.arange(start, min(start + _SLICE_VALUES, size))
+            index[start : start + _SLICE_VALUES] = np.arange(
+                start, min(start + _SLICE_VALUES, size)
+            )
 
 
 @contextmanager

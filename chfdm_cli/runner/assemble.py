@@ -27,11 +27,18 @@ class _StoredRows:
 
 def reduce_stored(study: Study, stored: Result) -> Findings:
     with reading(stored.path) as file:
-        return study.reduce({name: _StoredRows(file[name], stored.path) for name in stored._batched})
+        return study.reduce(
+            {name: _StoredRows(file[name], stored.path) for name in stored._batched}
+        )
 
 
 def assemble(
-    study: Study, identity: str, path: Path, older: Result | None, checkpoints: Checkpoints, batches: Sequence[range]
+    study: Study,
+    identity: str,
+    path: Path,
+    older: Result | None,
+    checkpoints: Checkpoints,
+    batches: Sequence[range],
 ) -> None:
     with writing(path) as writer:
         if older is not None:

@@ -33,14 +33,18 @@ class Checkpoints:
         """The batches inside `wanted`, in order and without overlaps."""
         chosen: list[range] = []
         for samples in self._listed():
-            if (chosen[-1].stop if chosen else wanted.start) <= samples.start and samples.stop <= wanted.stop:
+            if (
+                chosen[-1].stop if chosen else wanted.start
+            ) <= samples.start and samples.stop <= wanted.stop:
                 chosen.append(samples)
         return chosen
 
     def drop_damaged(self, wanted: range) -> None:
         for samples in self._listed():
             if samples.start in wanted and not self._intact(samples):
-                warn(f"the checkpoint {self._path(samples)} is damaged, and will be computed again.")
+                warn(
+                    f"the checkpoint {self._path(samples)} is damaged, and will be computed again."
+                )
                 self._path(samples).unlink()
 
     def drop_stored(self, stored: int) -> None:

@@ -46,5 +46,7 @@ def _acquired(descriptor: int, result: Path) -> bool:
         if error.errno in _HELD_ELSEWHERE:
             return False
         # Every write is still atomic, so rival runs can waste work but not damage a file.
-        warn(f"{result.parent} has no file locks ({error.strerror}). Run one command at a time there.")
+        warn(
+            f"{result.parent} has no file locks ({error.strerror}). Run one command at a time there."
+        )
     return True

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from chfdm_cli.errors import InputError
 from chfdm_cli.runner.study import Study
+from chfdm_cli.units import size_text
 
 _BATCH_NODE_STEPS = 6e7  # about half a second, which is what a kill can cost each worker
 _BATCH_BYTES = 8e6
@@ -42,7 +43,7 @@ class Plan:
         cost, block = self.study.cost(), self.study.block
         share = self.node_steps / (self.workers * _BATCHES_PER_WORKER)
         work = min(_BATCH_NODE_STEPS, max(_SMALLEST_NODE_STEPS, share))
-        size = min(work / max(cost.node_steps, 1), _BATCH_BYTES / cost.stored_bytes)
+        size = min(work / max(cost.node_steps, 1), _BATCH_BYTES / max(cost.stored_bytes, 1))
         return block * max(1, int(size / block))
 
     @property
@@ -54,7 +55,9 @@ class Plan:
         cost = self.study.cost()
         batch = min(self.batch_size, self.to_compute) * cost.stored_bytes
         each = cost.working_bytes + _BATCH_COPIES * batch if self.missing else 0
-        return _PROCESS_BYTES + self.busy_workers * each + 2 * cost.fixed_bytes
+        return (
+            _PROCESS_BYTES + self.busy_workers * each + 2 * cost.fixed_bytes + cost.reduction_bytes
+        )
 
     @property
     def result_bytes(self) -> float:
@@ -67,7 +70,9 @@ class Plan:
         if not self.needs_assembly:
             return 0
         cost = self.study.cost()
-        return self.to_compute * cost.stored_bytes + cost.fixed_bytes + self.result_bytes + _FILE_BYTES
+        return (
+            self.to_compute * cost.stored_bytes + cost.fixed_bytes + self.result_bytes + _FILE_BYTES
+        )
 
     def batches(self) -> Iterator[range]:
         size = self.batch_size
@@ -93,18 +98,29 @@ class Plan:
             )
 
 
+def forecast(plans: Sequence[Plan]) -> dict[str, float]:
+    """The totals of plans that run one after another. The time comes from a short trial."""
+    seconds = sum(
+        plan.node_steps
+        * plan.study.seconds_per_node_step()
+        / min(plan.busy_workers, usable_cores())
+        for plan in plans
+        if plan.node_steps
+    )
+    return {
+        "to_compute": sum(plan.to_compute for plan in plans if plan.node_steps),
+        "node_steps": sum(plan.node_steps for plan in plans),
+        "seconds": seconds,
+        "memory_bytes": round(max(plan.memory_bytes for plan in plans)),
+        "disk_bytes": round(sum(plan.disk_bytes for plan in plans)),
+        "result_bytes": round(sum(plan.result_bytes for plan in plans)),
+    }
+
+
 def gaps(wanted: range, done: Sequence[range]) -> list[range]:
     starts = [wanted.start, *(samples.stop for samples in done)]
     stops = [*(samples.start for samples in done), wanted.stop]
     return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]
-
-
-def size_text(size: float) -> str:
-    for unit in ("B", "kB", "MB", "GB", "TB"):
-        if size < 999.5:
-            return f"{size:.3g} {unit}"
-        size /= 1000
-    return f"{size:,.0f} PB"
 
 
 def usable_cores() -> int:
@@ -123,5 +139,7 @@ def _memory_limit() -> float:
                 mount, name = _CGROUP_LIMITS[controller]
                 for level in (Path(group), *Path(group).parents):
                     with suppress(OSError, ValueError):
-                        limits.append(int(Path(f"/sys/fs/cgroup/{mount}/{level}/{name}").read_text()))
+                        limits.append(
+                            int(Path(f"/sys/fs/cgroup/{mount}/{level}/{name}").read_text())
+                        )
     return min(limits)

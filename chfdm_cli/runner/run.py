@@ -3,12 +3,14 @@
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
 from chfdm_cli.atomic import remove_leftovers
+from chfdm_cli.config import limits
 from chfdm_cli.errors import InputError, RunError
 from chfdm_cli.results.layout import identity_hash, result_path
 from chfdm_cli.results.result import Result, read_result
@@ -28,6 +30,12 @@ class Runner:
     scheduler: str | None = None
     wait: float = 30.0
     progress: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.workers, Integral) or not 1 <= self.workers <= limits.WORKERS:
+            raise InputError(
+                f"workers is {self.workers!r}. Use a whole number from 1 to {limits.WORKERS:,}."
+            )
 
     def plan(self, study: Study) -> Plan:
         """What `run` would do, if it fits. It writes nothing."""
@@ -54,7 +62,11 @@ class Runner:
         findings = reduce_stored(study, result)
         reduced = {name: variable.values for name, variable in findings.variables.items()}
         return replace(
-            result, config=study.config, samples=study.samples, summary=findings.summary, _reduced=reduced
+            result,
+            config=study.config,
+            samples=study.samples,
+            summary=findings.summary,
+            _reduced=reduced,
         )
 
     def _address(self, study: Study) -> tuple[str, Path]:
@@ -78,7 +90,9 @@ class Runner:
                     bar.update(len(samples))
         batches = checkpoints.usable(wanted)
         if gaps(wanted, batches):
-            raise RunError(f"checkpoints of {path} were deleted during the run. Run the command again.")
+            raise RunError(
+                f"checkpoints of {path} were deleted during the run. Run the command again."
+            )
         assemble(study, identity, path, older, checkpoints, batches)
         checkpoints.drop_stored(study.samples)
         return plan.to_compute

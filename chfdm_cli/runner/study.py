@@ -17,6 +17,7 @@ class Cost:
     stored_bytes: float  # for one sample
     working_bytes: float  # for one worker, beside its batch
     fixed_bytes: float = 0  # stored once, whatever the sample count
+    reduction_bytes: float = 0  # memory that grows with the sample count
 
 
 @dataclass(frozen=True)

@@ -3,18 +3,19 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from chfdm_cli.config.assumptions import equation_warnings
-from chfdm_cli.config.schema import Axis, Config, Ladder
+from chfdm_cli.config.schema import Config
 from chfdm_cli.numerics.entry_points import LANES, entry_point
 from chfdm_cli.numerics.grid import Grid, Integers
 from chfdm_cli.numerics.noise import GENERATOR, Sheet, blocks
 from chfdm_cli.numerics.stepper import StepError, Stepper, compile_solver, state_bytes
 from chfdm_cli.runner.study import Batch, Study
+from chfdm_cli.statistics.bootstrap import FEWEST_SAMPLES
 
 _CHUNK_BYTES = 8e6  # the noise of one level, and its history
 _TIMED_SECONDS = 0.15
@@ -24,10 +25,13 @@ def config_grid(config: Config) -> Grid:
     return Grid(config.n, config.m, config.T)
 
 
-def ladder_grids(config: Config, ladder: Ladder, axis: Axis) -> list[Grid]:
-    """The levels, then the reference. The other axis keeps the config's resolution."""
-    grid, sizes = config_grid(config), (*ladder.levels, ladder.reference)
-    return [replace(grid, n=size) if axis == "space" else replace(grid, m=size) for size in sizes]
+def scheme_identity(config: Config) -> dict[str, Any]:
+    """All that decides a sample's path. File names depend on it, so it must never change."""
+    return {
+        **{name: getattr(config, name).tree.canonical() for name in ("f", "sigma", "u0")},
+        **{name: getattr(config, name) for name in ("n", "m", "T", "cutoff", "seed")},
+        "generator": GENERATOR,
+    }
 
 
 def working_bytes(grids: Sequence[Grid]) -> float:
@@ -51,12 +55,7 @@ class SchemeStudy(Study):
         return LANES
 
     def identity(self) -> dict[str, Any]:
-        config = self.config
-        return {
-            **{name: getattr(config, name).tree.canonical() for name in ("f", "sigma", "u0")},
-            **{name: getattr(config, name) for name in ("n", "m", "T", "cutoff", "seed")},
-            "generator": self.generator,
-        }
+        return scheme_identity(self.config)
 
     def warnings(self) -> list[str]:
         """What can be said against the run before it starts."""
@@ -90,3 +89,11 @@ class SchemeStudy(Study):
 
 def joined(parts: Sequence[Batch]) -> Batch:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def few_samples(count: int) -> list[str]:
+    if count >= FEWEST_SAMPLES:
+        return []
+    return [
+        f"error bars from {count} samples are unreliable. Use --samples {FEWEST_SAMPLES} or more."
+    ]

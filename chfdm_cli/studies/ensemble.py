@@ -39,7 +39,12 @@ class Ensemble(SchemeStudy):
     def identity(self) -> dict[str, Any]:
         save = self.config.save
         times = None if save.times == (self.config.T,) else save.times
-        return super().identity() | {"times": times, "every": save.every, "x": save.x, "paths": save.paths}
+        return super().identity() | {
+            "times": times,
+            "every": save.every,
+            "x": save.x,
+            "paths": save.paths,
+        }
 
     def cost(self) -> Cost:
         config, save = self.config, self.config.save
@@ -49,7 +54,8 @@ class Ensemble(SchemeStudy):
         return Cost(
             node_steps=config_grid(config).node_steps,
             stored_bytes=row_bytes,
-            working_bytes=working_bytes(self.grids) + 4 * self.width * (row_bytes + path_bytes * bool(save.paths)),
+            working_bytes=working_bytes(self.grids)
+            + 4 * self.width * (row_bytes + path_bytes * bool(save.paths)),
             fixed_bytes=save.paths * path_bytes + 2 * row_bytes,
         )
 
@@ -67,7 +73,9 @@ class Ensemble(SchemeStudy):
             recorder.advance(normals)
         batch = {"u": recorder.values()[:used]}
         if config.save.paths:
-            batch["path_u"] = recorder.values(1)[:paths] if paths else np.empty((0, *pictured.shape))
+            batch["path_u"] = (
+                recorder.values(1)[:paths] if paths else np.empty((0, *pictured.shape))
+            )
         return batch
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
@@ -108,11 +116,15 @@ class Ensemble(SchemeStudy):
         return np.array(save.times or (config.T,))
 
     def _points(self) -> Floats:
-        return np.array(self.config.save.x) if self.config.save.x else config_grid(self.config).nodes
+        return (
+            np.array(self.config.save.x) if self.config.save.x else config_grid(self.config).nodes
+        )
 
     def _path_axes(self) -> tuple[Floats, Floats]:
         grid = config_grid(self.config)
-        steps, nodes = (_strided(size, math.ceil(size / _PATH_INTERVALS)) for size in (grid.m, grid.n))
+        steps, nodes = (
+            _strided(size, math.ceil(size / _PATH_INTERVALS)) for size in (grid.m, grid.n)
+        )
         return steps / grid.m * grid.T, grid.nodes[nodes]
 
 

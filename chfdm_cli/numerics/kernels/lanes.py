@@ -27,7 +27,11 @@ _OPTIONS: dict[str, Any] = {
 kernel: Callable[[Any], Any] = njit(**_OPTIONS)
 inlined: Callable[[Any], Any] = njit(forceinline=True, **_OPTIONS)
 
-_ELEMENTS = {types.float64: ir.DoubleType(), types.uint64: ir.IntType(64), types.boolean: ir.IntType(1)}
+_ELEMENTS = {
+    types.float64: ir.DoubleType(),
+    types.uint64: ir.IntType(64),
+    types.boolean: ir.IntType(1),
+}
 
 
 class LanesType(types.Type):
@@ -72,7 +76,9 @@ def broadcast(context: Any, builder: Any, value: Any, given: types.Type, wanted:
 def _define_binary(function: Any, emit: Callable[..., Any], compares: bool = False) -> None:
     def infer(left, right):  # type: ignore[no-untyped-def]
         vectors = {operand for operand in (left, right) if isinstance(operand, LanesType)}
-        if len(vectors) != 1 or not all(isinstance(o, LanesType | types.Number) for o in (left, right)):
+        if len(vectors) != 1 or not all(
+            isinstance(o, LanesType | types.Number) for o in (left, right)
+        ):
             return None
         vector = vectors.pop()
         return LanesType(types.boolean, vector.width) if compares else vector
@@ -91,9 +97,9 @@ def _define_binary(function: Any, emit: Callable[..., Any], compares: bool = Fal
 
 
 def _instruction(on_floats: str, on_integers: str) -> Callable[..., Any]:
-    return lambda builder, floats, *operands: getattr(builder, on_floats if floats else on_integers)(
-        *operands
-    )
+    return lambda builder, floats, *operands: getattr(
+        builder, on_floats if floats else on_integers
+    )(*operands)
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
@@ -145,7 +151,9 @@ type_callable(operator.getitem)(lambda context: _row_operation(lambda rows: rows
 type_callable(operator.add)(lambda context: _row_operation(lambda rows: rows))
 type_callable(operator.setitem)(
     lambda context: (
-        lambda rows, index, row: types.none if isinstance(rows, RowsType) and row == rows.row else None
+        lambda rows, index, row: (
+            types.none if isinstance(rows, RowsType) and row == rows.row else None
+        )
     )
 )
 

@@ -11,7 +11,16 @@ from numpy.typing import NDArray
 from chfdm_cli.numerics.grid import Floats
 from chfdm_cli.numerics.kernels.elementary import reduced_sin, scaled_log, small_integer
 from chfdm_cli.numerics.kernels.lanes import Lanes, inlined, kernel
-from chfdm_cli.numerics.kernels.primitives import absolute, copysign, filled, from_bits, muladd, rows, sqrt, to_bits
+from chfdm_cli.numerics.kernels.primitives import (
+    absolute,
+    copysign,
+    filled,
+    from_bits,
+    muladd,
+    rows,
+    sqrt,
+    to_bits,
+)
 
 _WORD = 0xFFFFFFFF
 _MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)

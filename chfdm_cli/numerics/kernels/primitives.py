@@ -41,7 +41,9 @@ def _libm(name: str) -> Callable[..., Any]:
         result = operands[0]
         for lane in map(ir.IntType(32), range(result.type.count)):
             scalars = [builder.extract_element(operand, lane) for operand in operands]
-            result = builder.insert_element(result, _call(builder, name, ir.DoubleType(), scalars), lane)
+            result = builder.insert_element(
+                result, _call(builder, name, ir.DoubleType(), scalars), lane
+            )
         return result
 
     return emit
@@ -79,7 +81,9 @@ def muladd(context: Any, left: Any, right: Any, addend: Any) -> Definition:
 def larger(context: Any, candidate: Any, best: Any) -> Definition:
     """The larger operand, or `best` if either is NaN."""
     return _elementwise(
-        lambda builder, pair: builder.select(builder.fcmp_ordered(">", *pair), *pair), candidate, best
+        lambda builder, pair: builder.select(builder.fcmp_ordered(">", *pair), *pair),
+        candidate,
+        best,
     )
 
 
@@ -132,7 +136,9 @@ def lane_bits(context: Any, mask: Any) -> Definition:
 
 def _reinterpret(x: LanesType, element: types.Type) -> Definition:
     result = LanesType(element, x.width)
-    return result(x), lambda context, builder, signature, values: builder.bitcast(values[0], result.llvm)
+    return result(x), lambda context, builder, signature, values: builder.bitcast(
+        values[0], result.llvm
+    )
 
 
 @intrinsic

@@ -51,11 +51,10 @@ def project(zero: Lanes, normals: Floats, direction: Floats, totals: Floats) -> 
 
 
 @kernel
-def shift(zero: Lanes, normals: Floats, shifted: Floats, direction: Floats, amounts: Floats) -> None:
-    """Write `normals` plus each lane's multiple of `direction` to `shifted`."""
+def shift(zero: Lanes, normals: Floats, direction: Floats, amounts: Floats) -> None:
+    """Add each lane's multiple of `direction` to `normals`."""
     amount = rows(amounts, zero)[0]
     for step in range(direction.shape[0]):
-        source = rows(normals, zero) + (step * normals.shape[1] + 1)
-        target = rows(shifted, zero) + (step * shifted.shape[1] + 1)
+        row = rows(normals, zero) + (step * normals.shape[1] + 1)
         for node in range(direction.shape[1]):
-            target[node] = muladd(amount, direction[step, node], source[node])
+            row[node] = muladd(amount, direction[step, node], row[node])

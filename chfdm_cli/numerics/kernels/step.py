@@ -106,7 +106,9 @@ def advance(
     u = rows(work, zero) + 1
     old, b, first, second = u + layer, u + 2 * layer, u + 3 * layer, u + 4 * layer
     factors = (u + 5 * layer, u + 6 * layer, u + 7 * layer, u + 8 * layer)
-    system = System(size, h * h, h * h / math.sqrt(tau), f_address, cutoff, b, first, second, *factors)
+    system = System(
+        size, h * h, h * h / math.sqrt(tau), f_address, cutoff, b, first, second, *factors
+    )
     noise_scale = math.sqrt(tau / h)
     for step in range(normals.shape[0]):
         noise = rows(normals, zero) + (step * normals.shape[1] + 1)  # cell 0 is unused

@@ -73,7 +73,10 @@ def predict(zero: Lanes, system: System, u: Rows, pivots: Floats) -> None:
     upper = lower = zero
     for k in range(system.size):
         p, q = pivots[k, 0], pivots[k, 1]
-        top, bottom = muladd(first[k], -system.h_squared, upper), muladd(system.b[k], system.epsilon, lower)
+        top, bottom = (
+            muladd(first[k], -system.h_squared, upper),
+            muladd(system.b[k], system.epsilon, lower),
+        )
         upper, lower = muladd(top, p, bottom * q), muladd(bottom, p, top * -q)
         first[k], second[k] = upper, lower
     upper = lower = zero
@@ -87,7 +90,9 @@ def predict(zero: Lanes, system: System, u: Rows, pivots: Floats) -> None:
 
 
 @kernel
-def correct(zero: Lanes, system: System, u: Rows, moving: Mask, factorise: bool) -> tuple[Lanes, Lanes]:
+def correct(
+    zero: Lanes, system: System, u: Rows, moving: Mask, factorise: bool
+) -> tuple[Lanes, Lanes]:
     """Make a Newton update of the `moving` lanes, with a new Jacobian or the last one.
 
     Return the update's largest entry (NaN if any is not finite), and the largest change of f′
@@ -108,7 +113,9 @@ def correct(zero: Lanes, system: System, u: Rows, moving: Mask, factorise: bool)
             following = muladd(first[k + 1], h_squared, rise - next_rise)
             rise = next_rise
         next_potential_rise = following - potential
-        bottom = muladd(system.b[k] - u[k], epsilon, (next_potential_rise - potential_rise) * (1 / epsilon))
+        bottom = muladd(
+            system.b[k] - u[k], epsilon, (next_potential_rise - potential_rise) * (1 / epsilon)
+        )
         potential, potential_rise = following, next_potential_rise
         if factorise:
             p, q, r = muladd(system.slope[k], h_squared, 2.0) - p, epsilon + q, 2.0 - r

@@ -1,0 +1,3 @@
+from chfdm_cli.commands.main import main
+
+main()

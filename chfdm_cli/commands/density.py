@@ -1,0 +1,36 @@
+from typing import Any
+
+import click
+
+from chfdm_cli.commands.options import AXIS, computing_options
+
+
+@click.command()
+@click.option("--x", metavar="X", help="The point in (0, pi), such as 1.57 or pi/2.")
+@click.option("--t", metavar="T", help="The time.  [default: the final time]")
+@click.option(
+    "--method",
+    type=click.Choice(["conditional", "kde", "histogram"], case_sensitive=False),
+    help="The estimator.  [default: conditional; from an ensemble, kde]",
+)
+@click.option("--converge", is_flag=True, help="Measure L1 distances between grids instead.")
+@click.option("--axis", type=AXIS, help="Which ladders --converge runs.  [default: both]")
+@computing_options
+def density(
+    x: str | None,
+    t: str | None,
+    method: str | None,
+    converge: bool,
+    axis: str | None,
+    **options: Any,
+) -> None:
+    """Estimate the density of u(t, x), or its convergence in L1.
+
+    If CONFIG is a stored ensemble, its samples are used and nothing is solved.
+    """
+    from chfdm_cli.commands.invocation import Invocation
+    from chfdm_cli.studies.density.choice import density_study
+
+    invocation = Invocation(**options)
+    overrides = invocation.overrides("density", x=x, t=t, method=method)
+    invocation.carry_out(density_study(invocation.source(), overrides, converge, axis))

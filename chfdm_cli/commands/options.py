@@ -1,0 +1,53 @@
+"""The argument and the options of every computing command."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+AXIS = click.Choice(["space", "time", "both"], case_sensitive=False)
+
+_SHARED = (
+    click.argument("config", required=False),
+    click.option(
+        "-o",
+        "--output",
+        default="outputs",
+        show_default=True,
+        metavar="DIR",
+        help="Where results go.",
+    ),
+    click.option(
+        "--set",
+        "assignments",
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="Override a setting, as in --set n=128 or --set save.every=8. Repeatable.",
+    ),
+    click.option("--samples", metavar="N", help="How many samples to use."),
+    click.option("--seed", metavar="S", help="The seed of the noise."),
+    click.option(
+        "--workers", type=int, metavar="N", help="Threads to use.  [default: all usable cores]"
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Compute on this Dask cluster."),
+    click.option(
+        "--wait",
+        type=click.FloatRange(min=0),
+        default=30,
+        show_default=True,
+        metavar="SECONDS",
+        help="How long a cluster may have no workers.",
+    ),
+    click.option("--no-plot", is_flag=True, help="Draw no figure."),
+    click.option("--quiet", is_flag=True, help="Print no progress and no summary."),
+    click.option("--json", "as_json", is_flag=True, help="Print the summary as one JSON object."),
+    click.option(
+        "--dry-run", is_flag=True, help="Predict the work, time, memory and disk, and stop."
+    ),
+)
+
+
+def computing_options(command: Callable[..., None]) -> Any:
+    for decorate in reversed(_SHARED):
+        command = decorate(command)
+    return command

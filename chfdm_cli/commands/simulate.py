@@ -1,0 +1,16 @@
+from typing import Any
+
+import click
+
+from chfdm_cli.commands.options import computing_options
+
+
+@click.command()
+@computing_options
+def simulate(**options: Any) -> None:
+    """Run a Monte Carlo ensemble, and store it in HDF5."""
+    from chfdm_cli.commands.invocation import Invocation
+    from chfdm_cli.studies.ensemble import Ensemble
+
+    invocation = Invocation(**options)
+    invocation.carry_out(Ensemble(invocation.load()))

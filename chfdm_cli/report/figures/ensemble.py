@@ -1,0 +1,65 @@
+"""One path in space and time, a few profiles, and the mean with its quantile bands."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from chfdm_cli.report.figures.style import BLUE, panels, space_axis
+from chfdm_cli.results.result import Result
+
+_MOST_PROFILES = 6
+
+
+def ensemble_figure(result: Result) -> Figure:
+    config, has_paths = result.config, "path_u" in result
+    detail = f"n = {config.n}, m = {config.m}, T = {config.T:g}"
+    figure, (row,) = panels(result, 1, 3 if has_paths else 1, (4.3, 3.6), detail)
+    if has_paths:
+        paths = result["path_u"]
+        _space_time(figure, row[0], result, paths[0])
+        _profiles(row[1], result, paths[:_MOST_PROFILES])
+    _bands(row[-1], result)
+    return figure
+
+
+def _space_time(figure: Figure, axes: Axes, result: Result, path: np.ndarray) -> None:
+    reach = np.abs(path).max() or 1
+    mesh = axes.pcolormesh(
+        result["path_x"],
+        result["path_time"],
+        path,
+        cmap="RdBu_r",
+        vmin=-reach,
+        vmax=reach,
+        rasterized=True,
+    )
+    figure.colorbar(mesh, ax=axes, label="u")
+    axes.set(title="Sample 0", ylabel="t", ylim=(0, result.config.T))
+    space_axis(axes)
+
+
+def _profiles(axes: Axes, result: Result, paths: np.ndarray) -> None:
+    axes.plot(result["path_x"], paths[:, -1].T, linewidth=1.3)
+    axes.plot(result["path_x"], paths[0, 0], ":", color="black", label="u₀")
+    axes.set(title=f"The first samples at t = {result.config.T:g}", ylabel="u")
+    axes.legend()
+    space_axis(axes)
+
+
+def _bands(axes: Axes, result: Result) -> None:
+    x, (lowest, low, _, high, highest) = result["x"], result["last_quantiles"]
+    whole_grid, ranked = result.config.save.x is None, result.summary["quantile_samples"]
+    for ends, alpha, label in (
+        ((lowest, highest), 0.18, "5% to 95%"),
+        ((low, high), 0.35, "25% to 75%"),
+    ):
+        if whole_grid:
+            axes.fill_between(x, *ends, color=BLUE, alpha=alpha, linewidth=0, label=label)
+        else:
+            axes.vlines(x, *ends, color=BLUE, alpha=alpha, linewidth=7, label=label)
+    axes.plot(x, result["u_mean"][-1], "-" if whole_grid else "o", color=BLUE, label="mean")
+    axes.set(title=f"The ensemble at t = {result.summary['t']:g}", ylabel="u")
+    axes.legend(
+        title=f"bands: first {ranked:,}" if ranked < result.samples else None, title_fontsize=8
+    )
+    space_axis(axes)

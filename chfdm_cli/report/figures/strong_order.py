@@ -1,0 +1,77 @@
+"""Strong errors against resolution, with the theory's slopes."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from chfdm_cli.config.schema import RESOLUTION_KEY, Axis
+from chfdm_cli.report.figures.style import (
+    BLUE,
+    RESOLUTION_LABEL,
+    VERMILION,
+    error_bars,
+    log_log,
+    panels,
+    say,
+    slope_line,
+)
+from chfdm_cli.report.table import Estimate
+from chfdm_cli.report.tables import ladders
+from chfdm_cli.results.result import Result
+
+_THEORY = {"space": "1", "time": "3/8"}
+
+
+def strong_order_figure(result: Result) -> Figure:
+    summary, found = result.summary, ladders(result)
+    detail = f"T = {result.config.T:g}, x = {summary['x']:.4g}, ζ = {summary['zeta']:g}"
+    figure, (row,) = panels(result, 1, len(found), (5, 4), detail)
+    for axes, (axis, ladder) in zip(row, found, strict=True):
+        if min(level["error"] for level in ladder["levels"]) > 0:
+            _ladder(axes, axis, ladder)
+        else:
+            say(axes, f"The errors in {axis} are zero at this x.")
+    return figure
+
+
+def _ladder(axes: Axes, axis: Axis, ladder: dict[str, Any]) -> None:
+    key, levels = RESOLUTION_KEY[axis], ladder["levels"]
+    sizes, errors = [level[key] for level in levels], [level["error"] for level in levels]
+
+    def series(entries: list[dict[str, Any]], **style: Any) -> None:
+        values, intervals = ([entry[name] for entry in entries] for name in ("error", "ci"))
+        error_bars(axes, sizes[: len(entries)], values, intervals, **style)
+
+    series(levels, color=BLUE, label=f"against {key} = {ladder['reference'][key]}")
+    if len(levels) > 1:
+        series(
+            [level["next"] for level in levels[:-1]],
+            color=VERMILION,
+            marker="s",
+            label="against the next level",
+        )
+        slope_line(axes, sizes, errors, -ladder["theory"], f"theory: order {_THEORY[axis]}", 1.3)
+    if "exact_rms" in levels[0]:
+        series(
+            [level["rms"] for level in levels],
+            color="grey",
+            linestyle="",
+            mfc="none",
+            label="root mean square",
+        )
+        axes.plot(
+            sizes,
+            [level["exact_rms"] for level in levels],
+            "x",
+            color="black",
+            label="exact root mean square",
+        )
+    fixed = "m" if axis == "space" else "n"
+    axes.set(
+        title=f"{axis.capitalize()}: order {Estimate(ladder['order'], ladder['ci'])}",
+        xlabel=f"{RESOLUTION_LABEL[axis]}  (at {fixed} = {ladder['reference'][fixed]})",
+        ylabel=r"error  $(\mathrm{E}\,|\cdot|^\zeta)^{1/\zeta}$",
+    )
+    log_log(axes, sizes)
+    axes.legend()

@@ -1,0 +1,115 @@
+"""The look that all figures share."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import cycler
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
+
+from chfdm_cli.report.summary import equation_text
+from chfdm_cli.results.result import Result
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
+GREY = "#666666"
+STYLE: dict[str, Any] = {
+    "axes.prop_cycle": cycler(color=[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY]),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 11,
+    "errorbar.capsize": 2.5,
+    "figure.titlesize": 10,
+    "legend.fontsize": 8.5,
+    "legend.frameon": False,
+    "lines.markersize": 4.5,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "savefig.dpi": 150,
+}
+RESOLUTION_LABEL = {"space": "cells n", "time": "steps m"}
+
+
+def panels(
+    result: Result,
+    rows: int,
+    columns: int,
+    size: tuple[float, float],
+    detail: str,
+    heights: Sequence[float] | None = None,
+) -> tuple[Figure, Any]:
+    """A grid of panels, each of this size in inches, under a title that gives the setting."""
+    figure = Figure((max(5.5, columns * size[0]), rows * size[1] + 0.5), layout="constrained")
+    setting = [
+        equation_text(result.config).replace("sigma", "σ"),
+        f"{detail}, {result.samples:,} samples",
+    ]
+    lines = [
+        line
+        for text in setting
+        for line in textwrap.wrap(text, int(12 * figure.get_figwidth()), max_lines=2)
+    ]
+    figure.suptitle("\n".join(lines), parse_math=False)
+    return figure, figure.subplots(rows, columns, squeeze=False, height_ratios=heights)
+
+
+def error_bars(
+    axes: Axes, x: Any, y: Any, intervals: Sequence[Sequence[float] | None], **style: Any
+) -> None:
+    ends = np.array(
+        [interval or (value, value) for value, interval in zip(y, intervals, strict=True)]
+    ).T
+    axes.errorbar(x, y, yerr=np.abs(ends - y), **{"marker": "o", **style})
+
+
+def log_log(axes: Axes, ticks: Sequence[float] | None = None) -> None:
+    axes.set(xscale="log", yscale="log")
+    for axis in (axes.xaxis, axes.yaxis):
+        low, high = axis.get_view_interval()
+        steps = (1,) if high > 200 * low else (1, 2, 5) if high > 5 * low else np.arange(1, 10)
+        axis.set_major_locator(LogLocator(subs=steps))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
+        axis.set_minor_formatter(NullFormatter())
+    if ticks is not None:
+        shown = ticks[:: 1 + len(ticks) // 9]
+        axes.set_xticks(shown, [f"{tick:.0f}" if tick >= 1 else f"{tick:.2g}" for tick in shown])
+        axes.xaxis.set_minor_locator(NullLocator())
+    axes.grid(alpha=0.25, linewidth=0.5)
+
+
+def slope_line(axes: Axes, x: Any, y: Any, slope: float, label: str, offset: float = 1.0) -> None:
+    """A line of this slope through the middle of the data, times `offset`."""
+    x = np.asarray(x, dtype=float)
+    level = offset * np.exp(np.mean(np.log(y) - slope * np.log(x)))
+    axes.plot(x, level * x**slope, "--", color="black", linewidth=1, label=label)
+
+
+def space_axis(axes: Axes) -> None:
+    axes.set(xlabel="x", xlim=(0, np.pi))
+    axes.set_xticks(np.linspace(0, np.pi, 5), ["0", "π/4", "π/2", "3π/4", "π"])
+
+
+def say(axes: Axes, message: str) -> None:
+    """Fill a panel that has nothing to draw with the reason."""
+    text = textwrap.fill(message, 42, max_lines=9)
+    axes.text(
+        0.5,
+        0.5,
+        text,
+        ha="center",
+        va="center",
+        color=GREY,
+        fontsize=9,
+        parse_math=False,
+        transform=axes.transAxes,
+    )
+    axes.set_axis_off()

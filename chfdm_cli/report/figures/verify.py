@@ -1,0 +1,67 @@
+"""A panel for each claim."""
+
+import math
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from chfdm_cli.report.figures.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    VERMILION,
+    error_bars,
+    log_log,
+    panels,
+    say,
+    slope_line,
+)
+from chfdm_cli.report.table import Estimate
+from chfdm_cli.results.result import Result
+
+_COLUMNS = 4
+_VERDICT_COLOURS = {"pass": GREEN, "fail": VERMILION}
+
+
+def verify_figure(result: Result) -> Figure:
+    claims = result.summary["claims"]
+    columns = min(_COLUMNS, len(claims))
+    figure, grid = panels(
+        result, math.ceil(len(claims) / columns), columns, (3.9, 3.1), f"T = {result.config.T:g}"
+    )
+    for axes in grid.flat[len(claims) :]:
+        axes.set_axis_off()
+    for axes, claim in zip(grid.flat, claims, strict=False):
+        axes.set_title(
+            f"{claim['name']}: {claim['verdict']}",
+            color=_VERDICT_COLOURS.get(claim["verdict"], GREY),
+        )
+        if "panel" in claim:
+            _panel(axes, result, claim)
+        else:
+            say(axes, claim["reason"])
+    return figure
+
+
+def _panel(axes: Axes, result: Result, claim: dict[str, Any]) -> None:
+    panel, stem = claim["panel"], claim["name"].replace("-", "_")
+    x, y, low, high = (result[stem + suffix] for suffix in ("_at", "", "_low", "_high"))
+    label = f"measured {Estimate(claim['measured'], claim['ci'])}"
+    error_bars(
+        axes, x, y, list(zip(low, high, strict=True)), color=BLUE, label=label, markersize=3.5
+    )
+    axes.set(xlabel=panel["x_label"], ylabel=panel["y_label"])
+    if panel["slope"] is not None and y.min() > 0:
+        slope_line(axes, x, y, panel["slope"], f"slope {panel['slope']:g}".replace("-", "−"))
+    if panel["slope"] == 0:
+        axes.set_xscale("log")
+        axes.set_xticks(x, [f"{tick:.0f}" for tick in x])
+        axes.set_xticks([], minor=True)
+        axes.set_ylim(0, 1.3 * high.max() or 1)
+    elif panel["logarithmic"] and y.min() > 0:
+        log_log(axes, x.tolist())
+    axes.legend(
+        title=f"claim: {claim['prediction']}".replace(">=", "≥").replace("<=", "≤"),
+        title_fontsize=8.5,
+    )

@@ -1,0 +1,67 @@
+"""`chfdm info`: what a result, or a folder of them, holds."""
+
+import json
+import textwrap
+from pathlib import Path
+
+from chfdm_cli.errors import InputError
+from chfdm_cli.report.summary import equation_text
+from chfdm_cli.report.table import Cell, Table
+from chfdm_cli.results.layout import EVIDENCE
+from chfdm_cli.results.result import Result, read_result
+
+
+def result_text(result: Result) -> str:
+    versions = ", ".join(
+        f"{name} {version}" for name, version in json.loads(result.provenance["versions"]).items()
+    )
+    facts = {
+        "file": result.path,
+        "kind": result.kind,
+        "samples": result.samples,
+        **result.provenance,
+        "versions": versions,
+        "arrays": ", ".join(result.keys()),
+    }
+    lines = [f"{name}: {value}" for name, value in facts.items()]
+    lines += [f"warning: {warning}" for warning in result.summary["warnings"]]
+    return "\n".join([*lines, "config:", textwrap.indent(result.config.to_yaml().rstrip(), "  ")])
+
+
+def folder_text(folder: Path) -> str:
+    rows: list[list[Cell]] = []
+    notes = []
+    for path in sorted(folder.rglob("*.h5")):
+        try:
+            result = read_result(path)
+        except InputError as error:
+            notes.append(f"Unreadable: {error}")
+            continue
+        if result.kind != EVIDENCE:
+            config = result.config
+            question = ", ".join(
+                f"{key} = {value if isinstance(value, str) else format(value, '.6g')}"
+                for key in ("x", "t", "zeta", "method")
+                if result.kind != "ensemble" and (value := result.summary.get(key)) is not None
+            )
+            settings = "; ".join(filter(None, [equation_text(config), question]))
+            rows.append(
+                [
+                    str(path.relative_to(folder)),
+                    result.samples,
+                    config.n,
+                    config.m,
+                    config.T,
+                    config.seed,
+                    settings,
+                ]
+            )
+    notes += [
+        f"Unfinished: {path}. Run its command again to resume."
+        for path in sorted(folder.rglob("*.partial"))
+    ]
+    if not rows:
+        return "\n".join([f"There are no results in {folder}. `chfdm simulate` makes one.", *notes])
+    return Table(
+        f"Results in {folder}:", ["file", "samples", "n", "m", "T", "seed", "settings"], rows, notes
+    ).text()

@@ -1,0 +1,43 @@
+"""Draws a result's figure, and saves it beside the result."""
+
+import io
+from pathlib import Path
+
+import matplotlib.style
+
+from chfdm_cli.atomic import replacing
+from chfdm_cli.errors import RunError
+from chfdm_cli.report.figures.convergence import convergence_figure
+from chfdm_cli.report.figures.density import density_figure
+from chfdm_cli.report.figures.ensemble import ensemble_figure
+from chfdm_cli.report.figures.strong_order import strong_order_figure
+from chfdm_cli.report.figures.style import STYLE
+from chfdm_cli.report.figures.verify import verify_figure
+from chfdm_cli.report.tables import refuse_evidence
+from chfdm_cli.results.result import Result
+
+_FIGURES = {
+    "ensemble": ensemble_figure,
+    "strong-order": strong_order_figure,
+    "density": density_figure,
+    "density-convergence": convergence_figure,
+    "verify": verify_figure,
+}
+
+
+def save_plots(result: Result, file_format: str = "png") -> tuple[Path, ...]:
+    refuse_evidence(result)
+    # A figure of only the first samples must not pass for that of the whole file.
+    part = f"-first-{result.samples}" if result.samples < result._stored_samples else ""
+    path, image = result.path.with_name(f"{result.path.stem}{part}.{file_format}"), io.BytesIO()
+    with matplotlib.style.context(["default", STYLE]):
+        _FIGURES[result.kind](result).savefig(image, format=file_format)
+    try:
+        with replacing(path) as temporary:
+            temporary.write_bytes(image.getvalue())
+    except OSError as error:
+        raise RunError(
+            f"cannot write {path} ({error.strerror}). The result is safe in {result.path}. "
+            "Copy it to a folder that you can write to, and run `chfdm plot` on it."
+        ) from None
+    return (path,)

@@ -1,0 +1,59 @@
+"""Everything that can stand for a config, and the options that override it."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from chfdm_cli.config.entry import from_python
+from chfdm_cli.config.load import (
+    config_from_file,
+    config_from_mapping,
+    config_from_text,
+    example_config,
+)
+from chfdm_cli.config.overrides import Override
+from chfdm_cli.config.schema import Config
+from chfdm_cli.errors import InputError
+from chfdm_cli.results.result import Result, looks_like_result, read_result
+
+Source = Config | Result | Mapping[str, Any] | str | os.PathLike[str] | None
+
+
+def stored_source(source: Source) -> Result | None:
+    if isinstance(source, str | os.PathLike) and looks_like_result(path := user_path(source)):
+        return read_result(path)
+    return source if isinstance(source, Result) else None
+
+
+def load(source: Source, overrides: Sequence[Override] = ()) -> Config:
+    if (stored := stored_source(source)) is not None:
+        return config_from_text(
+            stored.config.to_yaml(), f"the config in {stored.path}", stored.config.name, overrides
+        )
+    if source is None:
+        return example_config(overrides)
+    if isinstance(source, Config):
+        return config_from_text(source.to_yaml(), "the config", source.name, overrides)
+    if isinstance(source, Mapping):
+        return config_from_mapping(source, overrides)
+    if isinstance(source, str | os.PathLike):
+        return config_from_file(user_path(source), overrides)
+    raise InputError(
+        f"a {type(source).__name__} is not a config. Give a path, a mapping or a result."
+    )
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    return Path(os.path.expanduser(path))
+
+
+def option_overrides(section: str, prefix: str, **options: Any) -> list[Override]:
+    """Overrides for the options that were given. Messages name each as `prefix` and its name."""
+    keys = {"samples": ["samples", "strong_order.samples", "density.samples"], "seed": ["seed"]}
+    return [
+        (key, from_python(value, prefix + name))
+        for name, value in options.items()
+        if value is not None
+        for key in keys.get(name, [f"{section}.{name}"])
+    ]

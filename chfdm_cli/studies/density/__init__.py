@@ -1,0 +1,1 @@
+"""`density`: the law of u(t, x), and its convergence in L¹."""

@@ -1,0 +1,43 @@
+"""Picks the density study that a source and its options ask for."""
+
+from collections.abc import Sequence
+
+from chfdm_cli.config.overrides import Override
+from chfdm_cli.errors import InputError
+from chfdm_cli.results.sources import Source, load, option_overrides, stored_source
+from chfdm_cli.studies.base import SchemeStudy
+from chfdm_cli.studies.density.conditional import ConditionalDensity
+from chfdm_cli.studies.density.convergence import DensityConvergence
+from chfdm_cli.studies.density.from_ensemble import stored_density
+from chfdm_cli.studies.density.plain import PlainDensity
+from chfdm_cli.studies.ladders import chosen_axes
+
+
+def density_study(
+    source: Source, overrides: Sequence[Override], converge: bool, axis: str | None
+) -> SchemeStudy:
+    stored = stored_source(source)
+    config = load(stored or source, overrides)
+    if converge:
+        if config.density.method != "conditional":
+            raise InputError(
+                f"--converge cannot use the method {config.density.method}, whose noise would hide "
+                "the distances. Use --method conditional."
+            )
+        return DensityConvergence(config, chosen_axes(axis or "both"))
+    if axis is not None:
+        raise InputError(
+            f"--axis {axis} chooses a ladder of --converge. Add --converge, or leave it out."
+        )
+    if stored is not None and stored.kind == "ensemble":
+        defaults = option_overrides(
+            "density", "the ensemble's ", samples=stored.samples, method="kde"
+        )
+        from_samples = load(stored, [*defaults, *overrides])
+        if from_samples.density.method != "conditional":
+            return stored_density(from_samples, stored)
+    return (
+        ConditionalDensity(config)
+        if config.density.method == "conditional"
+        else PlainDensity(config)
+    )

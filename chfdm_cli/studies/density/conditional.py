@@ -1,0 +1,70 @@
+"""The density by conditional Monte Carlo."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from chfdm_cli.results.findings import Findings, Rows
+from chfdm_cli.runner.study import Batch, Cost
+from chfdm_cli.statistics.conditional import conditional_moments
+from chfdm_cli.statistics.estimators import DensityEstimate
+from chfdm_cli.statistics.gaussian import mean_absolute
+from chfdm_cli.statistics.moments import RunningMoments
+from chfdm_cli.studies.density.averages import StoredCurves
+from chfdm_cli.studies.density.estimate import DensityStudy
+from chfdm_cli.studies.density.sampler import sampler, sampling_cost
+
+_NEGLIGIBLE = 1e-3
+
+
+@dataclass(frozen=True)
+class ConditionalDensity(DensityStudy):
+    def cost(self) -> Cost:
+        return sampling_cost(self.config, self.grids)
+
+    def prepare(self) -> None:
+        sampler(self.config, self.grids)
+
+    def compute(self, samples: range) -> Batch:
+        return {
+            name: rows.ravel()
+            for name, rows in sampler(self.config, self.grids).curves(samples).items()
+        }
+
+    def reduce(self, stored: Mapping[str, Rows]) -> Findings:
+        curves = StoredCurves(stored, self.samples)
+        pdf, cdf, moments = RunningMoments(), RunningMoments(), RunningMoments()
+        for laws in curves.laws():
+            pdf.add(laws.pdfs[:, 0])
+            cdf.add(laws.cdfs[:, 0])
+            moments.add(conditional_moments(laws.curves[0]))
+        outside = abs(cdf.mean[0]) + abs(1 - cdf.mean[-1])
+        parts = {
+            "sampling": float(curves.l1(mean_absolute(0.0, pdf.standard_error))),
+            "interpolation": float(curves.l1(curves.interpolation_change[0])),
+            # A polyline through cell means is off by an eighth of their second difference.
+            "grid": float(curves.l1(np.diff(pdf.mean, 2)) / 8 + outside),
+        }
+        middle_cdf = np.maximum.accumulate(np.clip((cdf.mean[:-1] + cdf.mean[1:]) / 2, 0, 1))
+        estimate = DensityEstimate(
+            curves.y, pdf.mean, middle_cdf, pdf.standard_error, sum(parts.values()), curves.cell
+        )
+        figures = {
+            "solves": curves.solves,
+            "mean": float(moments.mean[0]),
+            "mean_standard_error": float(moments.standard_error[0]),
+            "std": math.sqrt(moments.mean[1] + moments.std[0] ** 2),
+            "l1_error_parts": parts,
+        }
+        warnings = [
+            f"the {name} error ({parts[name]:.2g}) exceeds the sampling error, because {cause}. It is "
+            "counted in the L1 error but not in the band."
+            for name, cause in (
+                ("interpolation", "u depends very steeply on the noise"),
+                ("grid", "the law has a spike or a long tail that its grid does not resolve"),
+            )
+            if parts[name] > max(parts["sampling"], _NEGLIGIBLE)
+        ]
+        return self.findings(estimate, figures, warnings)

@@ -1,0 +1,1 @@
+"""`strong-order`: errors between grids that share one Brownian sheet."""

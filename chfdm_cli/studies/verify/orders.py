@@ -1,0 +1,45 @@
+"""Reads the claims on convergence from the results of the strong-order and density studies."""
+
+from chfdm_cli.results.result import Result
+from chfdm_cli.studies.verify.claims import Measurement, point
+from chfdm_cli.studies.verify.rules import INCONCLUSIVE, PASS, decays, rate_at_least
+
+
+def strong_order_measurements(result: Result) -> dict[str, Measurement]:
+    measurements = {}
+    for axis in result.summary.keys() & {"space", "time"}:
+        ladder = result.summary[axis]
+        points = [
+            point(
+                level["n" if axis == "space" else "m"], level["next"]["error"], level["next"]["ci"]
+            )
+            for level in ladder["levels"][:-1]
+        ]
+        verdict = rate_at_least(ladder["ci"], ladder["theory"])
+        if verdict[0] == PASS and ladder["fitted_to"] != "successive levels":
+            verdict = (
+                INCONCLUSIVE,
+                "a fit against the reference is too steep; use a geometric ladder of 3 or more",
+            )
+        measurements[f"strong-order-{axis}"] = Measurement(
+            ladder["order"], ladder["ci"], *verdict, points
+        )
+    return measurements
+
+
+def density_measurements(result: Result) -> dict[str, Measurement]:
+    measurements = {}
+    for axis in result.summary.keys() & {"space", "time"}:
+        ladder = result.summary[axis]
+        resolved = [level for level in ladder["levels"] if level["resolved"]]
+        points = [
+            point(level["n" if axis == "space" else "m"], level["l1"], level["ci"])
+            for level in resolved
+        ]
+        verdict = decays(ladder["ci"])
+        if len(resolved) < 2:
+            verdict = INCONCLUSIVE, "fewer than two levels stand above twice the noise floor"
+        measurements[f"density-{axis}"] = Measurement(
+            ladder["order"], ladder["ci"], *verdict, points
+        )
+    return measurements

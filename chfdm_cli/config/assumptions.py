@@ -124,7 +124,7 @@ def _jumps(tree: Node, points: np.ndarray) -> bool:
         if rises[steepest] <= 1e-12 * np.abs(values).max():
             return False
         chords.append(rises[steepest] / (points[1] - points[0]))
-        points = np.linspace(points[steepest], points[steepest + 1], 33)
+        points = np.linspace(points[max(steepest - 1, 0)], points[min(steepest + 2, len(points) - 1)], 97)
     return bool(chords[-1] > 4 * chords[-3])
 
 

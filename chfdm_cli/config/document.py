@@ -49,6 +49,8 @@ def read_yaml(text: str, locate: Callable[[int], str]) -> Entry:
             "Write one `key: value` a line, check the indentation and the brackets, and put "
             "quotes around a value that starts with a symbol."
         ) from None
+    except InputError:
+        raise
     except (ValueError, OverflowError):  # PyYAML lets these out of escapes such as "\U99999999"
         raise InputError(
             f"{locate(1)} or below: an escape or a directive is not valid YAML. Remove it."

@@ -40,9 +40,9 @@ def apply_overrides(settings: dict[str, Entry], overrides: list[Override]) -> di
         settings = _without(settings, "tau", "m")
     elif "t" in changes and "tau" in settings:
         settings = _without(settings, "m")
-    if "save" in changes and isinstance(save := changes["save"].content, dict):
-        if save.keys() & {"times", "every"}:
-            settings = _without_inner(settings, "save", "times", "every")
+    save = changes["save"].content if "save" in changes else None
+    if isinstance(save, dict) and save.keys() & {"times", "every"}:
+        settings = _without_inner(settings, "save", "times", "every")
     return _merge(settings, changes)
 
 

@@ -10,10 +10,10 @@ from chfdm_cli.config.spelling import plain_mathematics, quoted
 from chfdm_cli.errors import InputError
 
 _CONSTANTS = {"pi": math.pi, "e": math.e}
-_SYNONYMS = {"ln": "log", "arctan": "atan", "**": "^"}
+_SYNONYMS = {"ln": "log", "arctan": "atan"}
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _NUMBER = re.compile(rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:e[+-]?[0-9]+)?")
-_TOKEN = re.compile(rf"{_NUMBER.pattern}|[a-z_][a-z_0-9]*|\*\*|\S")
+_TOKEN = re.compile(rf"{_NUMBER.pattern}|[a-z_][a-z_0-9]*|\S")
 _END = ""
 _COMMA_ADVICE = (
     "a comma in a number is ambiguous. Write decimals with a point (0.25) "

@@ -24,7 +24,7 @@ def plain_mathematics(text: str) -> str:
     text = text.replace("º", "°")  # NFKC would turn this into the letter o
     text = unicodedata.normalize("NFKC", text).lower().translate(_SYMBOLS)
     text = _GROUPED_DIGITS.sub(lambda found: re.sub(r"\D", "", found[0]), text)
-    return " ".join(text.split())
+    return " ".join(text.replace("**", "^").split())
 
 
 def quoted(text: str) -> str:

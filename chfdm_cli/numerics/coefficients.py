@@ -16,8 +16,8 @@ from chfdm_cli.numerics.kernels.primitives import (
     absolute, atan, cosh, filled, power, rows, sinh, sqrt, tan, where, zeros,
 )
 
-@cfunc("void(CPointer(float64), CPointer(float64), CPointer(float64), int64)", cache=CACHE)
-def entry(points, values, slopes, count):
+@cfunc("void(CPointer(float64), CPointer(float64), CPointer(float64), int64, int64)", cache=CACHE)
+def entry(points, values, slopes, count, wants_slopes):
     zero = zeros({width})
     for row in range((count + {width} - 1) // {width}):
         {body}
@@ -35,11 +35,14 @@ _LARGEST_UNROLLED_POWER = 16
 
 
 def coefficient_address(tree: Node, with_slope: bool) -> int:
-    """The address of a C function (points, values, slopes, count), which works in whole vectors."""
+    """The address of the C function that `call_coefficient` calls. It works in whole vectors."""
     program = _Program()
-    outputs = {"values": tree, "slopes": derivative(tree)} if with_slope else {"values": tree}
-    stores = [f"rows({name}, zero)[row] = {program.add(node)}" for name, node in outputs.items()]
-    lines = [f"{name} = {code}" for code, name in program.names.items()] + stores
+    lines = program.store("values", tree)
+    if with_slope:
+        lines += [
+            "if wants_slopes:",
+            *("    " + line for line in program.store("slopes", derivative(tree))),
+        ]
     return int(compiled(_TEMPLATE.format(width=LANES, body="\n        ".join(lines))).address)
 
 
@@ -47,13 +50,15 @@ class _Program:
     """Straight-line code in which each distinct value is computed once."""
 
     def __init__(self) -> None:
-        self.names: dict[str, str] = {}
+        self._names: dict[str, str] = {}
 
-    def add(self, tree: Node) -> str:
-        done: dict[int, str] = {}
+    def store(self, target: str, tree: Node) -> list[str]:
+        """The lines that compute `tree`, beyond those returned before, and store it."""
+        known, done = len(self._names), dict[int, str]()
         for node in tree.walk():
             done[id(node)] = self._translate(node, [done[id(item)] for item in node.operands])
-        return done[id(tree)]
+        lines = [f"{name} = {code}" for code, name in list(self._names.items())[known:]]
+        return [*lines, f"rows({target}, zero)[row] = {done[id(tree)]}"]
 
     def _translate(self, node: Node, operands: list[str]) -> str:
         if node.is_number:
@@ -75,4 +80,4 @@ class _Program:
         return self._name(f"{self._power(base, half)} * {self._power(base, exponent - half)}")
 
     def _name(self, code: str) -> str:
-        return self.names.setdefault(code, f"value_{len(self.names)}")
+        return self._names.setdefault(code, f"value_{len(self._names)}")

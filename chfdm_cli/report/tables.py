@@ -165,6 +165,7 @@ def _verify(result: Result) -> list[Table]:
             claim["name"],
             claim["prediction"],
             Estimate(claim["measured"], claim["ci"]),
+            claim["rule"],
             claim["verdict"],
         ]
         for claim in claims
@@ -176,7 +177,7 @@ def _verify(result: Result) -> list[Table]:
     notes.append(
         "A pass means that the measurements agree with the claim. It is evidence, not proof."
     )
-    headings = ["claim", "predicted", "measured", "verdict"]
+    headings = ["claim", "predicted", "measured", "passes if", "verdict"]
     return [Table("The paper's claims, with 95% intervals.", headings, rows, notes)]
 
 

@@ -176,16 +176,16 @@ def rows(context: Any, memory: Any, like: Any) -> Definition:
 
 @intrinsic
 def call_coefficient(
-    context: Any, address: Any, u: Any, values: Any, slopes: Any, count: Any
+    context: Any, address: Any, u: Any, values: Any, slopes: Any, count: Any, wants_slopes: Any
 ) -> Definition:
     """Call f or σ, which are compiled apart from the solver, on `count` rows."""
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         pointer = ir.DoubleType().as_pointer()
-        function = ir.FunctionType(ir.VoidType(), [pointer] * 3 + [ir.IntType(64)])
+        function = ir.FunctionType(ir.VoidType(), [pointer] * 3 + [ir.IntType(64)] * 2)
         arguments = [builder.bitcast(argument, pointer) for argument in given[1:4]]
         arguments.append(builder.mul(given[4], ir.IntType(64)(u.row.width)))
-        builder.call(builder.inttoptr(given[0], function.as_pointer()), arguments)
+        builder.call(builder.inttoptr(given[0], function.as_pointer()), [*arguments, given[5]])
         return context.get_dummy_value()
 
-    return types.none(types.intp, u, values, slopes, types.int64), generate
+    return types.none(types.intp, u, values, slopes, types.int64, types.int64), generate

@@ -112,7 +112,7 @@ def advance(
     noise_scale = math.sqrt(tau / h)
     for step in range(normals.shape[0]):
         noise = rows(normals, zero) + (step * normals.shape[1] + 1)  # cell 0 is unused
-        call_coefficient(sigma_address, u, first, second, size)
+        call_coefficient(sigma_address, u, first, second, size, False)
         for k in range(size):
             old[k] = u[k]
             b[k] = muladd(first[k] * noise_scale, noise[k], u[k])

@@ -59,8 +59,8 @@ def _cut_off(u: Rows, f: Rows, slope: Rows, size: int, radius: float) -> None:
 
 
 @inlined
-def _evaluate_f(system: System, u: Rows, slope: Rows) -> None:
-    call_coefficient(system.f_address, u, system.first, slope, system.size)
+def _evaluate_f(system: System, u: Rows, slope: Rows, wants_slope: bool) -> None:
+    call_coefficient(system.f_address, u, system.first, slope, system.size, wants_slope)
     if system.cutoff < math.inf:
         _cut_off(u, system.first, slope, system.size, system.cutoff)
 
@@ -69,7 +69,7 @@ def _evaluate_f(system: System, u: Rows, slope: Rows) -> None:
 def predict(zero: Lanes, system: System, u: Rows, pivots: Floats) -> None:
     """Replace u by the solution with f frozen at u. Its `pivots` (p = r, q) are the same always."""
     first, second = system.first, system.second
-    _evaluate_f(system, u, second)
+    _evaluate_f(system, u, second, False)
     upper = lower = zero
     for k in range(system.size):
         p, q = pivots[k, 0], pivots[k, 1]
@@ -100,7 +100,7 @@ def correct(
     """
     size, h_squared, epsilon = system.size, system.h_squared, system.epsilon
     first, second = system.first, system.second
-    _evaluate_f(system, u, system.slope if factorise else second)
+    _evaluate_f(system, u, system.slope if factorise else second, True)
     p = q = r = upper = lower = drift = zero
     # The residual is formed from differences of neighbours, which lose no digits.
     rise = u[1] - u[0]

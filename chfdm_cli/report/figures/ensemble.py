@@ -33,8 +33,8 @@ def _space_time(figure: Figure, axes: Axes, result: Result, path: np.ndarray) ->
         vmax=reach,
         rasterized=True,
     )
-    figure.colorbar(mesh, ax=axes, label="u")
-    axes.set(title="Sample 0", ylabel="t", ylim=(0, result.config.T))
+    figure.colorbar(mesh, ax=axes)
+    axes.set(title="u(t, x) of sample 0", ylabel="t", ylim=(0, result.config.T))
     space_axis(axes)
 
 
@@ -59,7 +59,13 @@ def _bands(axes: Axes, result: Result) -> None:
             axes.vlines(x, *ends, color=BLUE, alpha=alpha, linewidth=7, label=label)
     axes.plot(x, result["u_mean"][-1], "-" if whole_grid else "o", color=BLUE, label="mean")
     axes.set(title=f"The ensemble at t = {result.summary['t']:g}", ylabel="u")
+    bottom, top = axes.get_ylim()
+    axes.set_ylim(bottom, top + 0.15 * (top - bottom))  # room for the legend
     axes.legend(
-        title=f"bands: first {ranked:,}" if ranked < result.samples else None, title_fontsize=8
+        loc="upper center",
+        ncols=3,
+        columnspacing=1,
+        title=f"bands: first {ranked:,}" if ranked < result.samples else None,
+        title_fontsize=8,
     )
     space_axis(axes)

@@ -28,13 +28,18 @@ def verify_figure(result: Result) -> Figure:
     claims = result.summary["claims"]
     columns = min(_COLUMNS, len(claims))
     figure, grid = panels(
-        result, math.ceil(len(claims) / columns), columns, (3.9, 3.1), f"T = {result.config.T:g}"
+        result, math.ceil(len(claims) / columns), columns, (4.2, 3.2), f"T = {result.config.T:g}"
     )
     for axes in grid.flat[len(claims) :]:
         axes.set_axis_off()
     for axes, claim in zip(grid.flat, claims, strict=False):
+        figures = (
+            f"claim: {claim['prediction']}; measured {Estimate(claim['measured'], claim['ci'])}"
+        )
+        figures = figures.replace(">=", "≥").replace("<=", "≤")
         axes.set_title(
-            f"{claim['name']}: {claim['verdict']}",
+            f"{claim['name']}: {claim['verdict']}\n{figures}",
+            fontsize=9,
             color=_VERDICT_COLOURS.get(claim["verdict"], GREY),
         )
         if "panel" in claim:
@@ -47,13 +52,11 @@ def verify_figure(result: Result) -> Figure:
 def _panel(axes: Axes, result: Result, claim: dict[str, Any]) -> None:
     panel, stem = claim["panel"], claim["name"].replace("-", "_")
     x, y, low, high = (result[stem + suffix] for suffix in ("_at", "", "_low", "_high"))
-    label = f"measured {Estimate(claim['measured'], claim['ci'])}"
-    error_bars(
-        axes, x, y, list(zip(low, high, strict=True)), color=BLUE, label=label, markersize=3.5
-    )
+    error_bars(axes, x, y, list(zip(low, high, strict=True)), color=BLUE, markersize=3.5)
     axes.set(xlabel=panel["x_label"], ylabel=panel["y_label"])
     if panel["slope"] is not None and y.min() > 0:
         slope_line(axes, x, y, panel["slope"], f"slope {panel['slope']:g}".replace("-", "−"))
+        axes.legend()
     if panel["slope"] == 0:
         axes.set_xscale("log")
         axes.set_xticks(x, [f"{tick:.0f}" for tick in x])
@@ -61,7 +64,3 @@ def _panel(axes: Axes, result: Result, claim: dict[str, Any]) -> None:
         axes.set_ylim(0, 1.3 * high.max() or 1)
     elif panel["logarithmic"] and y.min() > 0:
         log_log(axes, x.tolist())
-    axes.legend(
-        title=f"claim: {claim['prediction']}".replace(">=", "≥").replace("<=", "≤"),
-        title_fontsize=8.5,
-    )

@@ -47,9 +47,14 @@ class ConditionalDensity(DensityStudy):
             # A polyline through cell means is off by an eighth of their second difference.
             "grid": float(curves.l1(np.diff(pdf.mean, 2)) / 8 + outside),
         }
+        # Interpolation is a bias, so it adds to the noise as a bias does.
+        l1_error = (
+            float(curves.l1(mean_absolute(curves.interpolation_change[0], pdf.standard_error)))
+            + parts["grid"]
+        )
         middle_cdf = np.maximum.accumulate(np.clip((cdf.mean[:-1] + cdf.mean[1:]) / 2, 0, 1))
         estimate = DensityEstimate(
-            curves.y, pdf.mean, middle_cdf, pdf.standard_error, sum(parts.values()), curves.cell
+            curves.y, pdf.mean, middle_cdf, pdf.standard_error, l1_error, curves.cell
         )
         figures = {
             "solves": curves.solves,

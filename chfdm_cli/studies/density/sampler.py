@@ -20,7 +20,8 @@ from chfdm_cli.studies.base import working_bytes
 from chfdm_cli.studies.density.direction import directions, steps_needed
 from chfdm_cli.studies.density.point_mass import density_time, refuse_if_constant
 
-FIRST_NODES = np.linspace(-5, 5, 13)
+# Closer together where Z is likely.
+FIRST_NODES = np.array([-5, -3.55, -2.45, -1.55, -0.75, 0, 0.75, 1.55, 2.45, 3.55, 5])
 _ROUNDS, _MOST_NODES = 12, 256
 # Sample k may have this share of the sampling error of k samples. So the tolerance tightens as
 # a run grows, yet no sample depends on the total count.

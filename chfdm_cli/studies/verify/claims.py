@@ -8,6 +8,7 @@ from chfdm_cli.config import assumptions
 from chfdm_cli.config.schema import Equation
 from chfdm_cli.errors import InputError
 from chfdm_cli.statistics.bootstrap import Interval
+from chfdm_cli.studies.verify import rules
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,17 @@ class Claim:
     y_label: str
     slope: float | None  # of the predicted line in its panel
     logarithmic: bool = True
+
+    @property
+    def rule(self) -> str:
+        """What the measurement must do to pass."""
+        if self.name == "localisation":
+            return f"< {rules.PATH_TOLERANCE:g}"
+        if self.name == "malliavin-nondegeneracy":
+            return f"> {self.predicted:g}"
+        if self.name.startswith("moments"):
+            return f"< {rules.NEGLIGIBLE_RATE:g}"
+        return f"> {rules.RATE_SHARE * self.predicted or rules.NEGLIGIBLE_RATE:.3g}"
 
 
 @dataclass(frozen=True)

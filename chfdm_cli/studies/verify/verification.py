@@ -151,6 +151,7 @@ class Verification(SchemeStudy):
                     "name": claim.name,
                     "predicted": claim.predicted,
                     "prediction": claim.prediction,
+                    "rule": claim.rule,
                     **{key: getattr(found, key) for key in ("measured", "ci", "verdict", "reason")},
                 }
             )

@@ -13,7 +13,15 @@ from chfdm_cli.config import assumptions
 from chfdm_cli.config.load import config_from_text, example_text
 from tests.support import example, refusal, run_json, small, write_config
 
-CLEAN = "n: 8  # Größe\ntau: 0.0625\nT: 0.25\nsigma: 1 + 0.5*sin(u)\nu0: sin(x)\nsamples: 1000\nf: u^3 - u\n"
+CLEAN = """\
+n: 8  # Größe
+tau: 0.0625
+T: 0.25
+sigma: 1 + 0.5*sin(u)
+u0: sin(x)
+samples: 1000
+f: u^3 - u
+"""
 
 
 def load(data):

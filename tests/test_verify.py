@@ -201,7 +201,9 @@ def test_each_claim_fails_on_a_wrong_solver(monkeypatch, family):
 
 @pytest.mark.parametrize("family", FAULTS)
 def test_each_claim_passes_on_the_right_one(family):
-    status, claims = verdicts(family)
+    # An order's standard error is 0.45/sqrt(samples), and 3/8 is only 0.056 above its threshold.
+    samples = 4096 if family == "strong-order" else 256
+    status, claims = verdicts(family, strong_order__samples=samples)
     assert (status, {claim["verdict"] for claim in claims}) == (0, {"pass"}), claims
 
 

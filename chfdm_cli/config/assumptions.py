@@ -85,8 +85,8 @@ def equation_warnings(equation: Equation, longest_step: float) -> list[str]:
     ]
     if abs(offset := float(equation.f(0.0))) > 1e-12:
         warnings.append(
-            f"f(0) = {offset:g} is not zero. The scheme takes f = 0 on the boundary, so this drives "
-            "u from the ends. Subtract f(0) from f if that is not meant."
+            f"f(0) = {offset:g} is not zero. The scheme takes f = 0 on the boundary, "
+            "so this drives u from the ends. Subtract f(0) from f if that is not meant."
         )
     reach = 16 if equation.cutoff is None else min(16, equation.cutoff)
     fall = -np.nan_to_num(
@@ -124,7 +124,9 @@ def _jumps(tree: Node, points: np.ndarray) -> bool:
         if rises[steepest] <= 1e-12 * np.abs(values).max():
             return False
         chords.append(rises[steepest] / (points[1] - points[0]))
-        points = np.linspace(points[max(steepest - 1, 0)], points[min(steepest + 2, len(points) - 1)], 97)
+        points = np.linspace(
+            points[max(steepest - 1, 0)], points[min(steepest + 2, len(points) - 1)], 97
+        )
     return bool(chords[-1] > 4 * chords[-3])
 
 

@@ -71,7 +71,8 @@ def _step_count(top: Section, final_time: float) -> int:
     if abs(ratio - m) > 1e-9 + 1e-14 * m:
         fewer, more = math.floor(ratio), math.ceil(ratio)
         given_size.refuse(
-            f"T/tau = {ratio:.12g} is not a whole number of steps. Use `tau: {final_time:.15g}/{fewer}` "
+            f"T/tau = {ratio:.12g} is not a whole number of steps. Use `tau: "
+            f"{final_time:.15g}/{fewer}` "
             f"or `tau: {final_time:.15g}/{more}` (that is, `m: {fewer}` or `m: {more}`), "
             f"or `T: {m * tau:.15g}`"
         )
@@ -150,7 +151,7 @@ def _ladder(
             else f"{{{key}: {doubling}, reference: {8 * doubling[-1]}}}"
         )
         (section.optional("reference") or given_levels).refuse(
-            f"every level must divide the reference {reference} and be smaller than it, so that they "
-            f"can share its noise, and {misfits[0]} does not. Use `{fix}`"
+            f"every level must divide the reference {reference} and be smaller than it, "
+            f"so that they can share its noise, and {misfits[0]} does not. Use `{fix}`"
         )
     return Ladder(levels, reference)

@@ -37,7 +37,8 @@ def read_yaml(text: str, locate: Callable[[int], str]) -> Entry:
     except yaml.reader.ReaderError as error:
         line_number = text.count("\n", 0, error.position) + 1
         raise InputError(
-            f"{locate(line_number)}: it holds the control character {text[error.position]!r}. Remove it."
+            f"{locate(line_number)}: it holds the control character {text[error.position]!r}. "
+            "Remove it."
         ) from None
     except yaml.MarkedYAMLError as error:
         # An unclosed bracket or quote is noticed far below the line that opened it.
@@ -72,7 +73,8 @@ class _Composer:
             if isinstance(event, yaml.NodeEvent) and (entry := self._node(event, 0)).content:
                 if found.content:
                     raise InputError(
-                        f"{entry.origin}: a second YAML document starts here. Keep one config a file."
+                        f"{entry.origin}: a second YAML document starts here. "
+                        "Keep one config a file."
                     )
                 found = entry
         return found
@@ -113,7 +115,8 @@ class _Composer:
 def _scalar(text: str, origin: str) -> str | None:
     if UNREADABLE in text:
         raise InputError(
-            f"{origin}: {quoted(text)} holds a character in an unknown encoding. Save the file as UTF-8."
+            f"{origin}: {quoted(text)} holds a character in an unknown encoding. "
+            "Save the file as UTF-8."
         )
     return None if text.strip().lower() in NULLS else text
 

@@ -77,11 +77,13 @@ class Field:
             )
         if not low <= round(value) <= high:
             self.refuse(
-                f"{quoted(self.text)} is outside the limits. Use a whole number from {low} to {high:,}"
+                f"{quoted(self.text)} is outside the limits. "
+                f"Use a whole number from {low} to {high:,}"
             )
         if abs(value - round(value)) > min(1e-6, 1e-13 * abs(value)):
             self.refuse(
-                f"{quoted(self.text)} is not a whole number. Use {math.floor(value)} or {math.ceil(value)}"
+                f"{quoted(self.text)} is not a whole number. "
+                f"Use {math.floor(value)} or {math.ceil(value)}"
             )
         return round(value)
 

@@ -26,7 +26,7 @@ def drift_slope(equation: Equation, u: Floats) -> Floats:
 def malliavin_derivative(
     equation: Equation, grid: Grid, x: float, paths: Floats, increments: Floats
 ) -> Floats:
-    """∂u(T, x)/∂W on each cell, from `paths` and their Δβ. All are (step, sample, interior node)."""
+    """∂u(T, x)/∂W on each cell, from paths and their Δβ: all (step, sample, interior node)."""
     gains = 1 + derivative(equation.sigma.tree)(paths[:-1]) * increments / math.sqrt(grid.h)
     responses = kick_responses(grid, grid.T, x, drift_slope(equation, paths[1:]), gains)
     return responses * equation.sigma(paths[:-1]) / grid.h

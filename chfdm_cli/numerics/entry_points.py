@@ -1,5 +1,6 @@
 """The kernels as functions that Python can call, for one vector width."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -46,7 +47,7 @@ def entry_point(name: str, width: int) -> Callable[..., Any]:
 
 def aligned_zeros(*shape: int) -> Floats:
     """An array that starts on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     memory = np.zeros(size + 8)
     start = -memory.ctypes.data % 64 // 8
     return memory[start : start + size].reshape(shape)

@@ -37,7 +37,7 @@ def space_errors(grid: Grid, x: float) -> tuple[float, float]:
 def time_errors(grid: Grid, x: float) -> tuple[float, float]:
     """Between the discretisation in space and the fully discrete scheme."""
     first_times, first_weights = _graded_rule(grid.tau)
-    later_times, later_weights = _gauss_rule(np.arange(1, grid.m + 1) * grid.tau)
+    later_times, later_weights = _gauss_rule(np.linspace(grid.tau, grid.T, grid.m))
     times, weights = np.append(first_times, later_times), np.append(first_weights, later_weights)
     rates = grid.eigenvalues**2
     gap = (1 + grid.tau * rates) ** -np.ceil(times / grid.tau)[:, None] - np.exp(

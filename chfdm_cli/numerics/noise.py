@@ -27,7 +27,7 @@ def blocks(count: int, width: int = LANES) -> Iterator[tuple[slice, Integers]]:
 
 @dataclass(frozen=True)
 class Sheet:
-    """White noise on `grid`, as standard normals Δβ/√τ. A pilot sheet is independent of the real one."""
+    """White noise on `grid`, as standard normals Δβ/√τ. A pilot sheet has noise of its own."""
 
     seed: int
     grid: Grid

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chfdm_cli.numerics.grid import Floats, Grid
+from chfdm_cli.numerics.grid import Bracket, Floats, Grid
 from chfdm_cli.numerics.stepper import Stepper
 
 
@@ -11,9 +11,12 @@ class Probe:
     """Where to look: increasing `times`, and `points` in space."""
 
     def __init__(self, grid: Grid, times: ArrayLike, points: ArrayLike) -> None:
-        self.when, self.where = grid.in_time(times), grid.in_space(points)
-        self.shape = len(self.when.lower), len(self.where.lower)
-        self.steps = np.union1d(self.when.lower, self.when.upper)
+        when, self.where = grid.in_time(times), grid.in_space(points)
+        self.shape = len(when.lower), len(self.where.lower)
+        self.steps = np.union1d(when.lower, when.upper)
+        self.among_steps = Bracket(
+            self.steps.searchsorted(when.lower), self.steps.searchsorted(when.upper), when.weight
+        )
         self.last_step = int(self.steps[-1])
 
 
@@ -47,8 +50,7 @@ class Recorder:
     def values(self, index: int = 0) -> Floats:
         """What a probe saw: (lane, time, point)."""
         probe, kept = self._probes[index], self._kept[index].transpose(1, 2, 0)
-        lower, upper = probe.steps.searchsorted([probe.when.lower, probe.when.upper])
-        return probe.when.blend(kept[..., lower], kept[..., upper]).transpose(0, 2, 1)
+        return probe.among_steps.interpolate(kept).transpose(0, 2, 1)
 
     def _keep(self, states: Floats, first: int) -> None:
         for probe, kept in zip(self._probes, self._kept, strict=True):

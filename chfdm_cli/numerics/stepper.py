@@ -63,16 +63,18 @@ class Stepper:
     def _failure(self, lane: int) -> str:
         grid = self.grid
         where = (
-            f"{self._source} {self._samples[lane]} failed in the step from t = {self.step * grid.tau:.6g} "
-            f"(step {self.step + 1} of {grid.m}, n = {grid.n})"
+            f"{self._source} {self._samples[lane]} failed in the step from t = "
+            f"{self.step * grid.tau:.6g} (step {self.step + 1} of {grid.m}, n = {grid.n})"
         )
         if not np.isfinite(self._work[2, 1 : grid.n, lane]).all():
             return (
-                f"{where}: sigma(u) overflows or is undefined there. Use a sigma that is finite for "
+                f"{where}: sigma(u) overflows or is undefined there. "
+                "Use a sigma that is finite for "
                 "every real u, such as sqrt(abs(u)) for sqrt(u), and preferably bounded."
             )
         return (
-            f"{where}: Newton's method found no finite solution. Use a smaller tau. If the solution "
+            f"{where}: Newton's method found no finite solution. Use a smaller tau. "
+            "If the solution "
             "blows up, or leaves the range where f is defined, change f or set a cutoff."
         )
 

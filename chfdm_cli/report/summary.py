@@ -15,7 +15,8 @@ def equation_text(config: Config) -> str:
 
 
 def setting_text(config: Config) -> str:
-    return f"{equation_text(config)}; n = {config.n}, m = {config.m}, T = {config.T:g}, seed = {config.seed}"
+    grid = f"n = {config.n}, m = {config.m}, T = {config.T:g}"
+    return f"{equation_text(config)}; {grid}, seed = {config.seed}"
 
 
 def summary_text(result: Result) -> str:
@@ -37,10 +38,12 @@ def summary_text(result: Result) -> str:
 def forecast_text(figures: Mapping[str, Any]) -> str:
     return "\n".join(
         [
-            f"Work:   {figures['to_compute']:,} samples to compute, {figures['node_steps']:.3g} node-steps",
+            f"Work:   {figures['to_compute']:,} samples to compute, "
+            f"{figures['node_steps']:.3g} node-steps",
             f"Time:   about {duration_text(figures['seconds'])} of solving on this machine",
             f"Memory: about {size_text(figures['memory_bytes'])}",
-            f"Disk:   about {size_text(figures['disk_bytes'])} while running, {size_text(figures['result_bytes'])} kept",
+            f"Disk:   about {size_text(figures['disk_bytes'])} while running, "
+            f"{size_text(figures['result_bytes'])} kept",
             f"Result: {figures['file']}",
         ]
     )

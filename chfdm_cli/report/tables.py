@@ -41,7 +41,8 @@ def normal_estimate(value: float, standard_error: float | None) -> Estimate:
 
 def _against(axis: Axis, ladder: dict[str, Any]) -> str:
     varied, fixed = RESOLUTION_KEY[axis], "m" if axis == "space" else "n"
-    return f"against {varied} = {ladder['reference'][varied]}, at {fixed} = {ladder['reference'][fixed]}"
+    reference = ladder["reference"]
+    return f"against {varied} = {reference[varied]}, at {fixed} = {reference[fixed]}"
 
 
 def _error(entry: dict[str, Any] | None) -> Estimate | None:
@@ -58,7 +59,7 @@ def _ensemble(result: Result) -> list[Table]:
     spread = result.samples > 1
     rows: list[list[Cell]] = [
         [
-            x[k],
+            float(x[k]),
             normal_estimate(mean[k], std[k] / result.samples**0.5 if spread else None),
             std[k] if spread else None,
         ]
@@ -118,13 +119,16 @@ def _density(result: Result) -> list[Table]:
     ]
     notes = [
         f"Mean {mean}, standard deviation {summary['std']:.4g}.",
-        f"Estimated L1 error {summary['l1_error']:.2g}, from {summary['solves']:,} solves{''.join(widths)}.",
+        f"Estimated L1 error {summary['l1_error']:.2g}, "
+        f"from {summary['solves']:,} solves{''.join(widths)}.",
     ]
     if exact := summary.get("exact"):
         notes.append(
-            f"The exact law is normal, with mean {exact['mean']:.6g} and standard deviation {exact['std']:.6g}."
+            f"The exact law is normal, with mean {exact['mean']:.6g} and standard deviation "
+            f"{exact['std']:.6g}."
         )
-    caption = f"Density of u({summary['t']:g}, {summary['x']:.6g}), {summary['method']}, with 95% intervals."
+    name = f"u({summary['t']:g}, {summary['x']:.6g})"
+    caption = f"Density of {name}, {summary['method']}, with 95% intervals."
     return [Table(caption, ["P(u <= y)", "y", "density"], rows, notes)]
 
 

@@ -20,7 +20,7 @@ class Rows(Protocol):
 
 @dataclass(frozen=True)
 class Variable:
-    """An array with named axes. One whose only axis bears its own name is that axis's coordinate."""
+    """An array with named axes. One that is named after its only axis is a coordinate."""
 
     axes: tuple[str, ...]
     values: Array

@@ -36,22 +36,21 @@ class Result:
     _stored_samples: int = field(default=0, repr=False)
     _reduced: Mapping[str, Array] = field(default_factory=dict, repr=False, compare=False)
     _batched: tuple[str, ...] = field(default=(), repr=False)
+    _indices: tuple[str, ...] = field(default=(), repr=False)
 
     def keys(self) -> list[str]:
-        return sorted({"sample", *self._reduced, *self._batched})
+        return sorted({*self._reduced, *self._batched, *self._indices})
 
     def __contains__(self, name: str) -> bool:
         return name in self.keys()
 
     def __getitem__(self, name: str) -> Array:
-        if name == "sample":
-            return np.arange(self.samples)
         if name in self._reduced:
             return self._reduced[name]
-        if name not in self._batched:
+        if name not in self:
             raise KeyError(f"{self.path} has no {name!r}. It has {', '.join(self.keys())}.")
         with reading(self.path) as file, reporting_damage(self.path):
-            one_row_a_sample = file[name].dims[0].label in ("sample", "path")
+            one_row_a_sample = (file[name].dims[0].label or name) in ("sample", "path")
             return np.asarray(file[name][: self.samples if one_row_a_sample else None])
 
 
@@ -100,12 +99,11 @@ def reporting_damage(path: Path) -> Iterator[None]:
 def read_result(path: Path) -> Result:
     with reading(path) as file, reporting_damage(path):
         attributes = _checked_attributes(path, file)
-        batched = tuple(name for name in file if BATCHED in file[name].attrs)
-        reduced = {
-            name: file[name][()]
-            for name in file
-            if name not in batched and INDEX not in file[name].attrs
-        }
+        # These two kinds grow with the sample count, so they stay on disk until asked for.
+        batched, indices = (
+            tuple(name for name in file if mark in file[name].attrs) for mark in (BATCHED, INDEX)
+        )
+        reduced = {name: file[name][()] for name in file if name not in batched + indices}
         return Result(
             path=path,
             kind=attributes["kind"],
@@ -117,6 +115,7 @@ def read_result(path: Path) -> Result:
             _stored_samples=int(attributes["samples"]),
             _reduced=reduced,
             _batched=batched,
+            _indices=indices,
         )
 
 
@@ -128,7 +127,8 @@ def _checked_attributes(path: Path, file: h5py.File) -> dict[str, Any]:
     version = attributes.get("format_version")
     if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
         raise InputError(
-            f"{path}: it has format version {version}, and this chfdm reads up to {FORMAT_VERSION}. "
+            f"{path}: it has format version {version}, "
+            f"and this chfdm reads up to {FORMAT_VERSION}. "
             "It was left as it is. Upgrade chfdm to use it."
         )
     if version is None or attributes.get("kind") not in KINDS:

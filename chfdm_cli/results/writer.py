@@ -47,8 +47,8 @@ class _GuardedFile(io.FileIO):
 
 
 class ResultWriter:
-    def __init__(self, file: h5py.File, guard: _GuardedFile) -> None:
-        self._file, self._guard = file, guard
+    def __init__(self, file: h5py.File, guard: _GuardedFile, samples: int) -> None:
+        self._file, self._guard, self._samples = file, guard, samples
         self._axes: dict[str, tuple[str, ...]] = {}
 
     def append(self, name: str, axes: tuple[str, ...], rows: Rows) -> None:
@@ -71,7 +71,7 @@ class ResultWriter:
         self._guard.raise_failure()
         return {name: self._file[name] for name in self._axes}
 
-    def finish(self, findings: Findings, attributes: Mapping[str, str | int]) -> None:
+    def finish(self, findings: Findings, attributes: Mapping[str, str]) -> None:
         for name, variable in findings.variables.items():
             self._axes[name] = variable.axes
             self._create(name, variable.values)
@@ -79,6 +79,7 @@ class ResultWriter:
         summary = json.dumps(findings.summary, allow_nan=False)
         for key, value in {
             "format_version": FORMAT_VERSION,
+            "samples": self._samples,
             **attributes,
             "summary": summary,
         }.items():
@@ -96,7 +97,7 @@ class ResultWriter:
             name,
             shape=(0, *row_shape),
             maxshape=(None, *row_shape),
-            chunks=(min(room, 256), *reversed(chunk)),
+            chunks=(min(room, self._samples), *reversed(chunk)),
             dtype=dtype,
             fletcher32=True,
         )
@@ -128,12 +129,12 @@ class ResultWriter:
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[ResultWriter]:
+def writing(path: Path, samples: int) -> Iterator[ResultWriter]:
     """Readers of an older `path` keep what they opened, and a kill leaves it untouched."""
     with replacing(path) as temporary, _GuardedFile(temporary, "x+") as guard:
         try:
             # The 1.8 format checksums its metadata, and every netCDF-4 reader knows it.
             with h5py.File(guard, "w", libver=("v108", "v110")) as file:
-                yield ResultWriter(file, guard)
+                yield ResultWriter(file, guard, samples)
         finally:
             guard.raise_failure()

@@ -40,7 +40,7 @@ def assemble(
     checkpoints: Checkpoints,
     batches: Sequence[range],
 ) -> None:
-    with writing(path) as writer:
+    with writing(path, study.samples) as writer:
         if older is not None:
             with reading(older.path) as file:
                 for name in older._batched:
@@ -48,10 +48,9 @@ def assemble(
         for samples in batches:
             for name, rows in checkpoints.load(samples).items():
                 writer.append(name, study.axes[name], rows)
-        attributes: dict[str, str | int] = {
+        attributes = {
             "kind": study.kind,
             "identity": identity,
-            "samples": study.samples,
             "config": study.config.to_yaml(),
             "config_name": study.config.name,
             **provenance(study.generator),

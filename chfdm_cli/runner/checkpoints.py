@@ -77,5 +77,5 @@ class Checkpoints:
         return self._folder / f"{samples.start}-{samples.stop}.npz"
 
     def _label(self, samples: range, arrays: Iterable[str]) -> str:
-        """Tells a batch from another study's, from a renamed one, and from one that lost an array."""
+        """Tells a batch from another study's, a renamed one, or one that lost an array."""
         return f"{self._identity} {samples.start}-{samples.stop} {sorted(set(arrays) - {_LABEL})}"

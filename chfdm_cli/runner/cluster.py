@@ -33,7 +33,8 @@ def compute_on_cluster(
             if not running:
                 return
             try:
-                done = distributed.wait(list(running), _POLL_SECONDS, "FIRST_COMPLETED").done
+                with client.as_current():
+                    done = distributed.wait(list(running), _POLL_SECONDS, "FIRST_COMPLETED").done
             except distributed.TimeoutError:
                 continue
             for future in done:
@@ -42,7 +43,8 @@ def compute_on_cluster(
         raise
     except distributed.KilledWorker:
         raise RunError(
-            f"one batch killed several workers, probably for want of memory. Give them more. {_KEPT}"
+            "one batch killed several workers, probably for want of memory. "
+            f"Give them more. {_KEPT}"
         ) from None
     except (Exception, CancelledError) as error:
         # Dask reports a lost scheduler with many types, down to a bare Exception.
@@ -57,7 +59,8 @@ def compute_on_cluster(
 class _Workforce:
     def __init__(self, client: Any, address: str, patience: float) -> None:
         self._client, self._address, self._patience = client, address, patience
-        self._threads, self._counted = 0, 0.0
+        self._threads: int = 0
+        self._counted = -_POLL_SECONDS
 
     def threads(self) -> int:
         """The cluster's thread count, as soon as it is above zero."""
@@ -68,14 +71,15 @@ class _Workforce:
         while not (threads := sum(self._client.nthreads().values())):
             if time.monotonic() - start >= self._patience:
                 raise RunError(
-                    f"the scheduler at {self._address} has had no workers for {self._patience:g} s. Start "
+                    f"the scheduler at {self._address} has had no workers for {self._patience:g} "
+                    "s. Start "
                     f"one with `dask worker {self._address}`, or allow longer with --wait. {_KEPT}"
                 )
             if not announced:
                 warn(f"the scheduler has no workers. Waiting up to {self._patience:g} s for one.")
                 announced = True
             time.sleep(_POLL_SECONDS)
-        self._threads, self._counted = threads, time.monotonic()
+        self._threads, self._counted = int(threads), time.monotonic()
         return self._threads
 
 

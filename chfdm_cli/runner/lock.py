@@ -47,6 +47,7 @@ def _acquired(descriptor: int, result: Path) -> bool:
             return False
         # Every write is still atomic, so rival runs can waste work but not damage a file.
         warn(
-            f"{result.parent} has no file locks ({error.strerror}). Run one command at a time there."
+            f"{result.parent} has no file locks ({error.strerror}). "
+            "Run one command at a time there."
         )
     return True

@@ -140,6 +140,7 @@ def _reporting_disk_faults(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise RunError(
-            f"cannot write {path} ({error.strerror or error}). Finished batches are kept. Free some "
+            f"cannot write {path} ({error.strerror or error}). Finished batches are kept. "
+            "Free some "
             "space or fix the folder's permissions, then run the same command to carry on."
         ) from None

@@ -45,7 +45,7 @@ class Curves:
         return np.asarray(ndtr(self.z[self.left + 1]) - ndtr(self.z[self.left]))
 
     def interpolate(self, fractions: Floats, stencil: int = QUINTIC) -> tuple[Floats, Floats]:
-        """z and g(z) at `fractions` of each interval, by the polynomial through the nearest nodes."""
+        """z and g(z) at `fractions` of each interval, by a polynomial through nearby nodes."""
         ends = np.cumsum(self.counts)[self.owner]
         first = np.clip(
             self.left + 1 - stencil // 2, ends - self.counts[self.owner], ends - stencil

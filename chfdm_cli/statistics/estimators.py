@@ -51,7 +51,7 @@ def kernel_estimate(values: Floats) -> DensityEstimate:
 
 
 def histogram_estimate(values: Floats) -> DensityEstimate:
-    """A histogram whose bin width minimises the mean squared error, by the kernel estimate's slope."""
+    """A histogram with the best bin width for the kernel estimate's slope."""
     smooth, (low, high) = kernel_estimate(values), data_range(values)
     slope = np.gradient(smooth.pdf, smooth.y)
     # Scaled by the range, so that data of any size neither overflow nor vanish.

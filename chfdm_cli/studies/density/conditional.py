@@ -64,8 +64,8 @@ class ConditionalDensity(DensityStudy):
             "l1_error_parts": parts,
         }
         warnings = [
-            f"the {name} error ({parts[name]:.2g}) exceeds the sampling error, because {cause}. It is "
-            "counted in the L1 error but not in the band."
+            f"the {name} error ({parts[name]:.2g}) exceeds the sampling error, "
+            f"because {cause}. It is counted in the L1 error but not in the band."
             for name, cause in (
                 ("interpolation", "u depends very steeply on the noise"),
                 ("grid", "the law has a spike or a long tail that its grid does not resolve"),

@@ -16,8 +16,8 @@ from chfdm_cli.statistics.moments import RunningMoments
 from chfdm_cli.statistics.slopes import fitted_order
 from chfdm_cli.studies.base import few_samples
 from chfdm_cli.studies.density.averages import StoredCurves
-from chfdm_cli.studies.density.point_mass import density_time, refuse_without_density
 from chfdm_cli.studies.density.sampler import sampler, sampling_cost
+from chfdm_cli.studies.density.target import density_time, refuse_without_density
 from chfdm_cli.studies.ladders import LadderStudy
 
 _ROUND_OFF = 1e-9

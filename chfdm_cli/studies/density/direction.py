@@ -13,7 +13,7 @@ from chfdm_cli.numerics.adjoint import drift_slope, kick_responses
 from chfdm_cli.numerics.grid import Floats, Grid
 from chfdm_cli.numerics.noise import Sheet, blocks
 from chfdm_cli.numerics.stepper import Stepper
-from chfdm_cli.studies.density.point_mass import density_time
+from chfdm_cli.studies.density.target import density_time
 
 PILOT_SAMPLES = 64
 

@@ -8,7 +8,7 @@ from chfdm_cli.results.findings import Findings, Variable, coordinate
 from chfdm_cli.statistics.estimators import DensityEstimate
 from chfdm_cli.statistics.gaussian import normal_pdf
 from chfdm_cli.studies.base import SchemeStudy, config_grid, few_samples
-from chfdm_cli.studies.density.point_mass import density_time, refuse_without_density
+from chfdm_cli.studies.density.target import density_time, refuse_without_density
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from chfdm_cli.numerics.grid import Bracket, Floats
 from chfdm_cli.results.result import Result, reading, reporting_damage
 from chfdm_cli.studies.base import config_grid, scheme_identity
 from chfdm_cli.studies.density.plain import StoredDensity
-from chfdm_cli.studies.density.point_mass import density_time, refuse_without_density
+from chfdm_cli.studies.density.target import density_time, refuse_without_density
 
 _SLICE_SAMPLES = 2**14
 
@@ -47,7 +47,8 @@ def _refuse_other_samples(config: Config, ensemble: Result) -> None:
     if config.density.samples > ensemble.samples:
         raise InputError(
             f"{ensemble.path} holds {ensemble.samples:,} samples, not {config.density.samples:,}. "
-            f"Ask for fewer, or extend it with `chfdm simulate FILE --samples {config.density.samples}`."
+            "Ask for fewer, or extend it with `chfdm simulate FILE --samples "
+            f"{config.density.samples}`."
         )
 
 

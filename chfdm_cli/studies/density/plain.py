@@ -9,14 +9,14 @@ import numpy as np
 
 from chfdm_cli.numerics.grid import Floats, Integers
 from chfdm_cli.numerics.noise import Sheet
-from chfdm_cli.numerics.recorder import Probe, Recorder
+from chfdm_cli.numerics.recorder import Recorder
 from chfdm_cli.numerics.stepper import Stepper
 from chfdm_cli.results.findings import Findings, Rows
 from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.statistics.estimators import histogram_estimate, kernel_estimate
 from chfdm_cli.studies.base import config_grid, working_bytes
 from chfdm_cli.studies.density.estimate import DensityStudy
-from chfdm_cli.studies.density.point_mass import density_time, refuse_if_constant
+from chfdm_cli.studies.density.target import density_probe, density_time, refuse_if_constant
 
 _ESTIMATORS = {
     "kde": (kernel_estimate, "bandwidth"),
@@ -49,7 +49,7 @@ class PlainDensity(DensityStudy):
     def _values(self, lanes: Integers, pilot: bool = False) -> Floats:
         config, grid = self.config, config_grid(self.config)
         probe, sheet = (
-            Probe(grid, [density_time(config)], [config.density.x]),
+            density_probe(config, grid),
             Sheet(config.seed, grid, pilot),
         )
         recorder = Recorder(Stepper(config.equation, grid, lanes, sheet.source), probe)

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from chfdm_cli.statistics.conditional import cell_densities, cell_edges, conditi
 from chfdm_cli.statistics.curves import Curves
 from chfdm_cli.studies.base import working_bytes
 from chfdm_cli.studies.density.direction import directions, steps_needed
-from chfdm_cli.studies.density.point_mass import density_time, refuse_if_constant
+from chfdm_cli.studies.density.target import density_probe, refuse_if_constant
 
 # Closer together where Z is likely.
 FIRST_NODES = np.array([-5, -3.55, -2.45, -1.55, -0.75, 0, 0.75, 1.55, 2.45, 3.55, 5])
@@ -38,6 +38,14 @@ class _Lines:
     grids: Sequence[Grid]
     directions: Sequence[Floats]
 
+    @cached_property
+    def _probes(self) -> list[Probe]:
+        return [density_probe(self.config, grid) for grid in self.grids]
+
+    @cached_property
+    def _steps(self) -> int:
+        return steps_needed(self.config, self.grids)
+
     def solve(self, samples: Integers, shifts: Floats | None) -> tuple[Floats, Floats]:
         """u(t, x) as (solve, grid), with each solve's noise moved by `shifts` (solve, grid).
 
@@ -52,16 +60,11 @@ class _Lines:
     def _block(self, samples: Integers, shifts: Floats | None) -> tuple[Floats, Floats]:
         config, count = self.config, len(self.grids)
         recorders = [
-            Recorder(
-                Stepper(config.equation, grid, samples, self.sheet.source),
-                Probe(grid, [density_time(config)], [config.density.x]),
-            )
-            for grid in self.grids
+            Recorder(Stepper(config.equation, grid, samples, self.sheet.source), probe)
+            for grid, probe in zip(self.grids, self._probes, strict=True)
         ]
         own_z, done = aligned_zeros(count, LANES), [0] * count
-        for level, normals in self.sheet.coupled(
-            samples, self.grids, steps_needed(config, self.grids)
-        ):
+        for level, normals in self.sheet.coupled(samples, self.grids, self._steps):
             direction = self.directions[level][done[level] : done[level] + len(normals)]
             done[level] += len(normals)
             if shifts is None:

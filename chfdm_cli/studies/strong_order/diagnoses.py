@@ -26,13 +26,14 @@ def setting_warnings(config: Config) -> list[str]:
     warnings = []
     if config.strong_order.zeta >= 2 and not has_lipschitz_drift(config.equation):
         warnings.append(
-            f"zeta = {config.strong_order.zeta:g} is not covered by the theorem, which needs zeta < 2 "
+            f"zeta = {config.strong_order.zeta:g} is not covered by the theorem, "
+            "which needs zeta < 2 "
             "unless f is Lipschitz. The measured orders stand, without a prediction behind them."
         )
     if config.sigma.tree.is_number and config.sigma.tree.value == 0:
         warnings.append(
-            "sigma = 0, so there is no noise and no sampling error. Expect the deterministic orders, "
-            "2 in space and 1 in time, or errors at round-off."
+            "sigma = 0, so there is no noise and no sampling error. "
+            "Expect the deterministic orders, 2 in space and 1 in time, or errors at round-off."
         )
     return warnings
 
@@ -44,7 +45,8 @@ def ladder_warnings(axis: Axis, grids: Sequence[Grid]) -> list[str]:
         enough = reference * math.ceil(_REFERENCE_RATIO[axis] * levels[-1] / reference)
         warnings.append(
             f"the {axis} reference {reference} is too close to the finest level {levels[-1]}, so "
-            f"errors against it are too small and fall too fast. Use a reference of {enough} or more."
+            "errors against it are too small and fall too fast. "
+            f"Use a reference of {enough} or more."
         )
     if len(levels) < 4:
         warnings.append(
@@ -54,8 +56,9 @@ def ladder_warnings(axis: Axis, grids: Sequence[Grid]) -> list[str]:
     if len(levels) > 1 and not fits_successive(levels):
         reason = "has only two levels" if len(levels) == 2 else "is not geometric"
         warnings.append(
-            f"the {axis} ladder {reason}, so its order is fitted to the errors against the reference, "
-            "which makes it somewhat too steep. For an unbiased one, use levels in a constant ratio."
+            f"the {axis} ladder {reason}, so its order is fitted to the errors against the "
+            "reference, which makes it somewhat too steep. For an unbiased one, "
+            "use levels in a constant ratio."
         )
     finest = grids[-2]
     stiffness = finest.tau * float(finest.eigenvalues[-1]) ** 2
@@ -63,6 +66,7 @@ def ladder_warnings(axis: Axis, grids: Sequence[Grid]) -> list[str]:
         warnings.append(
             f"the time ladder leaves the stiff regime: tau*lambda_max^2 = {stiffness:.3g} at m = "
             f"{finest.m}, and order 3/8 shows only while that is above about {_STIFF}. The steps "
-            f"resolve every mode of n = {finest.n}, so a higher order is correct. Raise n, or lower m."
+            f"resolve every mode of n = {finest.n}, so a higher order is correct. Raise n, "
+            "or lower m."
         )
     return warnings

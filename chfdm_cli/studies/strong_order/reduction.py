@@ -93,8 +93,10 @@ def reduce_ladder(
     }
     if fitted(at_x)[0].min() <= round_off:
         return summary, [
-            f"the {axis} errors at x = {section.x:g} are zero or at round-off, so they have no order. "
-            "That happens on the boundary, and without noise. Choose another x, or a sigma that is not 0."
+            f"the {axis} errors at x = {section.x:g} are zero or at round-off, "
+            "so they have no order. "
+            "That happens on the boundary, and without noise. Choose another x, "
+            "or a sigma that is not 0."
         ]
     return summary, _tail_warnings(
         config, axis, stored[f"{axis}_difference"], at_x.against_reference[0]

@@ -37,7 +37,7 @@ def stays_bounded(growth: Interval) -> Verdict:
 
 
 def localises(gap_within: float, gap_beyond: float, leaving: Sequence[Sequence[float]]) -> Verdict:
-    """`leaving` holds an interval on the probability of leaving each R, in increasing order of R."""
+    """`leaving` holds an interval on the probability of leaving each R, smallest R first."""
     if gap_within > PATH_TOLERANCE:
         return FAIL, f"u and u_R differ by {gap_within:.2g} on a path that is still within R"
     if leaving[-1][0] > leaving[0][1]:

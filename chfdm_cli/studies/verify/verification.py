@@ -16,7 +16,7 @@ from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.statistics.bootstrap import FEWEST_SAMPLES
 from chfdm_cli.studies.base import SchemeStudy
 from chfdm_cli.studies.density.convergence import DensityConvergence
-from chfdm_cli.studies.density.point_mass import (
+from chfdm_cli.studies.density.target import (
     PointMassError,
     density_time,
     refuse_without_density,
@@ -42,7 +42,7 @@ _FROM_LADDERS = {"strong-order": strong_order_measurements, "density": density_m
 def evidence_studies(
     config: Config, claims: Sequence[Claim]
 ) -> list[tuple[SchemeStudy, list[Claim]]]:
-    """The studies to run, each with the claims that it serves. A claim that does not apply needs none."""
+    """The studies that the applicable claims need, each with the claims that it serves."""
     studies = []
     applicable = [claim for claim in claims if not _unmeasurable(config, claim)]
     for family, make in _FAMILIES.items():
@@ -126,7 +126,7 @@ class Verification(SchemeStudy):
             "density": asdict(
                 replace(self.config.density, samples=0, t=density_time(self.config), method="")
             ),
-            # With this fixed, one sample count stands for both, and a larger one extends the result.
+            # With this fixed, one count stands for both, and a larger one extends the result.
             "sample_ratio": self.config.density.samples / self.samples,
         }
 

@@ -1,10 +1,11 @@
-"""Laws that have no density."""
+"""Where and when a density is sought, and the laws that have none."""
 
 import numpy as np
 
 from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import InputError
-from chfdm_cli.numerics.grid import Floats
+from chfdm_cli.numerics.grid import Floats, Grid
+from chfdm_cli.numerics.recorder import Probe
 from chfdm_cli.studies.base import config_grid
 
 _ROUND_OFF = 1e-11
@@ -18,6 +19,10 @@ def density_time(config: Config) -> float:
     return config.T if config.density.t is None else config.density.t
 
 
+def density_probe(config: Config, grid: Grid) -> Probe:
+    return Probe(grid, [density_time(config)], [config.density.x])
+
+
 def refuse_without_density(config: Config) -> None:
     """Refuse what can be seen without solving."""
     grid, x = config_grid(config), config.density.x
@@ -25,7 +30,9 @@ def refuse_without_density(config: Config) -> None:
         raise _point_mass(config, 0.0, "x is on the boundary. Choose an x inside (0, pi)")
     if density_time(config) == 0:
         initial = grid.node_weights(x) @ config.u0(grid.nodes[1:-1])
-        raise _point_mass(config, initial, "the initial value is not random. Choose a t above 0")
+        raise _point_mass(
+            config, float(initial), "the initial value is not random. Choose a t above 0"
+        )
     if config.density.samples < 2:
         raise InputError(
             "a density with error bars needs at least 2 samples. Use --samples 1000 or so."
@@ -34,7 +41,7 @@ def refuse_without_density(config: Config) -> None:
 
 def refuse_if_constant(config: Config, values: Floats) -> None:
     if np.ptp(values) <= max(_ROUND_OFF * np.abs(values).max(), 1e-100):
-        cause = f"sigma = {config.sigma} adds no noise along this solution. Use one that is not zero there"
+        cause = f"sigma = {config.sigma} adds no noise to this solution. Use one that does"
         raise _point_mass(config, values[0], cause)
 
 

@@ -1,0 +1,63 @@
+"""the example per node-step, beside NumPy's normals and the same scheme in NumPy and JAX"""
+
+from collections.abc import Callable
+from importlib.util import find_spec
+
+import numpy as np
+
+import chfdm_cli as chfdm
+from benchmarks.measure import best_times, one_core, report, solver_job
+from benchmarks.rivals import TAU, M, jax_solver, numpy_solver
+from chfdm_cli.runner.plan import usable_cores
+
+_YARDSTICK_TARGETS = {64: 0.8, 1024: 1.2}
+_NODES = 8192  # in a batch: the rivals are quickest near this size, which fits the cache
+
+
+def main() -> None:
+    rivals = {"NumPy": numpy_solver} | ({"JAX": jax_solver} if find_spec("jax") else {})
+    for n in (16, 64, 256, 1024):
+        samples = max(16, _NODES // n)
+        with one_core():
+            solvers = {name: make(n, samples) for name, make in rivals.items()}
+            _check_same_scheme(n, samples, solvers)
+            jobs = {"chfdm": solver_job(samples, n=n), "normals": _yardstick(n, samples), **solvers}
+            times = best_times(jobs)
+        print(f" n = {n}, one thread")
+        for name, seconds in times.items():
+            report(name, 1e9 * seconds / (samples * M * (n - 1)), "ns")
+        report(
+            "chfdm / normals", times["chfdm"] / times["normals"], at_most=_YARDSTICK_TARGETS.get(n)
+        )
+        for name in rivals:
+            report(
+                f"{name} / chfdm",
+                times[name] / times["chfdm"],
+                at_least=4 if (n, name) == (64, "NumPy") else None,
+            )
+        if (cores := usable_cores()) > 1:
+            many = 8 * cores * samples
+            times = best_times(
+                {workers: solver_job(many, workers, n=n) for workers in {1, 2, cores}}
+            )
+            report(f"chfdm on all {cores} threads", 1e9 * times[cores] / (many * M * (n - 1)), "ns")
+            report("speed on two threads / on one", times[1] / times[2], at_least=1.8)
+    times = best_times({samples: solver_job(samples, m=4096) for samples in (1, 16)})
+    report("time of a single sample / of a block of 16", times[1] / times[16])
+
+
+def _yardstick(n: int, samples: int) -> Callable[[], None]:
+    random, buffer = np.random.default_rng(0), np.empty((samples, n - 1))
+
+    def draw() -> None:
+        for _ in range(M):
+            random.standard_normal(out=buffer)
+
+    return draw
+
+
+def _check_same_scheme(n: int, samples: int, solvers: dict[str, Callable[..., np.ndarray]]) -> None:
+    normals = np.random.default_rng(0).standard_normal((M, samples, n - 1))
+    ours = chfdm.solve(chfdm.load_config(None, {"n": n}), np.sqrt(TAU) * normals.transpose(1, 0, 2))
+    for solve in solvers.values():
+        np.testing.assert_allclose(solve(normals), ours[:, -1, 1:-1], rtol=0, atol=M * 1e-10)

@@ -1,0 +1,65 @@
+"""whole commands on all cores once compiled, and the kernels' share of a study on one thread"""
+
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import chfdm_cli as chfdm
+from benchmarks.measure import report, run_command
+from chfdm_cli.numerics import entry_points
+
+_COMMANDS = {"strong-order": 10, "density --x 1.57": 5, "density --converge": 60, "verify": 120}
+_STUDIES: dict[str, Callable[..., object]] = {
+    "strong-order": chfdm.strong_order,
+    "density": chfdm.density,
+}
+
+
+def main() -> None:
+    run_command("density", "--converge", "--samples", 3)
+    for command, target in _COMMANDS.items():
+        seconds = min(run_command(*command.split()).seconds for _ in range(3 if target < 60 else 1))
+        report(f"chfdm {command}", seconds, "s", at_most=target)
+    with tempfile.TemporaryDirectory() as folder:
+        run_command("simulate", "--samples", "1e6", "--set", "m=2", "--no-plot", folder=folder)
+        (ensemble,) = Path(folder).rglob("*.h5")
+        report(
+            "chfdm density on a million stored samples",
+            run_command("density", ensemble, "--x", 1.57).seconds,
+            "s",
+        )
+    for name, study in _STUDIES.items():
+        kernels, total = _kernel_seconds(study)
+        report(f"{name}: share in the kernels", kernels.total() / total, at_least=0.8)
+        for kernel, seconds in kernels.most_common():
+            report(f"  {kernel}", seconds / total)
+
+
+def _kernel_seconds(study: Callable[..., object]) -> tuple[Counter[str], float]:
+    kernels: Counter[str] = Counter()
+    compiled = entry_points.compiled
+
+    def timed(source: str) -> Callable[..., Any]:
+        kernel, name = compiled(source), source.split("return ")[1].split("(")[0]
+
+        def call(*arguments: Any) -> Any:
+            start = time.perf_counter()
+            value = kernel(*arguments)
+            kernels[name] += time.perf_counter() - start
+            return value
+
+        return call
+
+    entry_points.entry_point.cache_clear()
+    with patch.object(entry_points, "compiled", timed), tempfile.TemporaryDirectory() as output:
+        study(output=output, samples=128, seed=1)
+        kernels.clear()
+        start = time.perf_counter()
+        study(output=output, workers=1, progress=False)
+        total = time.perf_counter() - start
+    entry_points.entry_point.cache_clear()
+    return kernels, total

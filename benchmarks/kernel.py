@@ -1,6 +1,9 @@
 """the example per node-step, beside NumPy's normals and the same scheme in NumPy and JAX"""
 
+import hashlib
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -35,15 +38,29 @@ def main() -> None:
                 times[name] / times["chfdm"],
                 at_least=4 if (n, name) == (64, "NumPy") else None,
             )
-        if (cores := usable_cores()) > 1:
-            many = 8 * cores * samples
-            times = best_times(
-                {workers: solver_job(many, workers, n=n) for workers in {1, 2, cores}}
-            )
-            report(f"chfdm on all {cores} threads", 1e9 * times[cores] / (many * M * (n - 1)), "ns")
-            report("speed on two threads / on one", times[1] / times[2], at_least=1.8)
+        if usable_cores() > 1:
+            _threads(n, 16 * samples)
     times = best_times({samples: solver_job(samples, m=4096) for samples in (1, 16)})
     report("time of a single sample / of a block of 16", times[1] / times[16])
+
+
+def _threads(n: int, samples_each: int) -> None:
+    cores = usable_cores()
+    samples = cores * samples_each
+    jobs = {("chfdm", workers): solver_job(samples, workers, n=n) for workers in {1, 2, cores}}
+    jobs |= {("control", workers): partial(_control, workers) for workers in (1, 2)}
+    times = best_times(jobs)
+    report(
+        f"chfdm on all {cores} threads", 1e9 * times["chfdm", cores] / (samples * M * (n - 1)), "ns"
+    )
+    report("speed on two threads / on one", times["chfdm", 1] / times["chfdm", 2], at_least=1.8)
+    report("  the same for two independent hashes", times["control", 1] / times["control", 2])
+
+
+def _control(workers: int) -> None:
+    """Work that shares nothing shows what a second core of this machine is worth just now."""
+    with ThreadPoolExecutor(workers) as pool:
+        list(pool.map(lambda salt: hashlib.pbkdf2_hmac("sha256", b"", salt, 600_000), [b"a", b"b"]))
 
 
 def _yardstick(n: int, samples: int) -> Callable[[], None]:

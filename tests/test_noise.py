@@ -111,13 +111,13 @@ def test_the_pilot_sheet_is_independent():
     assert dependence(real, pilot) < z_limit(2)
 
 
-@pytest.mark.parametrize("chunk_values", [1, 1500, 2**17])
+@pytest.mark.parametrize("chunk_values", [1, 3000, 2**17])
 def test_a_coarse_cell_is_the_sum_of_its_fine_cells(monkeypatch, chunk_values):
     monkeypatch.setattr(noise, "_CHUNK_VALUES", chunk_values)
-    sheet, lanes = noise.Sheet(3, Grid(18, 24, 1)), np.arange(16)
-    fine = np.concatenate([chunk[:, :18].copy() for chunk in sheet.chunks(lanes)])
+    sheet, lanes = noise.Sheet(3, Grid(18, 24, 1)), np.arange(32)
+    fine = np.concatenate([chunk[:, :, :18].copy() for chunk in sheet.chunks(lanes)])
     coarse = np.concatenate([chunk.copy() for _, chunk in sheet.coupled(lanes, [Grid(6, 4, 1)])])
-    expected = fine.reshape(4, 6, 6, 3, 16).sum(axis=(1, 3)) / math.sqrt(18)
+    expected = fine.reshape(4, 6, 2, 6, 3, 16).sum(axis=(1, 4)) / math.sqrt(18)
     np.testing.assert_allclose(coarse, expected, rtol=0, atol=1e-14)
 
 

@@ -118,8 +118,8 @@ def change_noise(change):
         monkeypatch.setattr(
             Stepper,
             "advance",
-            lambda self, normals, history=None: advance(
-                self, np.ascontiguousarray(change(normals, self)), history
+            lambda self, normals, *history: advance(
+                self, np.ascontiguousarray(change(normals, self)), *history
             ),
         )
 

@@ -12,16 +12,13 @@ from chfdm_cli.numerics.grid import Floats
 
 LANES = 16  # enough samples to a block to hide the latency of the elimination's division
 
-_VECTOR, _MATRIX, _BLOCK = "float64[::1]", "float64[:, ::1]", "float64[:, :, ::1]"
+_1D, _2D, _3D, _4D = (f"float64[{':, ' * outer}::1]" for outer in range(4))
 _KERNELS = {
-    "draw": ("philox", [_BLOCK, "uint64[::1]", "UniTuple(int64, 2)", "int64", "int64"]),
-    "coarsen": ("sheet", [_BLOCK, _BLOCK, _MATRIX, "int64", "int64", "int64"]),
-    "project": ("sheet", [_BLOCK, _MATRIX, _VECTOR]),
-    "shift": ("sheet", [_BLOCK, _MATRIX, _VECTOR]),
-    "advance": (
-        "step",
-        [_BLOCK, _MATRIX, _BLOCK, _BLOCK, "UniTuple(intp, 2)", "UniTuple(float64, 3)"],
-    ),
+    "draw": ("philox", [_4D, "uint64[::1]", "UniTuple(int64, 2)", "int64", "int64"]),
+    "coarsen": ("sheet", [_4D, _4D, _3D, "int64", "int64", "int64"]),
+    "project": ("sheet", [_4D, _2D, _1D]),
+    "shift": ("sheet", [_4D, _2D, _1D]),
+    "advance": ("step", [_2D, _3D, _2D, _4D, _3D, "UniTuple(intp, 2)", "UniTuple(float64, 3)"]),
 }
 _TEMPLATE = """\
 from numba import njit
@@ -45,12 +42,18 @@ def entry_point(name: str, width: int) -> Callable[..., Any]:
     return function
 
 
-def aligned_zeros(*shape: int) -> Floats:
+def aligned_empty(*shape: int) -> Floats:
     """An array that starts on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
-    memory = np.zeros(size + 8)
+    memory = np.empty(size + 8)
     start = -memory.ctypes.data % 64 // 8
     return memory[start : start + size].reshape(shape)
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    array = aligned_empty(*shape)
+    array.fill(0)
+    return array
 
 
 def width_for(samples: int) -> int:

@@ -7,22 +7,41 @@ from dataclasses import dataclass
 import numpy as np
 
 from chfdm_cli.cancellation import stop_if_cancelled
-from chfdm_cli.numerics.entry_points import LANES, aligned_zeros, entry_point
+from chfdm_cli.numerics.entry_points import (
+    LANES,
+    aligned_empty,
+    aligned_zeros,
+    entry_point,
+    width_for,
+)
 from chfdm_cli.numerics.grid import Floats, Grid, Integers
 
 GENERATOR = "Philox4x32-10, Box-Muller 40+24 bits, counter (cell/4, step, sample, stream)"
-_CHUNK_VALUES = 2**17  # small enough for the cache, large enough to hide the cost of a call
+# Large enough that a call outlasts the Python around it a hundredfold, so threads scale.
+_CHUNK_VALUES = 2**20
+_MOST_BLOCKS, _FEWEST_STEPS = 16, 32
 
 
-def chunk_steps(grid: Grid, width: int) -> int:
-    return max(1, _CHUNK_VALUES // (grid.n * width))
+def chunk_steps(grid: Grid, samples: int) -> int:
+    return max(1, _CHUNK_VALUES // (grid.n * samples))
 
 
-def blocks(count: int, width: int = LANES) -> Iterator[tuple[slice, Integers]]:
-    """Each block's place among `count` items, and its lanes' items. Spare lanes repeat the last."""
-    for start in range(0, count, width):
-        stop = min(start + width, count)
-        yield slice(start, stop), np.minimum(np.arange(start, start + width), stop - 1)
+def group_size(n: int) -> int:
+    """How many samples to advance together."""
+    return LANES * max(1, min(_MOST_BLOCKS, _CHUNK_VALUES // (n * LANES * _FEWEST_STEPS)))
+
+
+def groups(count: int, size: int = LANES, width: int = LANES) -> Iterator[tuple[slice, Integers]]:
+    """Each group's place among `count` items, and its lanes' items. Spare lanes repeat the last."""
+    for start in range(0, count, size):
+        stop = min(start + size, count)
+        lanes = np.arange(start, start + width * math.ceil((stop - start) / width))
+        yield slice(start, stop), np.minimum(lanes, stop - 1)
+
+
+def _layout(cells: int, samples: int) -> tuple[int, int, int]:
+    width = width_for(samples)
+    return samples // width, cells, width
 
 
 @dataclass(frozen=True)
@@ -38,12 +57,14 @@ class Sheet:
         return "pilot sample" if self.pilot else "sample"
 
     def chunks(self, samples: Integers, steps: int | None = None) -> Iterator[Floats]:
-        """The normals (step, cell, lane) of successive steps. Each chunk overwrites the last."""
+        """Chunks of normals (step, block, cell, lane). Each overwrites the last."""
         steps = self.grid.m if steps is None else steps
-        draw, addresses = entry_point("draw", len(samples)), samples.astype(np.uint64)
+        draw, addresses = entry_point("draw", width_for(len(samples))), samples.astype(np.uint64)
         key = (self.seed & 0xFFFFFFFF, self.seed >> 32)
         length = chunk_steps(self.grid, len(samples))
-        buffer = aligned_zeros(min(length, steps), 4 * math.ceil(self.grid.n / 4), len(samples))
+        buffer = aligned_empty(
+            min(length, steps), *_layout(4 * math.ceil(self.grid.n / 4), len(samples))
+        )
         for first_step in range(0, steps, length):
             stop_if_cancelled()
             normals = buffer[: steps - first_step]
@@ -65,14 +86,14 @@ class Sheet:
 
 
 class _Coarsener:
-    def __init__(self, fine: Grid, coarse: Grid, width: int) -> None:
+    def __init__(self, fine: Grid, coarse: Grid, samples: int) -> None:
         assert fine.n % coarse.n == 0 and fine.m % coarse.m == 0
         self._ratios = fine.n // coarse.n, fine.m // coarse.m
-        self._width, self._step = width, 0
+        self._width, self._step = width_for(samples), 0
         if self._ratios != (1, 1):
-            steps = min(coarse.m, chunk_steps(fine, width) // self._ratios[1] + 1)
-            self._buffer = aligned_zeros(steps, coarse.n, width)
-            self._unfinished = aligned_zeros(coarse.n, width)
+            steps = min(coarse.m, chunk_steps(fine, samples) // self._ratios[1] + 1)
+            self._buffer = aligned_empty(steps, *_layout(coarse.n, samples))
+            self._unfinished = aligned_zeros(*_layout(coarse.n, samples))
 
     def __call__(self, fine: Floats) -> Floats:
         if self._ratios == (1, 1):

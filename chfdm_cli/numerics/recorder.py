@@ -1,4 +1,4 @@
-"""Keeps the interpolated solution at chosen times and points while a block advances."""
+"""Keeps the interpolated solution at chosen times and points while a group advances."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,8 +29,8 @@ class Recorder:
         for probe in probes[1:]:
             self._steps = np.union1d(self._steps, probe.steps)
         self._reached = 0
-        width = stepper.state.shape[1]
-        self._kept = [np.empty((len(probe.steps), width, probe.shape[1])) for probe in probes]
+        samples = stepper.state.shape[1]
+        self._kept = [np.empty((len(probe.steps), samples, probe.shape[1])) for probe in probes]
         if self._steps[0] == 0:
             self._keep(stepper.state[None], 0)
 
@@ -48,7 +48,7 @@ class Recorder:
             self._keep(self._stepper.state[None], last)
 
     def values(self, index: int = 0) -> Floats:
-        """What a probe saw: (lane, time, point)."""
+        """What a probe saw: (sample, time, point)."""
         probe, kept = self._probes[index], self._kept[index].transpose(1, 2, 0)
         return probe.among_steps.interpolate(kept).transpose(0, 2, 1)
 

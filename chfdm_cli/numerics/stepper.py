@@ -1,4 +1,4 @@
-"""A block of samples on one grid, advanced by the compiled step."""
+"""A group of samples on one grid, advanced by the compiled step."""
 
 import math
 from functools import lru_cache
@@ -8,10 +8,12 @@ import numpy as np
 from chfdm_cli.config.schema import Equation
 from chfdm_cli.errors import InputError, RunError
 from chfdm_cli.numerics.coefficients import coefficient_address
-from chfdm_cli.numerics.entry_points import LANES, aligned_zeros, entry_point
+from chfdm_cli.numerics.entry_points import LANES, aligned_zeros, entry_point, width_for
 from chfdm_cli.numerics.grid import Floats, Grid, Integers
 
-_LAYERS = 10  # the state, and the scratch space of kernels/step.py
+_LAYERS = 10  # of scratch space, in kernels/step.py
+_RIGHT_SIDE = 1  # its layer
+_NO_HISTORY = np.empty((0, 0, 0))
 
 
 class StepError(RunError):
@@ -19,54 +21,52 @@ class StepError(RunError):
 
 
 class Stepper:
-    """Holds the state of one lane for each entry of `samples`, which only name them in errors."""
+    """Its `state` is (node, sample), boundary included. `samples` only names them in errors."""
 
     def __init__(
         self, equation: Equation, grid: Grid, samples: Integers, source: str = "sample"
     ) -> None:
-        width = len(samples)
+        width = width_for(len(samples))
         self.grid = grid
         self.step = 0
         self._samples, self._source = samples, source
         self._advance = entry_point("advance", width)
         self._addresses, initial, self._pivots = _setup(equation, grid)
         self._parameters = (grid.h, grid.tau, equation.cutoff or math.inf)
+        self.state = aligned_zeros(grid.n + 1, len(samples))
+        self.state[1:-1] = initial[:, None]
         # f and σ work in whole vectors, so they may run past the last node.
         self._work = aligned_zeros(_LAYERS, grid.n + 1 + LANES // width, width)
-        self._work[0, 1 : grid.n] = initial[:, None]
-        self._no_history = np.empty((0, 0, width))
 
-    @property
-    def state(self) -> Floats:
-        """A view of the current values (node, lane), the boundary included."""
-        return self._work[0, : self.grid.n + 1]
-
-    def advance(self, normals: Floats, history: Floats | None = None) -> None:
-        """Take a step for each row of `normals` (step, cell, lane), which is Δβ/√τ.
-
-        `history` (step, node, lane) receives the interior nodes of each new state.
-        """
-        kept = self._no_history if history is None else history
-        done, failed_lanes = self._advance(
-            self._work, self._pivots, normals, kept, self._addresses, self._parameters
+    def advance(self, normals: Floats, history: Floats = _NO_HISTORY) -> None:
+        """Take each step of `normals` (step, block, cell, lane), which is Δβ/√τ."""
+        step, block, failed_lanes = self._advance(
+            self.state,
+            self._work,
+            self._pivots,
+            normals,
+            history,
+            self._addresses,
+            self._parameters,
         )
-        self.step += done
         if failed_lanes:
-            raise StepError(self._failure((failed_lanes & -failed_lanes).bit_length() - 1))
+            lane = (failed_lanes & -failed_lanes).bit_length() - 1
+            raise StepError(self._failure(self.step + step, block, lane))
+        self.step += len(normals)
 
     def trace(self, normals: Floats) -> Floats:
-        """Advance, and return each new state (step, node, lane)."""
+        """Advance, and return each new state (step, node, sample)."""
         history = aligned_zeros(len(normals), *self.state.shape)
         self.advance(normals, history)
         return history
 
-    def _failure(self, lane: int) -> str:
-        grid = self.grid
+    def _failure(self, step: int, block: int, lane: int) -> str:
+        grid, sample = self.grid, self._samples[block * self._work.shape[2] + lane]
         where = (
-            f"{self._source} {self._samples[lane]} failed in the step from t = "
-            f"{self.step * grid.tau:.6g} (step {self.step + 1} of {grid.m}, n = {grid.n})"
+            f"{self._source} {sample} failed in the step from t = {step * grid.tau:.6g} "
+            f"(step {step + 1} of {grid.m}, n = {grid.n})"
         )
-        if not np.isfinite(self._work[2, 1 : grid.n, lane]).all():
+        if not np.isfinite(self._work[_RIGHT_SIDE, : grid.n - 1, lane]).all():
             return (
                 f"{where}: sigma(u) overflows or is undefined there. "
                 "Use a sigma that is finite for "
@@ -96,7 +96,7 @@ def _addresses(equation: Equation) -> tuple[int, int]:
 
 @lru_cache(maxsize=128)
 def _setup(equation: Equation, grid: Grid) -> tuple[tuple[int, int], Floats, Floats]:
-    """What every block on a grid shares: f and σ, U⁰, and the pivots of I + τA²."""
+    """What every group on a grid shares: f and σ, U⁰, and the pivots of I + τA²."""
     initial = equation.u0(grid.nodes[1:-1])
     if not np.isfinite(initial).all():
         bad = grid.nodes[1:-1][~np.isfinite(initial)][0]

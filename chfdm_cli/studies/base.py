@@ -12,12 +12,12 @@ from chfdm_cli.config.assumptions import equation_warnings
 from chfdm_cli.config.schema import Config
 from chfdm_cli.numerics.entry_points import LANES, entry_point
 from chfdm_cli.numerics.grid import Grid, Integers
-from chfdm_cli.numerics.noise import GENERATOR, Sheet, blocks
+from chfdm_cli.numerics.noise import GENERATOR, Sheet, group_size, groups
 from chfdm_cli.numerics.stepper import StepError, Stepper, compile_solver, state_bytes
 from chfdm_cli.runner.study import Batch, Study
 from chfdm_cli.statistics.bootstrap import FEWEST_SAMPLES
 
-_CHUNK_BYTES = 8e6  # the noise of one level, and its history
+_CHUNK_BYTES = 40e6  # a chunk of noise, its coarser copies and its history
 _TIMED_SECONDS = 0.15
 
 
@@ -35,12 +35,12 @@ def scheme_identity(config: Config) -> dict[str, Any]:
 
 
 def working_bytes(grids: Sequence[Grid]) -> float:
-    return sum(state_bytes(grid) + _CHUNK_BYTES for grid in grids)
+    return _CHUNK_BYTES + sum(map(state_bytes, grids))
 
 
 @dataclass(frozen=True)
 class SchemeStudy(Study):
-    """A study that solves the equation, a block of samples at a time."""
+    """A study that solves the equation, a group of samples at a time."""
 
     generator = GENERATOR
     block = LANES
@@ -53,6 +53,10 @@ class SchemeStudy(Study):
     @property
     def width(self) -> int:
         return LANES
+
+    @property
+    def group_size(self) -> int:
+        return group_size(max(grid.n for grid in self.grids))
 
     def identity(self) -> dict[str, Any]:
         return scheme_identity(self.config)
@@ -81,9 +85,9 @@ class SchemeStudy(Study):
                         break
         return (time.perf_counter() - start) / (steps * (grid.n - 1) * self.width)
 
-    def blocks(self, samples: range) -> Iterator[tuple[Integers, int]]:
-        """Each block's samples, one to a lane, and how many of its lanes are not spare."""
-        for place, lanes in blocks(len(samples), self.width):
+    def groups(self, samples: range) -> Iterator[tuple[Integers, int]]:
+        """Each group's samples, one to a lane, and how many of its lanes are not spare."""
+        for place, lanes in groups(len(samples), self.group_size, self.width):
             yield samples.start + lanes, place.stop - place.start
 
 

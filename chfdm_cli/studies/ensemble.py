@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -55,16 +56,21 @@ class Ensemble(SchemeStudy):
             node_steps=config_grid(config).node_steps,
             stored_bytes=row_bytes,
             working_bytes=working_bytes(self.grids)
-            + 4 * self.width * (row_bytes + path_bytes * bool(save.paths)),
+            + 4 * (self.width * row_bytes + (self.width + save.paths) * path_bytes),
             fixed_bytes=save.paths * path_bytes + 2 * row_bytes,
         )
 
     def compute(self, samples: range) -> Batch:
         grid = config_grid(self.config)
         probes = Probe(grid, self._times(), self._points()), Probe(grid, *self._path_axes())
-        return joined([self._block(lanes, used, *probes) for lanes, used in self.blocks(samples)])
+        # The pictured samples go apart, so that no large group is recorded finely.
+        pictured = self.width * math.ceil(
+            max(0, self.config.save.paths - samples.start) / self.width
+        )
+        groups = chain(self.groups(samples[:pictured]), self.groups(samples[pictured:]))
+        return joined([self._group(lanes, used, *probes) for lanes, used in groups])
 
-    def _block(self, lanes: Integers, used: int, saved: Probe, pictured: Probe) -> Batch:
+    def _group(self, lanes: Integers, used: int, saved: Probe, pictured: Probe) -> Batch:
         config, grid = self.config, config_grid(self.config)
         paths = min(used, max(0, config.save.paths - int(lanes[0])))
         probes = (saved, pictured) if paths else (saved,)

@@ -63,20 +63,14 @@ def draw(
     stream: int,
     first_step: int,
 ) -> None:
-    """Fill `normals` (step, cell, lane), whose cell count is a multiple of four."""
-    steps, cells, _ = normals.shape
-    sample = rows(samples, zero)[0]
-    for step in range(steps):
-        row = rows(normals, zero) + step * cells
+    """Fill `normals`, whose cell count is a multiple of four."""
+    steps, blocks, cells, _ = normals.shape
+    for slab in range(steps * blocks):
+        row, sample = rows(normals, zero) + slab * cells, rows(samples, zero)[slab % blocks]
+        step = filled(sample, first_step + slab // blocks)
         # Two short loops keep more independent work in flight than one long one.
         for cell in range(0, cells, 4):
-            counter = (
-                filled(sample, cell // 4),
-                filled(sample, first_step + step),
-                sample,
-                filled(sample, stream),
-            )
-            words = philox(counter, key)
+            words = philox((filled(sample, cell // 4), step, sample, filled(sample, stream)), key)
             row[cell], row[cell + 1] = from_bits(words[0]), from_bits(words[1])
             row[cell + 2], row[cell + 3] = from_bits(words[2]), from_bits(words[3])
         for cell in range(0, cells, 2):

@@ -1,10 +1,16 @@
-"""Operations on the normals (step, cell, lane) that stand for a Brownian sheet."""
+"""Operations on the normals that stand for a Brownian sheet."""
 
 import math
 
 from chfdm_cli.numerics.grid import Floats
-from chfdm_cli.numerics.kernels.lanes import Lanes, kernel
+from chfdm_cli.numerics.kernels.lanes import Lanes, Rows, inlined, kernel
 from chfdm_cli.numerics.kernels.primitives import muladd, rows
+
+
+@inlined
+def slab(zero: Lanes, normals: Floats, step: int, block: int) -> Rows:
+    """The cells of one block in one step."""
+    return rows(normals, zero) + (step * normals.shape[1] + block) * normals.shape[2]
 
 
 @kernel
@@ -21,40 +27,41 @@ def coarsen(
 
     Coarse cell k is [kh, (k + 1)h]. `unfinished` carries a partly summed step between calls.
     """
-    cells, sums = unfinished.shape[0], rows(unfinished, zero)
-    scale = 1 / math.sqrt(cell_ratio * step_ratio)
+    blocks, cells, _ = unfinished.shape
+    sums, scale = rows(unfinished, zero), 1 / math.sqrt(cell_ratio * step_ratio)
     complete = 0
     for step in range(fine.shape[0]):
-        source = rows(fine, zero) + step * fine.shape[1]
-        for cell in range(cells):
-            total = sums[cell]
-            for part in range(cell * cell_ratio, (cell + 1) * cell_ratio):
-                total = total + source[part]
-            sums[cell] = total
-        if (first_step + step + 1) % step_ratio == 0:
-            target = rows(coarse, zero) + complete * cells
+        for block in range(blocks):
+            source = slab(zero, fine, step, block)
             for cell in range(cells):
-                target[cell], sums[cell] = scale * sums[cell], zero
+                total = sums[block * cells + cell]
+                for part in range(cell * cell_ratio, (cell + 1) * cell_ratio):
+                    total = total + source[part]
+                sums[block * cells + cell] = total
+        if (first_step + step + 1) % step_ratio == 0:
+            target = slab(zero, coarse, complete, 0)
+            for index in range(blocks * cells):
+                target[index], sums[index] = scale * sums[index], zero
             complete += 1
     return complete
 
 
 @kernel
 def project(zero: Lanes, normals: Floats, direction: Floats, totals: Floats) -> None:
-    """Add each lane's inner product with `direction` (step, interior node) to `totals`."""
-    total = rows(totals, zero)[0]
+    """Add each sample's inner product with `direction` (step, interior node) to `totals`."""
     for step in range(direction.shape[0]):
-        row = rows(normals, zero) + (step * normals.shape[1] + 1)
-        for node in range(direction.shape[1]):
-            total = muladd(row[node], direction[step, node], total)
-    rows(totals, zero)[0] = total
+        for block in range(normals.shape[1]):
+            row, total = slab(zero, normals, step, block) + 1, rows(totals, zero)[block]
+            for node in range(direction.shape[1]):
+                total = muladd(row[node], direction[step, node], total)
+            rows(totals, zero)[block] = total
 
 
 @kernel
 def shift(zero: Lanes, normals: Floats, direction: Floats, amounts: Floats) -> None:
-    """Add each lane's multiple of `direction` to `normals`."""
-    amount = rows(amounts, zero)[0]
+    """Add each sample's multiple of `direction` to `normals`."""
     for step in range(direction.shape[0]):
-        row = rows(normals, zero) + (step * normals.shape[1] + 1)
-        for node in range(direction.shape[1]):
-            row[node] = muladd(amount, direction[step, node], row[node])
+        for block in range(normals.shape[1]):
+            row, amount = slab(zero, normals, step, block) + 1, rows(amounts, zero)[block]
+            for node in range(direction.shape[1]):
+                row[node] = muladd(amount, direction[step, node], row[node])

@@ -21,6 +21,7 @@ from chfdm_cli.numerics.kernels.primitives import (
     rows,
     where,
 )
+from chfdm_cli.numerics.kernels.sheet import slab
 from chfdm_cli.numerics.kernels.sweeps import System, correct, predict
 
 _TOLERANCE = 5e-11  # on an estimate from above of the error left in a step
@@ -86,45 +87,60 @@ def _damped_newton(
     return failed | unsolved
 
 
+@inlined
+def _copy(source: Rows, source_stride: int, target: Rows, target_stride: int, size: int) -> None:
+    for k in range(size):
+        target[k * target_stride] = source[k * source_stride]
+
+
 @kernel
 def advance(
     zero: Lanes,
+    state: Floats,
     work: Floats,
     pivots: Floats,
     normals: Floats,
     history: Floats,
     addresses: tuple[int, int],
     parameters: tuple[float, float, float],
-) -> tuple[int, int]:
-    """Take a step for each row of `normals` (step, cell, lane), which is Δβ/√τ.
+) -> tuple[int, int, int]:
+    """Advance `state` (node, sample) by each step of `normals`, which is Δβ/√τ.
 
-    The state is work[0] (node, lane), and the other layers are scratch. If `history` is not
-    empty it receives each new state. Return the steps done, and a bit for each failed lane.
+    If `history` (step, node, sample) is not empty it receives each new state. `work` is one
+    block's scratch space. On a failure, return its step, its block and a bit for each failed lane.
     """
     (f_address, sigma_address), (h, tau, cutoff) = addresses, parameters
-    size, layer = pivots.shape[0], work.shape[1]
-    u = rows(work, zero) + 1
-    old, b, first, second = u + layer, u + 2 * layer, u + 3 * layer, u + 4 * layer
+    size, layer, (steps, blocks, _, _) = pivots.shape[0], work.shape[1], normals.shape
+    u = rows(work, zero)
+    b, old, first, second = u + layer, u + 2 * layer, u + 3 * layer, u + 4 * layer
     factors = (u + 5 * layer, u + 6 * layer, u + 7 * layer, u + 8 * layer)
     system = System(
         size, h * h, h * h / math.sqrt(tau), f_address, cutoff, b, first, second, *factors
     )
     noise_scale = math.sqrt(tau / h)
-    for step in range(normals.shape[0]):
-        noise = rows(normals, zero) + (step * normals.shape[1] + 1)  # cell 0 is unused
-        call_coefficient(sigma_address, u, first, second, size, False)
-        for k in range(size):
-            old[k] = u[k]
-            b[k] = muladd(first[k] * noise_scale, noise[k], u[k])
-        for _ in range(_PREDICTIONS):
-            predict(zero, system, u, pivots)
-        unsolved = _quick_newton(zero, system, u, math.sqrt(tau))
-        if lane_bits(unsolved):
-            failed = lane_bits(_damped_newton(zero, system, u, old, u + 9 * layer, unsolved))
-            if failed:
-                return step, failed
-        if history.shape[0]:
-            kept = rows(history, zero) + (step * history.shape[1] + 1)
+    for block in range(blocks):
+        interior = blocks + block  # where this block's node 1 lies in a state
+        _copy(rows(state, zero) + interior, blocks, u, 1, size)
+        for step in range(steps):
+            noise = slab(zero, normals, step, block) + 1  # cell 0 is unused
+            call_coefficient(sigma_address, u, first, second, size, False)
             for k in range(size):
-                kept[k] = u[k]
-    return normals.shape[0], 0
+                old[k] = u[k]
+                b[k] = muladd(first[k] * noise_scale, noise[k], u[k])
+            for _ in range(_PREDICTIONS):
+                predict(zero, system, u, pivots)
+            unsolved = _quick_newton(zero, system, u, math.sqrt(tau))
+            if lane_bits(unsolved):
+                failed = lane_bits(_damped_newton(zero, system, u, old, u + 9 * layer, unsolved))
+                if failed:
+                    return step, block, failed
+            if history.shape[0]:
+                _copy(
+                    u,
+                    1,
+                    rows(history, zero) + (step * (size + 2) * blocks + interior),
+                    blocks,
+                    size,
+                )
+        _copy(u, 1, rows(state, zero) + interior, blocks, size)
+    return 0, 0, 0

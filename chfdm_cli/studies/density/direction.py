@@ -11,7 +11,7 @@ import numpy as np
 from chfdm_cli.config.schema import Config
 from chfdm_cli.numerics.adjoint import drift_slope, kick_responses
 from chfdm_cli.numerics.grid import Floats, Grid
-from chfdm_cli.numerics.noise import Sheet, blocks
+from chfdm_cli.numerics.noise import Sheet, groups
 from chfdm_cli.numerics.stepper import Stepper
 from chfdm_cli.studies.density.target import density_time
 
@@ -52,7 +52,7 @@ def _pilot_averages(config: Config, grids: Sequence[Grid]) -> list[Floats]:
         steps_needed(config, grids),
     )
     sums = [np.zeros((3, steps * grid.m // sheet.grid.m, grid.n - 1)) for grid in grids]
-    for _, lanes in blocks(PILOT_SAMPLES):
+    for _, lanes in groups(PILOT_SAMPLES):
         steppers = [Stepper(equation, grid, lanes, sheet.source) for grid in grids]
         for level, normals in sheet.coupled(lanes, grids, steps):
             stepper = steppers[level]

@@ -42,7 +42,7 @@ class PlainDensity(DensityStudy):
     def compute(self, samples: range) -> Batch:
         return {
             "plain": np.concatenate(
-                [self._values(lanes)[:used] for lanes, used in self.blocks(samples)]
+                [self._values(lanes)[:used] for lanes, used in self.groups(samples)]
             )
         }
 

@@ -10,7 +10,7 @@ import numpy as np
 from chfdm_cli.config.schema import Config
 from chfdm_cli.numerics.entry_points import LANES, aligned_zeros, entry_point
 from chfdm_cli.numerics.grid import Floats, Grid, Integers
-from chfdm_cli.numerics.noise import Sheet, blocks
+from chfdm_cli.numerics.noise import Sheet, group_size, groups
 from chfdm_cli.numerics.recorder import Probe, Recorder
 from chfdm_cli.numerics.stepper import Stepper
 from chfdm_cli.runner.study import Batch, Cost
@@ -52,18 +52,18 @@ class _Lines:
         Without shifts, the second array is each sample's own Z.
         """
         values, own_z = np.empty((2, len(samples), len(self.grids)))
-        for place, lanes in blocks(len(samples)):
-            block = self._block(samples[lanes], None if shifts is None else shifts[lanes].T.copy())
-            values[place], own_z[place] = (part.T[: place.stop - place.start] for part in block)
+        for place, lanes in groups(len(samples), group_size(self.sheet.grid.n)):
+            group = self._group(samples[lanes], None if shifts is None else shifts[lanes].T.copy())
+            values[place], own_z[place] = (part.T[: place.stop - place.start] for part in group)
         return values, own_z
 
-    def _block(self, samples: Integers, shifts: Floats | None) -> tuple[Floats, Floats]:
+    def _group(self, samples: Integers, shifts: Floats | None) -> tuple[Floats, Floats]:
         config, count = self.config, len(self.grids)
         recorders = [
             Recorder(Stepper(config.equation, grid, samples, self.sheet.source), probe)
             for grid, probe in zip(self.grids, self._probes, strict=True)
         ]
-        own_z, done = aligned_zeros(count, LANES), [0] * count
+        own_z, done = aligned_zeros(count, len(samples)), [0] * count
         for level, normals in self.sheet.coupled(samples, self.grids, self._steps):
             direction = self.directions[level][done[level] : done[level] + len(normals)]
             done[level] += len(normals)

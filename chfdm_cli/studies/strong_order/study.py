@@ -67,7 +67,7 @@ class StrongOrder(LadderStudy):
                     for axis in self.ladder_axes
                     for name, rows in self._differences(axis, lanes).items()
                 }
-                for lanes, used in self.blocks(samples)
+                for lanes, used in self.groups(samples)
             ]
         )
 

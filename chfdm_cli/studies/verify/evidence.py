@@ -49,13 +49,13 @@ class Evidence(SchemeStudy):
     def compute(self, samples: range) -> Batch:
         return joined(
             [
-                {name: rows[:used] for name, rows in self.block_rows(lanes).items()}
-                for lanes, used in self.blocks(samples)
+                {name: rows[:used] for name, rows in self.group_rows(lanes).items()}
+                for lanes, used in self.groups(samples)
             ]
         )
 
     @abstractmethod
-    def block_rows(self, lanes: Integers) -> Batch: ...
+    def group_rows(self, lanes: Integers) -> Batch: ...
 
     @abstractmethod
     def measure(self, stored: Mapping[str, Rows]) -> dict[str, Measurement]: ...

@@ -44,7 +44,7 @@ class Green(Evidence):
     def prepare(self) -> None:
         """There is nothing to compile."""
 
-    def block_rows(self, lanes: Integers) -> Batch:
+    def group_rows(self, lanes: Integers) -> Batch:
         space = [[space_errors(Grid(n, 1, _HORIZON), x) for n in _CELLS] for x in _POINTS]
         time = [
             [time_errors(Grid(_CELLS_FOR_TIME, m, _HORIZON), x) for m in _STEPS] for x in _POINTS

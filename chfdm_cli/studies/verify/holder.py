@@ -39,7 +39,7 @@ class Holder(Evidence):
             )
         ]
 
-    def block_rows(self, lanes: Integers) -> Batch:
+    def group_rows(self, lanes: Integers) -> Batch:
         (grid,) = self.grids
         steps = grid.m - np.array([*reversed(_STEP_LAGS), 0])
         recorder = Recorder(

@@ -8,7 +8,7 @@ import numpy as np
 
 from chfdm_cli.config.schema import Config
 from chfdm_cli.numerics.grid import Floats, Integers
-from chfdm_cli.numerics.noise import Sheet, blocks
+from chfdm_cli.numerics.noise import Sheet, groups
 from chfdm_cli.numerics.stepper import Stepper
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.runner.study import Batch, Cost
@@ -27,7 +27,7 @@ def pilot_peaks(config: Config) -> Floats:
     """The largest |u| on each of some pilot paths, without any cut-off."""
     grid, equation = config_grid(config), replace(config.equation, cutoff=None)
     sheet, peaks = Sheet(config.seed, grid, pilot=True), []
-    for _, lanes in blocks(_PILOT_SAMPLES):
+    for _, lanes in groups(_PILOT_SAMPLES):
         stepper = Stepper(equation, grid, lanes, sheet.source)
         peak = np.abs(stepper.state).max(axis=0)
         for normals in sheet.chunks(lanes):
@@ -48,7 +48,7 @@ class Localisation(Evidence):
     def prepare(self) -> None:
         pilot_peaks(self.config)
 
-    def block_rows(self, lanes: Integers) -> Batch:
+    def group_rows(self, lanes: Integers) -> Batch:
         config, grid, radii = self.config, config_grid(self.config), self._radii()
         free, *cut = (
             Stepper(replace(config.equation, cutoff=radius), grid, lanes)

@@ -46,6 +46,10 @@ class Malliavin(Evidence):
             for factor in _REFINEMENTS
         ]
 
+    @property
+    def group_size(self) -> int:
+        return self.width  # whole paths are held
+
     def cost(self) -> Cost:
         cost = super().cost()
         paths = 8 * _WHOLE_PATH_ARRAYS * self.width * cost.node_steps
@@ -59,7 +63,7 @@ class Malliavin(Evidence):
         super().prepare()
         self._equation()
 
-    def block_rows(self, lanes: Integers) -> Batch:
+    def group_rows(self, lanes: Integers) -> Batch:
         equation, grids = self._equation(), self.grids
         noise: list[list[Floats]] = [[] for _ in grids]
         for level, normals in Sheet(self.config.seed, grids[-1]).coupled(lanes, grids):
@@ -84,7 +88,7 @@ class Malliavin(Evidence):
         """D u(T, x) on each (step, lane, cell). It is zero on the unused cell 0."""
         stepper = Stepper(equation, grid, lanes)
         paths = np.concatenate([stepper.state[None].copy(), stepper.trace(normals)])[:, 1:-1]
-        increments = math.sqrt(grid.tau) * normals[:, 1 : grid.n]
+        increments = math.sqrt(grid.tau) * normals[:, 0, 1 : grid.n]
         with np.errstate(all="ignore"):
             interior = malliavin_derivative(
                 equation,

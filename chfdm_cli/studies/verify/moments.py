@@ -33,7 +33,7 @@ class Moments(Evidence):
             for factor in _REFINEMENTS
         ]
 
-    def block_rows(self, lanes: Integers) -> Batch:
+    def group_rows(self, lanes: Integers) -> Batch:
         config, grids = self.config, self.grids
         times = np.linspace(0, config.T, _TIMES + 1)[1:]
         recorders = [

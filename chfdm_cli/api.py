@@ -121,7 +121,7 @@ def density(
 ) -> Result:
     """Estimate the density of u(t, x), as `result["y"]` and `result["pdf"]`, or its convergence."""
     overrides = _overrides("density", options, x=x, t=t, method=method)
-    return _run(density_study(config, overrides, converge, axis), options)
+    return _run(density_study(load(config, overrides), config, overrides, converge, axis), options)
 
 
 def verify(

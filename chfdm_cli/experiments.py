@@ -5,10 +5,10 @@ from dataclasses import replace
 from chfdm_cli.errors import warn
 from chfdm_cli.results.result import Result
 from chfdm_cli.runner.run import Runner
-from chfdm_cli.studies.base import SchemeStudy
+from chfdm_cli.runner.study import Study
 
 
-def run_study(study: SchemeStudy, runner: Runner) -> Result:
+def run_study(study: Study, runner: Runner) -> Result:
     """Warn before the wait of all that can be known then, and of the rest after it."""
     runner.plan(study)
     for warning in (foreseen := study.warnings()):

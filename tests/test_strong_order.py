@@ -159,6 +159,7 @@ def test_every_norm_matches_paths_solved_by_hand():
         ({"strong_order__x": "pi"}, "at round-off"),
         ({"sigma": 0, "u0": 0}, "at round-off"),
         ({"sigma": 0}, "no noise"),
+        ({"T": 1e-3}, "space ladder is too coarse"),
         ({"strong_order__zeta": 2}, "not covered by the theorem"),
         ({"strong_order__zeta": 30, "strong_order__samples": 100}, "tails are heavy"),
     ],

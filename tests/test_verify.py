@@ -18,12 +18,12 @@ from tests import oracles
 from tests.support import LINEAR, invoke, refusal, small, write_config
 
 SETTINGS = {
-    "n": 16,
+    "n": 32,
     "m": 32,
     "strong_order": {
         "samples": 256,
         "space": {"n": [4, 8, 16, 32], "reference": 128},
-        "time": {"m": [2, 4, 8, 16, 32], "reference": 64},
+        "time": {"m": [16, 32, 64, 128, 256], "reference": 512},
     },
     "density": {"samples": 256, "time": {"m": [2, 4, 8], "reference": 64}},
 }
@@ -135,6 +135,13 @@ def rough_values(monkeypatch):
     monkeypatch.setattr(Recorder, "values", lambda self: random.normal(values(self)))
 
 
+def wrong_limit(monkeypatch):
+    values, references = Recorder.values, {Grid(16, 32, 0.25), Grid(32, 64, 0.25)}
+    monkeypatch.setattr(
+        Recorder, "values", lambda self: values(self) + (self._stepper.grid in references)
+    )
+
+
 def slow_green(monkeypatch):
     """A square root halves each order."""
     for name in ("space_errors", "time_errors"):
@@ -165,11 +172,7 @@ def scale_derivative(factor):
 
 FAULTS = {
     "strong-order": change_noise(mirror_every_other_grid),
-    "density": change_noise(
-        lambda normals, stepper: (
-            normals * (1.5 if (stepper.grid.n, stepper.grid.m) in {(16, 32), (16, 64)} else 1)
-        )
-    ),
+    "density": wrong_limit,
     "moments": change_noise(lambda normals, stepper: normals * math.sqrt(stepper.grid.n)),
     "holder": rough_values,
     "green": slow_green,
@@ -236,6 +239,7 @@ def test_localisation_needs_paths_that_cross_and_a_falling_probability():
         ("holder-time", {"u0": 1}, "not applicable", "u0 is not zero"),
         ("moments-h1", {"f": "u^5"}, "not applicable", "neither"),
         ("strong-order-time", {"strong_order__zeta": 2}, "not applicable", "zeta"),
+        ("strong-order-space", {"T": 1e-4}, "inconclusive", "too coarse"),
         ("moments-max", {"strong_order__samples": 20}, "inconclusive", "100 samples"),
         ("density-time", {"density__x": 0}, "inconclusive", "point mass"),
         ("strong-order-space", {"strong_order__x": 0}, "inconclusive", "no estimate"),

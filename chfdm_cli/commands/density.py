@@ -29,8 +29,15 @@ def density(
     If CONFIG is a stored ensemble, its samples are used and nothing is solved.
     """
     from chfdm_cli.commands.invocation import Invocation
-    from chfdm_cli.studies.density.choice import density_study
+    from chfdm_cli.results.sources import load
 
     invocation = Invocation(**options)
-    overrides = invocation.overrides("density", x=x, t=t, method=method)
-    invocation.carry_out(density_study(invocation.source(), overrides, converge, axis))
+    source, overrides = (
+        invocation.source(),
+        invocation.overrides("density", x=x, t=t, method=method),
+    )
+    config = load(source, overrides)
+
+    from chfdm_cli.studies.density.choice import density_study
+
+    invocation.carry_out(density_study(config, source, overrides, converge, axis))

@@ -17,7 +17,7 @@ from chfdm_cli.results.result import Result
 from chfdm_cli.results.sources import load, option_overrides, user_path
 from chfdm_cli.runner.plan import forecast, usable_cores
 from chfdm_cli.runner.run import Runner
-from chfdm_cli.studies.base import SchemeStudy
+from chfdm_cli.runner.study import Study
 
 _DEFAULT_CONFIG = "config.yaml"
 
@@ -64,13 +64,13 @@ class Invocation:
     def load(self, section: str = "", **options: str | None) -> Config:
         return load(self.source(), self.overrides(section, **options))
 
-    def carry_out(self, study: SchemeStudy) -> None:
+    def carry_out(self, study: Study) -> None:
         if self.dry_run:
             self.predict([study])
         else:
             self.report(run_study(study, self.runner))
 
-    def predict(self, studies: Sequence[SchemeStudy]) -> None:
+    def predict(self, studies: Sequence[Study]) -> None:
         """The last study's file is the one reported."""
         plans = [self.runner.plan(study) for study in studies]
         for warning in dict.fromkeys(warning for study in studies for warning in study.warnings()):

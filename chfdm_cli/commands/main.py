@@ -1,8 +1,9 @@
 """The `chfdm` command.
 
-Commands import the numerical libraries inside their bodies, so that --help answers at once.
+Commands import libraries only as they need them, so that --help and a refusal come at once.
 """
 
+import gc
 import io
 import os
 import signal
@@ -68,7 +69,13 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a terminal may lack a file name's letters
             stream.reconfigure(errors="backslashreplace")
-    cli(prog_name="chfdm")
+    # Importing numba makes a great many lasting objects. Searching them for garbage, on the
+    # way in and on the way out, would take a fifth of a short run.
+    gc.set_threshold(100_000)
+    try:
+        cli(prog_name="chfdm")
+    finally:
+        gc.freeze()
 
 
 def _stop(number: int, frame: object) -> NoReturn:

@@ -10,7 +10,10 @@ from chfdm_cli.commands.options import computing_options
 def simulate(**options: Any) -> None:
     """Run a Monte Carlo ensemble, and store it in HDF5."""
     from chfdm_cli.commands.invocation import Invocation
-    from chfdm_cli.studies.ensemble import Ensemble
 
     invocation = Invocation(**options)
-    invocation.carry_out(Ensemble(invocation.load()))
+    config = invocation.load()
+
+    from chfdm_cli.studies.ensemble import Ensemble
+
+    invocation.carry_out(Ensemble(config))

@@ -12,8 +12,11 @@ from chfdm_cli.commands.options import AXIS, computing_options
 def strong_order(axis: str, x: str | None, **options: Any) -> None:
     """Measure strong errors and their orders in space and time."""
     from chfdm_cli.commands.invocation import Invocation
+
+    invocation = Invocation(**options)
+    config = invocation.load("strong_order", x=x)
+
     from chfdm_cli.studies.ladders import chosen_axes
     from chfdm_cli.studies.strong_order.study import StrongOrder
 
-    invocation = Invocation(**options)
-    invocation.carry_out(StrongOrder(invocation.load("strong_order", x=x), chosen_axes(axis)))
+    invocation.carry_out(StrongOrder(config, chosen_axes(axis)))

@@ -20,11 +20,14 @@ def verify(only: tuple[str, ...], **options: Any) -> None:
     The exit status is 1 if any claim fails.
     """
     from chfdm_cli.commands.invocation import Invocation
+
+    invocation = Invocation(**options)
+    config, runner = invocation.load(), invocation.runner
+
     from chfdm_cli.studies.verify.claims import select_claims
     from chfdm_cli.studies.verify.verification import evidence_studies, gather, pending
 
-    invocation, claims = Invocation(**options), select_claims(only)
-    config, runner = invocation.load(), invocation.runner
+    claims = select_claims(only)
     if invocation.dry_run:
         invocation.predict(
             [*(study for study, _ in evidence_studies(config, claims)), pending(config, claims)]

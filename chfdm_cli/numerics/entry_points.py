@@ -17,8 +17,10 @@ _KERNELS = {
     "draw": ("philox", [_4D, "uint64[::1]", "UniTuple(int64, 2)", "int64", "int64"]),
     "coarsen": ("sheet", [_4D, _4D, _3D, "int64", "int64", "int64"]),
     "project": ("sheet", [_4D, _2D, _1D]),
-    "shift": ("sheet", [_4D, _2D, _1D]),
-    "advance": ("step", [_2D, _3D, _2D, _4D, _3D, "UniTuple(intp, 2)", "UniTuple(float64, 3)"]),
+    "advance": (
+        "step",
+        [_2D, _3D, _2D, _4D, _2D, _1D, _3D, "UniTuple(intp, 2)", "UniTuple(float64, 3)"],
+    ),
 }
 _TEMPLATE = """\
 from numba import njit

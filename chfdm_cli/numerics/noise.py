@@ -74,10 +74,7 @@ class Sheet:
     def coupled(
         self, samples: Integers, levels: Sequence[Grid], steps: int | None = None
     ) -> Iterator[tuple[int, Floats]]:
-        """The same sheet on each of `levels`: chunks of normals, each with its level's index.
-
-        The sheet's own grid must come last. The caller may then change each chunk in place.
-        """
+        """The same sheet on each of `levels`: chunks of normals, each with its level's index."""
         coarseners = [_Coarsener(self.grid, level, len(samples)) for level in levels]
         for fine in self.chunks(samples, steps):
             for index, coarsen in enumerate(coarseners):

@@ -33,18 +33,26 @@ class Stepper:
         self._advance = entry_point("advance", width)
         self._addresses, initial, self._pivots = _setup(equation, grid)
         self._parameters = (grid.h, grid.tau, equation.cutoff or math.inf)
+        self._shift = np.empty((0, 0)), np.empty(0)
         self.state = aligned_zeros(grid.n + 1, len(samples))
         self.state[1:-1] = initial[:, None]
         # f and σ work in whole vectors, so they may run past the last node.
         self._work = aligned_zeros(_LAYERS, grid.n + 1 + LANES // width, width)
 
+    def shift_noise(self, direction: Floats, amounts: Floats) -> None:
+        """From now on, add each sample's multiple of `direction` (step, node) to its normals."""
+        self._shift = direction, amounts
+
     def advance(self, normals: Floats, history: Floats = _NO_HISTORY) -> None:
         """Take each step of `normals` (step, block, cell, lane), which is Δβ/√τ."""
+        direction, amounts = self._shift
         step, block, failed_lanes = self._advance(
             self.state,
             self._work,
             self._pivots,
             normals,
+            direction[self.step :],
+            amounts,
             history,
             self._addresses,
             self._parameters,

@@ -45,6 +45,10 @@ class Study(ABC):
         """All that decides the numbers, except the sample count, as JSON."""
 
     @abstractmethod
+    def warnings(self) -> list[str]:
+        """What can be said against the run before it starts."""
+
+    @abstractmethod
     def cost(self) -> Cost:
         """A quick estimate, which compiles and solves nothing."""
 

@@ -10,7 +10,6 @@ from scipy.special import stdtrit
 from chfdm_cli.statistics.moments import Floats
 
 Interval = list[float] | None  # None where the samples give no interval
-FEWEST_SAMPLES = 100  # with fewer, the intervals cover too rarely
 _RESAMPLES = 1000
 
 

@@ -15,8 +15,8 @@ from chfdm_cli.numerics.grid import Grid, Integers
 from chfdm_cli.numerics.noise import GENERATOR, Sheet, group_size, groups
 from chfdm_cli.numerics.stepper import StepError, Stepper, compile_solver, state_bytes
 from chfdm_cli.runner.study import Batch, Study
-from chfdm_cli.statistics.bootstrap import FEWEST_SAMPLES
 
+FEWEST_SAMPLES = 100  # with fewer, intervals cover too rarely
 _CHUNK_BYTES = 40e6  # a chunk of noise, its coarser copies and its history
 _TIMED_SECONDS = 0.15
 
@@ -62,7 +62,6 @@ class SchemeStudy(Study):
         return scheme_identity(self.config)
 
     def warnings(self) -> list[str]:
-        """What can be said against the run before it starts."""
         return equation_warnings(self.config.equation, max(grid.tau for grid in self.grids))
 
     def prepare(self) -> None:

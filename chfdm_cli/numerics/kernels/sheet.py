@@ -55,13 +55,3 @@ def project(zero: Lanes, normals: Floats, direction: Floats, totals: Floats) -> 
             for node in range(direction.shape[1]):
                 total = muladd(row[node], direction[step, node], total)
             rows(totals, zero)[block] = total
-
-
-@kernel
-def shift(zero: Lanes, normals: Floats, direction: Floats, amounts: Floats) -> None:
-    """Add each sample's multiple of `direction` to `normals`."""
-    for step in range(direction.shape[0]):
-        for block in range(normals.shape[1]):
-            row, amount = slab(zero, normals, step, block) + 1, rows(amounts, zero)[block]
-            for node in range(direction.shape[1]):
-                row[node] = muladd(amount, direction[step, node], row[node])

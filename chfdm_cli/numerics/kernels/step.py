@@ -100,17 +100,23 @@ def advance(
     work: Floats,
     pivots: Floats,
     normals: Floats,
+    direction: Floats,
+    amounts: Floats,
     history: Floats,
     addresses: tuple[int, int],
     parameters: tuple[float, float, float],
 ) -> tuple[int, int, int]:
     """Advance `state` (node, sample) by each step of `normals`, which is Δβ/√τ.
 
+    If `amounts` is not empty, each sample's noise moves by its amount times `direction` (step,
+    interior node). If `state` has more blocks than `normals`, they use its blocks in rotation.
+
     If `history` (step, node, sample) is not empty it receives each new state. `work` is one
     block's scratch space. On a failure, return its step, its block and a bit for each failed lane.
     """
     (f_address, sigma_address), (h, tau, cutoff) = addresses, parameters
-    size, layer, (steps, blocks, _, _) = pivots.shape[0], work.shape[1], normals.shape
+    steps, noise_blocks, _, width = normals.shape
+    size, layer, blocks = pivots.shape[0], work.shape[1], state.shape[1] // width
     u = rows(work, zero)
     b, old, first, second = u + layer, u + 2 * layer, u + 3 * layer, u + 4 * layer
     factors = (u + 5 * layer, u + 6 * layer, u + 7 * layer, u + 8 * layer)
@@ -121,12 +127,14 @@ def advance(
     for block in range(blocks):
         interior = blocks + block  # where this block's node 1 lies in a state
         _copy(rows(state, zero) + interior, blocks, u, 1, size)
+        amount = rows(amounts, zero)[block] if len(amounts) else zero
         for step in range(steps):
-            noise = slab(zero, normals, step, block) + 1  # cell 0 is unused
+            noise = slab(zero, normals, step, block % noise_blocks) + 1  # cell 0 is unused
             call_coefficient(sigma_address, u, first, second, size, False)
             for k in range(size):
                 old[k] = u[k]
-                b[k] = muladd(first[k] * noise_scale, noise[k], u[k])
+                kick = muladd(amount, direction[step, k], noise[k]) if len(amounts) else noise[k]
+                b[k] = muladd(first[k] * noise_scale, kick, u[k])
             for _ in range(_PREDICTIONS):
                 predict(zero, system, u, pivots)
             unsolved = _quick_newton(zero, system, u, math.sqrt(tau))

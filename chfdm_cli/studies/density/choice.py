@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from chfdm_cli.config.overrides import Override
+from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import InputError
 from chfdm_cli.results.sources import Source, load, option_overrides, stored_source
 from chfdm_cli.studies.base import SchemeStudy
@@ -14,10 +15,10 @@ from chfdm_cli.studies.ladders import chosen_axes
 
 
 def density_study(
-    source: Source, overrides: Sequence[Override], converge: bool, axis: str | None
+    config: Config, source: Source, overrides: Sequence[Override], converge: bool, axis: str | None
 ) -> SchemeStudy:
+    """`config` is `source` with `overrides`. If that is an ensemble, its defaults are others."""
     stored = stored_source(source)
-    config = load(stored or source, overrides)
     if converge:
         if config.density.method != "conditional":
             raise InputError(

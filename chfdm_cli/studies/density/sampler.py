@@ -1,24 +1,21 @@
-"""Solves each sample along its line ξ⊥ + z·d in the noise, refining z until g(z) is known well."""
+"""Finds each sample's g(z) = u(t, x) at the noise ξ⊥ + z·d, adding nodes until it is known well."""
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from chfdm_cli.config.schema import Config
-from chfdm_cli.numerics.entry_points import LANES, aligned_zeros, entry_point
+from chfdm_cli.numerics.entry_points import LANES
 from chfdm_cli.numerics.grid import Floats, Grid, Integers
-from chfdm_cli.numerics.noise import Sheet, group_size, groups
-from chfdm_cli.numerics.recorder import Probe, Recorder
-from chfdm_cli.numerics.stepper import Stepper
 from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.statistics.conditional import cell_densities, cell_edges, conditional_cdfs
 from chfdm_cli.statistics.curves import Curves
 from chfdm_cli.studies.base import working_bytes
 from chfdm_cli.studies.density.direction import directions, steps_needed
-from chfdm_cli.studies.density.target import density_probe, refuse_if_constant
+from chfdm_cli.studies.density.lines import Lines
+from chfdm_cli.studies.density.target import refuse_if_constant
 
 # Closer together where Z is likely.
 FIRST_NODES = np.array([-5, -3.55, -2.45, -1.55, -0.75, 0, 0.75, 1.55, 2.45, 3.55, 5])
@@ -29,67 +26,15 @@ _ERROR_SHARE, _LEAST_COUNT, _LEAST_TOLERANCE = 0.5, 256, 1e-6
 _PILOT_LOCK = threading.Lock()
 
 
-@dataclass(frozen=True)
-class _Lines:
-    """The lines of one sheet, on every grid at once."""
-
-    config: Config
-    sheet: Sheet
-    grids: Sequence[Grid]
-    directions: Sequence[Floats]
-
-    @cached_property
-    def _probes(self) -> list[Probe]:
-        return [density_probe(self.config, grid) for grid in self.grids]
-
-    @cached_property
-    def _steps(self) -> int:
-        return steps_needed(self.config, self.grids)
-
-    def solve(self, samples: Integers, shifts: Floats | None) -> tuple[Floats, Floats]:
-        """u(t, x) as (solve, grid), with each solve's noise moved by `shifts` (solve, grid).
-
-        Without shifts, the second array is each sample's own Z.
-        """
-        values, own_z = np.empty((2, len(samples), len(self.grids)))
-        for place, lanes in groups(len(samples), group_size(self.sheet.grid.n)):
-            group = self._group(samples[lanes], None if shifts is None else shifts[lanes].T.copy())
-            values[place], own_z[place] = (part.T[: place.stop - place.start] for part in group)
-        return values, own_z
-
-    def _group(self, samples: Integers, shifts: Floats | None) -> tuple[Floats, Floats]:
-        config, count = self.config, len(self.grids)
-        recorders = [
-            Recorder(Stepper(config.equation, grid, samples, self.sheet.source), probe)
-            for grid, probe in zip(self.grids, self._probes, strict=True)
-        ]
-        own_z, done = aligned_zeros(count, len(samples)), [0] * count
-        for level, normals in self.sheet.coupled(samples, self.grids, self._steps):
-            direction = self.directions[level][done[level] : done[level] + len(normals)]
-            done[level] += len(normals)
-            if shifts is None:
-                entry_point("project", LANES)(normals, direction, own_z[level])
-            else:
-                entry_point("shift", LANES)(normals, direction, shifts[level])
-            recorders[level].advance(normals)
-        return np.array([recorder.values()[:, 0, 0] for recorder in recorders]), own_z
-
-
 class Sampler:
     """Runs a pilot on separate noise once, then makes any sample's curves."""
 
     def __init__(self, config: Config, grids: Sequence[Grid]) -> None:
         chosen = directions(config, grids)
-        self._lines = _Lines(config, Sheet(config.seed, grids[-1]), grids, chosen)
-        pilot, samples = (
-            _Lines(config, Sheet(config.seed, grids[-1], pilot=True), grids, chosen),
-            np.arange(LANES),
-        )
-        plain, own_z = pilot.solve(samples, None)
+        self._lines = Lines(config, grids, chosen, pilot=False)
+        plain, _, first = _first_solves(Lines(config, grids, chosen, pilot=True), np.arange(LANES))
         refuse_if_constant(config, plain[:, -1])
-        owners, z = _first_nodes(LANES)
-        values = pilot.solve(samples[owners], z[:, None] - own_z[owners])[0]
-        curves = Curves(np.bincount(owners), z, values[:, -1])
+        curves = Curves(np.full(LANES, len(FIRST_NODES)), np.tile(FIRST_NODES, LANES), first[:, -1])
         edges = cell_edges([curves])
         densities = cell_densities(conditional_cdfs(curves, edges), edges)
         self._typical_slope = curves.typical_slope()
@@ -100,21 +45,22 @@ class Sampler:
 
     def curves(self, wanted: range) -> Batch:
         samples = np.arange(wanted.start, wanted.stop)
-        plain, own_z = self._lines.solve(samples, None)
+        plain, own_z, values = _first_solves(self._lines, samples)
         tolerances = _ERROR_SHARE * self._spread / np.sqrt(np.maximum(samples, _LEAST_COUNT))
         tolerances = np.maximum(tolerances, _LEAST_TOLERANCE)
-        owners, z, values = np.empty(0, np.int64), np.empty(0), np.empty((0, plain.shape[1]))
-        new_owners, new_z = _first_nodes(len(samples))
-        for _ in range(1 + _ROUNDS):
-            new_values = self._lines.solve(samples[new_owners], new_z[:, None] - own_z[new_owners])[
-                0
-            ]
-            owners, z = np.append(owners, new_owners), np.append(z, new_z)
-            order = np.lexsort((z, owners))
-            owners, z, values = owners[order], z[order], np.concatenate([values, new_values])[order]
+        owners = np.repeat(np.arange(len(samples)), len(FIRST_NODES))
+        z = np.tile(FIRST_NODES, len(samples))
+        for _ in range(_ROUNDS):
             new_owners, new_z = self._splits(np.bincount(owners), z, values, tolerances)
             if not len(new_z):
                 break
+            shifts = new_z[:, None] - own_z[new_owners]
+            values = np.concatenate(
+                [values, self._lines.solve(samples[new_owners], shifts[:, None])[:, 0]]
+            )
+            owners, z = np.append(owners, new_owners), np.append(z, new_z)
+            order = np.lexsort((z, owners))
+            owners, z, values = owners[order], z[order], values[order]
         return {"plain": plain, "node_count": np.bincount(owners), "node_z": z, "node_u": values}
 
     def _splits(
@@ -148,5 +94,9 @@ def sampling_cost(config: Config, grids: Sequence[Grid]) -> Cost:
     )
 
 
-def _first_nodes(count: int) -> tuple[Integers, Floats]:
-    return np.repeat(np.arange(count), len(FIRST_NODES)), np.tile(FIRST_NODES, count)
+def _first_solves(lines: Lines, samples: Integers) -> tuple[Floats, Floats, Floats]:
+    """The plain values and Z as (sample, grid), and the first nodes' values as (node, grid)."""
+    own_z = lines.own_z(samples)
+    to_nodes = FIRST_NODES[:, None] - own_z[:, None]
+    values = lines.solve(samples, np.pad(to_nodes, ((0, 0), (1, 0), (0, 0))))
+    return values[:, 0], own_z, values[:, 1:].reshape(-1, own_z.shape[1])

@@ -2,13 +2,20 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
 
 from chfdm_cli.config.assumptions import has_lipschitz_drift
+from chfdm_cli.config.parser import parse_expression
 from chfdm_cli.config.schema import RESOLUTION_KEY, Axis, Config
+from chfdm_cli.numerics.adjoint import drift_slope
 from chfdm_cli.numerics.grid import Grid
-from chfdm_cli.statistics.slopes import is_geometric
+from chfdm_cli.numerics.linear import LinearCase
+from chfdm_cli.statistics.slopes import fitted_order, is_geometric
+from chfdm_cli.studies.base import config_grid
 
-# With these, the linear case's finest error is understated by about a tenth at most.
+# With these, the linear case's finest error is understated by under a fifth.
 _REFERENCE_RATIO = {"space": 4, "time": 16}
 _STIFF = 100  # the least τλ² at which the linear case's local order is still near 3/8
 
@@ -66,7 +73,19 @@ def ladder_warnings(axis: Axis, grids: Sequence[Grid]) -> list[str]:
         warnings.append(
             f"the time ladder leaves the stiff regime: tau*lambda_max^2 = {stiffness:.3g} at m = "
             f"{finest.m}, and order 3/8 shows only while that is above about {_STIFF}. The steps "
-            f"resolve every mode of n = {finest.n}, so a higher order is correct. Raise n, "
-            "or lower m."
+            f"resolve every mode of n = {finest.n}, so another order, up to 1, is correct. "
+            "Raise n, or lower m."
         )
     return warnings
+
+
+def too_coarse(config: Config, axis: Axis, levels: Sequence[Grid], wanted: float) -> bool:
+    """Whether even the exact errors of a like linear equation fall slower than `wanted` here."""
+    if not fits_successive(sizes := resolutions(axis, levels)):
+        return False
+    slope = np.mean(drift_slope(config.equation, config.u0(config_grid(config).nodes[1:-1])))
+    linear = LinearCase(
+        max(0.0, float(np.nan_to_num(slope, posinf=0))), 1.0, parse_expression("0", "x")
+    )
+    gaps = [linear.rms_gap(*pair, config.strong_order.x) for pair in pairwise(levels)]
+    return bool(fitted_order(sizes[:-1], np.array(gaps)) < wanted)

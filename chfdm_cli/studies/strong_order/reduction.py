@@ -10,13 +10,15 @@ from chfdm_cli.config.schema import Axis, Config
 from chfdm_cli.numerics.grid import Floats, Grid
 from chfdm_cli.numerics.linear import LinearCase
 from chfdm_cli.results.findings import Rows
-from chfdm_cli.statistics.bootstrap import FEWEST_SAMPLES, Bootstrap
+from chfdm_cli.statistics.bootstrap import Bootstrap
 from chfdm_cli.statistics.moments import slices
 from chfdm_cli.statistics.slopes import fitted_order, local_orders
-from chfdm_cli.studies.strong_order.diagnoses import fits_successive, resolutions
+from chfdm_cli.studies.base import FEWEST_SAMPLES
+from chfdm_cli.studies.strong_order.diagnoses import fits_successive, resolutions, too_coarse
 
 THEORY = {"space": 1.0, "time": 0.375}
 _ROUND_OFF = 1e-11  # relative to the solution's size
+_SLOW = 0.92  # of the theory's order: below it, the ladder itself is examined
 _LARGEST_SHARE = 0.25  # of a moment, that one sample may carry before the tails are called heavy
 
 
@@ -83,10 +85,17 @@ def reduce_ladder(
         for level, grid in enumerate(grids[:-1]):
             levels[level]["rms"] = error(rms, level)
             levels[level]["exact_rms"] = linear.rms_gap(grid, grids[-1], section.x)
+    slow = _SLOW * THEORY[axis]
+    coarse = (
+        headline["order"] is not None
+        and headline["order"] < slow
+        and too_coarse(config, axis, grids[:-1], slow)
+    )
     summary = {
         **headline,
         "theory": THEORY[axis],
         "fitted_to": "successive levels" if successive else "errors against the reference",
+        "too_coarse": coarse,
         "reference": {"n": grids[-1].n, "m": grids[-1].m},
         "levels": levels,
         "norms": {name: order(errors) for name, errors in norms.items()},
@@ -98,9 +107,13 @@ def reduce_ladder(
             "That happens on the boundary, and without noise. Choose another x, "
             "or a sigma that is not 0."
         ]
-    return summary, _tail_warnings(
-        config, axis, stored[f"{axis}_difference"], at_x.against_reference[0]
-    )
+    warnings = _tail_warnings(config, axis, stored[f"{axis}_difference"], at_x.against_reference[0])
+    if coarse:
+        warnings.append(
+            f"the {axis} ladder is too coarse for T = {config.T:g} to show the order: the exactly "
+            "solvable linear equation falls short on it too. Use finer levels."
+        )
+    return summary, warnings
 
 
 def _to_next(differences: Floats) -> Floats:

@@ -21,6 +21,8 @@ def strong_order_measurements(result: Result) -> dict[str, Measurement]:
                 INCONCLUSIVE,
                 "a fit against the reference is too steep; use a geometric ladder of 3 or more",
             )
+        if ladder["too_coarse"]:
+            verdict = INCONCLUSIVE, "the ladder is too coarse for this T; use finer levels"
         measurements[f"strong-order-{axis}"] = Measurement(
             ladder["order"], ladder["ci"], *verdict, points
         )
@@ -39,6 +41,8 @@ def density_measurements(result: Result) -> dict[str, Measurement]:
         verdict = decays(ladder["ci"])
         if len(resolved) < 2:
             verdict = INCONCLUSIVE, "fewer than two levels stand above twice the noise floor"
+        elif verdict[0] == PASS and points[-1][3] >= points[-2][2]:
+            verdict = INCONCLUSIVE, "the two finest levels are not seen to fall"
         measurements[f"density-{axis}"] = Measurement(
             ladder["order"], ladder["ci"], *verdict, points
         )

@@ -13,8 +13,7 @@ from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
 from chfdm_cli.results.result import Result
 from chfdm_cli.runner.run import Runner
 from chfdm_cli.runner.study import Batch, Cost
-from chfdm_cli.statistics.bootstrap import FEWEST_SAMPLES
-from chfdm_cli.studies.base import SchemeStudy
+from chfdm_cli.studies.base import FEWEST_SAMPLES, SchemeStudy
 from chfdm_cli.studies.density.convergence import DensityConvergence
 from chfdm_cli.studies.density.target import (
     PointMassError,

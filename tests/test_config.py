@@ -67,6 +67,7 @@ def test_symbols_in_windows_code_pages():
         ("u^3 - u", "U**3\xa0– U\t"),
         ("f: u^3 - u", "f:\ncutoff: None"),
         ("n: 8", "---\nn: 8"),
+        ("n: 8", "```yaml\nn: 8"),
     ],
 )
 def test_spellings_give_the_clean_config(old, new):

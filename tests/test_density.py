@@ -132,6 +132,11 @@ def test_steep_and_folded_maps_agree_with_plain_samples(settings):
     assert np.all(np.abs(found - probabilities) < z_limit(20) * errors)
 
 
+def test_a_case_that_gains_nothing_says_so():
+    with pytest.warns(chfdm.ChfdmWarning, match="--method kde would reach"):
+        chfdm.density(small(sigma="cos(3*u)", T=1), samples=500)
+
+
 @pytest.mark.parametrize(
     ("g", "law"),
     [(np.square, stats.chi2(1)), (lambda z: -2 * z, stats.norm(0, 2)), (np.exp, stats.lognorm(1))],

@@ -60,12 +60,14 @@ def read_text(path: Path) -> str:
 def tidy(text: str) -> str:
     """Undo what editors and word processors do to line ends, spaces and quotes."""
     lines = re.sub(r"\r*\n|\r", "\n", text).translate(_TYPOGRAPHY).split("\n")
-    return "\n".join(map(_untabbed, lines))
+    return "\n".join(map(_tidy_line, lines))
 
 
-def _untabbed(line: str) -> str:
+def _tidy_line(line: str) -> str:
     """A tab that indents a key has no fixed width, so it stays and is refused later."""
     content = line.strip(" \t")
+    if content.startswith("```"):  # the fence of a block copied from Markdown
+        return ""
     if not content or content.startswith("#"):
         return content
     return line[: line.index(content[0])] + content.replace("\t", " ")

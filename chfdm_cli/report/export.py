@@ -51,8 +51,8 @@ def _records(result: Result) -> Iterator[Record]:
 def _flat(entry: Record, prefix: str = "") -> Record:
     flat: Record = {}
     for key, value in entry.items():
-        if key == "ci":
-            flat[f"{prefix}ci_low"], flat[f"{prefix}ci_high"] = value or (None, None)
+        if key.endswith("ci"):
+            flat[f"{prefix}{key}_low"], flat[f"{prefix}{key}_high"] = value or (None, None)
         elif key == "next" or isinstance(value, dict):
             flat |= _flat(value or {"error": None, "ci": None}, f"{key}_")
         else:

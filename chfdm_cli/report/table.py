@@ -25,13 +25,13 @@ class Estimate:
     def __str__(self) -> str:
         if self.value is None:
             return "-"
-        if self.interval is None:
+        low_end, high_end = self.interval or (self.value, self.value)
+        width, size = high_end - low_end, max(abs(low_end), abs(high_end))
+        if width <= 1e-7 * size:  # no sampling error, and errors of other kinds are larger
             return f"{self.value:.4g}"
-        # Enough digits to tell the ends apart.
-        width, size = self.interval[1] - self.interval[0], max(map(abs, self.interval))
-        digits = min(6, max(3, 1 + math.ceil(math.log10(size / width)))) if width > 0 else 4
+        digits = max(3, 1 + math.ceil(math.log10(size / width)))  # enough to tell the ends apart
         value, low, high = (
-            f"{number:#.{digits}g}".rstrip(".") for number in (self.value, *self.interval)
+            f"{number:#.{digits}g}".rstrip(".") for number in (self.value, low_end, high_end)
         )
         return f"{value} [{low}, {high}]"
 

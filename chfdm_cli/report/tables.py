@@ -79,7 +79,12 @@ def _strong_order(result: Result) -> list[Table]:
             f"zeta = {summary['zeta']:g}, with 95% intervals."
         )
         rows: list[list[Cell]] = [
-            [level[key], _error(level), _error(level["next"]), level["local_order"]]
+            [
+                level[key],
+                _error(level),
+                _error(level["next"]),
+                Estimate(level["local_order"], level["local_order_ci"]),
+            ]
             for level in levels
         ]
         order = (

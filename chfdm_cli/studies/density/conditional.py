@@ -9,14 +9,17 @@ import numpy as np
 from chfdm_cli.results.findings import Findings, Rows
 from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.statistics.conditional import conditional_moments
-from chfdm_cli.statistics.estimators import DensityEstimate
+from chfdm_cli.statistics.estimators import DensityEstimate, kernel_estimate
 from chfdm_cli.statistics.gaussian import mean_absolute
 from chfdm_cli.statistics.moments import RunningMoments
+from chfdm_cli.studies.base import FEWEST_SAMPLES
 from chfdm_cli.studies.density.averages import StoredCurves
 from chfdm_cli.studies.density.estimate import DensityStudy
 from chfdm_cli.studies.density.sampler import sampler, sampling_cost
 
 _NEGLIGIBLE = 1e-3
+_POOR_SPREAD = 0.3  # one sample's L¹ error, above which a kernel estimate may compete
+_TRIAL_SAMPLES = 10_000
 
 
 @dataclass(frozen=True)
@@ -72,4 +75,19 @@ class ConditionalDensity(DensityStudy):
             )
             if parts[name] > max(parts["sampling"], _NEGLIGIBLE)
         ]
+        warnings += self._gain_warnings(stored["plain"], l1_error, curves.solves)
         return self.findings(estimate, figures, warnings)
+
+    def _gain_warnings(self, plain: Rows, l1_error: float, solves: int) -> list[str]:
+        if self.samples < FEWEST_SAMPLES or l1_error * math.sqrt(self.samples) < _POOR_SPREAD:
+            return []
+        values = plain[: min(self.samples, _TRIAL_SAMPLES)]
+        # A kernel estimate's error falls like the count to the power −2/5.
+        rival = kernel_estimate(values).l1_error * (len(values) / solves) ** 0.4
+        if rival > l1_error:
+            return []
+        return [
+            "conditioning gains nothing here: "
+            f"--method kde would reach an L1 error of about {rival:.2g} "
+            f"with the same {solves:,} solves. It is biased, which this estimate is not."
+        ]

@@ -68,14 +68,24 @@ def reduce_ladder(
         "worst_x": _Errors(moment("profile").max(axis=2), moment("profile", _to_next).max(axis=2)),
     }
     headline = order(at_x)
-    local = [None, *local_orders(sizes[: fitted(at_x).shape[1]], fitted(at_x)[0]).tolist(), None]
+    local = local_orders(sizes[: fitted(at_x).shape[1]], fitted(at_x))
+
+    def local_order(level: int) -> dict[str, Any]:
+        """From the level before to this one."""
+        if headline["order"] is None or not 0 < level <= local.shape[1]:
+            return {"local_order": None, "local_order_ci": None}
+        return {
+            "local_order": float(local[0, level - 1]),
+            "local_order_ci": bootstrap.interval(local[:, level - 1]),
+        }
+
     levels = [
         {
             "n": grid.n,
             "m": grid.m,
             **error(at_x.against_reference, level),
             "next": error(at_x.against_next, level) if level + 1 < len(sizes) else None,
-            "local_order": None if headline["order"] is None else local[level],
+            **local_order(level),
             **{name: error(errors.against_reference, level) for name, errors in norms.items()},
         }
         for level, grid in enumerate(grids[:-1])

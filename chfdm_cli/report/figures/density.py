@@ -54,5 +54,5 @@ def density_figure(result: Result) -> Figure:
     axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
     axes.tick_params(labelbottom=False)
     axes.legend()
-    below.set(xlabel=name, ylabel="the band alone", xlim=limits)
+    below.set(xlabel=name, ylabel="minus estimate", xlim=limits)
     return figure

@@ -42,7 +42,7 @@ def _profiles(axes: Axes, result: Result, paths: np.ndarray) -> None:
     axes.plot(result["path_x"], paths[:, -1].T, linewidth=1.3)
     axes.plot(result["path_x"], paths[0, 0], ":", color="black", label="u₀")
     axes.set(title=f"The first samples at t = {result.config.T:g}", ylabel="u")
-    axes.legend()
+    _legend_above(axes)
     space_axis(axes)
 
 
@@ -59,13 +59,11 @@ def _bands(axes: Axes, result: Result) -> None:
             axes.vlines(x, *ends, color=BLUE, alpha=alpha, linewidth=7, label=label)
     axes.plot(x, result["u_mean"][-1], "-" if whole_grid else "o", color=BLUE, label="mean")
     axes.set(title=f"The ensemble at t = {result.summary['t']:g}", ylabel="u")
-    bottom, top = axes.get_ylim()
-    axes.set_ylim(bottom, top + 0.15 * (top - bottom))  # room for the legend
-    axes.legend(
-        loc="upper center",
-        ncols=3,
-        columnspacing=1,
-        title=f"bands: first {ranked:,}" if ranked < result.samples else None,
-        title_fontsize=8,
-    )
+    _legend_above(axes, f"bands: first {ranked:,}" if ranked < result.samples else None)
     space_axis(axes)
+
+
+def _legend_above(axes: Axes, title: str | None = None) -> None:
+    bottom, top = axes.get_ylim()
+    axes.set_ylim(bottom, top + 0.15 * (top - bottom))
+    axes.legend(loc="upper center", ncols=3, columnspacing=1, title=title, title_fontsize=8)

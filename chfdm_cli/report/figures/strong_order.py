@@ -53,20 +53,10 @@ def _ladder(axes: Axes, axis: Axis, ladder: dict[str, Any]) -> None:
         )
         slope_line(axes, sizes, errors, -ladder["theory"], f"theory: order {_THEORY[axis]}", 1.3)
     if "exact_rms" in levels[0]:
-        series(
-            [level["rms"] for level in levels],
-            color="grey",
-            linestyle="",
-            mfc="none",
-            label="root mean square",
-        )
-        axes.plot(
-            sizes,
-            [level["exact_rms"] for level in levels],
-            "x",
-            color="black",
-            label="exact root mean square",
-        )
+        if (rms := [level["rms"] for level in levels])[0]["error"] != errors[0]:  # unless ζ = 2
+            series(rms, color="grey", linestyle="", mfc="none", label="root mean square")
+        exact = [level["exact_rms"] for level in levels]
+        axes.plot(sizes, exact, "x", color="black", ms=8, zorder=3, label="exact root mean square")
     fixed = "m" if axis == "space" else "n"
     axes.set(
         title=f"{axis.capitalize()}: order {Estimate(ladder['order'], ladder['ci'])}",

@@ -33,9 +33,7 @@ def verify_figure(result: Result) -> Figure:
     for axes in grid.flat[len(claims) :]:
         axes.set_axis_off()
     for axes, claim in zip(grid.flat, claims, strict=False):
-        figures = (
-            f"claim: {claim['prediction']}; measured {Estimate(claim['measured'], claim['ci'])}"
-        )
+        figures = f"{claim['prediction']}; measured {Estimate(claim['measured'], claim['ci'])}"
         figures = figures.replace(">=", "≥").replace("<=", "≤")
         axes.set_title(
             f"{claim['name']}: {claim['verdict']}\n{figures}",

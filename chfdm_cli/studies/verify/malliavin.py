@@ -39,6 +39,11 @@ class Malliavin(Evidence):
     axes = {"norm": ("sample", "level"), "gap": ("sample", "pair"), "cutoff": ("sample",)}
 
     @property
+    def samples(self) -> int:
+        """A quarter of a large count: these samples cost the most, and vary the least."""
+        return max(min(super().samples, 256), super().samples // 4)
+
+    @property
     def grids(self) -> list[Grid]:
         config = self.config
         return [
@@ -138,7 +143,7 @@ class Malliavin(Evidence):
                 None, None, INCONCLUSIVE, "the derivative is zero at this x, or there is one sample"
             )
         index, interval = lower_tail_index(finest)
-        ranks = np.unique(np.geomspace(1, count, _PLOTTED_QUANTILES).round().astype(int))
+        ranks = np.unique(np.rint(np.linspace(1, count**0.5, _PLOTTED_QUANTILES) ** 2)).astype(int)
         points = [
             point(finest[rank - 1], rank / count, wilson_interval(rank, count)) for rank in ranks
         ]

@@ -42,6 +42,12 @@ def test_a_figure_of_fewer_samples_has_its_own_name():
     ]
 
 
+def test_an_extension_leaves_no_stale_figure():
+    (figure,) = chfdm.simulate(write_config(), plot=True).plots
+    chfdm.simulate("config.yaml", samples=50)
+    assert [path.name for path in Path().rglob("*.png")] == [f"{figure.stem}-first-40.png"]
+
+
 def test_info_lists_results_and_shows_one():
     assert "no results" in invoke("info").stdout
     path = chfdm.density(write_config(), x=1.25).path

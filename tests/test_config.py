@@ -313,6 +313,7 @@ def test_bad_options_are_named(options, expected):
         ({"f": "u^5"}, "neither"),
         ({"f": "cos(u)"}, "f(0) = 1"),
         ({"T": 5, "m": 1}, "tau < 4"),
+        ({"cutoff": 4}, "with the cut-off, f' falls to -158"),
     ],
 )
 def test_a_broken_assumption_is_named(changes, expected):
@@ -331,4 +332,4 @@ def test_a_broken_assumption_is_named(changes, expected):
     ],
 )
 def test_a_config_within_the_assumptions_gets_no_warning(changes):
-    assert assumptions.equation_warnings(small(**changes).equation, 0.01) == []
+    assert assumptions.equation_warnings(small(**changes).equation, 0.001) == []

@@ -132,6 +132,16 @@ def test_steep_and_folded_maps_agree_with_plain_samples(settings):
     assert np.all(np.abs(found - probabilities) < z_limit(20) * errors)
 
 
+@pytest.mark.parametrize("settings", [{"n": 16, "sigma": "5*u"}, {"n": 2, "T": 1, "sigma": "8*u"}])
+def test_a_heavy_tail_does_not_hide_from_the_error(settings):
+    result = chfdm.density(small(f=0, m=32, **settings), samples=1000)
+    plain = chfdm.simulate(small(f=0, m=32, save__x=["pi/2"], **settings), samples=100_000, seed=1)
+    # Over any bins, the difference in mass is a lower bound on the L¹ error.
+    cdf = np.interp(np.quantile(plain["u"], np.arange(1, 20) / 20), result["y"], result["cdf"])
+    at_least = np.abs(np.diff(cdf, prepend=0, append=1) - 1 / 20).sum()
+    assert at_least < result.summary["l1_error"] + z_limit() * math.sqrt(20 / 100_000)
+
+
 def test_a_case_that_gains_nothing_says_so():
     with pytest.warns(chfdm.ChfdmWarning, match="--method kde would reach"):
         chfdm.density(small(sigma="cos(3*u)", T=1), samples=500)

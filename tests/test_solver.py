@@ -95,6 +95,16 @@ def test_hard_steps_are_solved(settings, f, sigma, size):
     np.testing.assert_allclose(chfdm.solve(config, increments)[0], expected, rtol=1e-13, atol=1e-9)
 
 
+def test_steps_with_several_solutions_still_find_one():
+    config, f = small(n=16, m=64, cutoff=4, u0="5*sin(x)", sigma=20), oracles.cut_off(cubic, 4)
+    increments = noise(config, 256)
+    u, A = chfdm.solve(config, increments)[..., 1:-1], oracles.laplacian(16)
+    left = u[:, 1:] + config.tau * (u[:, 1:] @ A - f(u[:, 1:])) @ A
+    right = u[:, :-1] + 20 * increments * (16 / np.pi) ** 0.5
+    # The residual is the error times the Jacobian, whose norm is below 200 here.
+    assert np.abs(left - right).max() < 200 * 1e-10
+
+
 def test_the_plain_twin_agrees_with_the_kernel():
     config = small(n=13)
     increments = noise(config)

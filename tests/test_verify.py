@@ -25,7 +25,11 @@ SETTINGS = {
         "space": {"n": [4, 8, 16, 32], "reference": 128},
         "time": {"m": [16, 32, 64, 128, 256], "reference": 512},
     },
-    "density": {"samples": 256, "time": {"m": [2, 4, 8], "reference": 64}},
+    "density": {
+        "samples": 256,
+        "space": {"n": [2, 4, 8], "reference": 64},
+        "time": {"m": [2, 4, 8], "reference": 64},
+    },
 }
 
 
@@ -136,9 +140,9 @@ def rough_values(monkeypatch):
 
 
 def wrong_limit(monkeypatch):
-    values, references = Recorder.values, {Grid(16, 32, 0.25), Grid(32, 64, 0.25)}
+    values, references = Recorder.values, {Grid(64, 32, 0.25), Grid(32, 64, 0.25)}
     monkeypatch.setattr(
-        Recorder, "values", lambda self: values(self) + (self._stepper.grid in references)
+        Recorder, "values", lambda self: values(self) + 0.3 * (self._stepper.grid in references)
     )
 
 
@@ -240,13 +244,17 @@ def test_localisation_needs_paths_that_cross_and_a_falling_probability():
         ("moments-h1", {"f": "u^5"}, "not applicable", "neither"),
         ("strong-order-time", {"strong_order__zeta": 2}, "not applicable", "zeta"),
         ("strong-order-space", {"T": 1e-4}, "inconclusive", "too coarse"),
+        ("strong-order-time", {"sigma": "1 + 0.9*sin(10*u)"}, "inconclusive", "too coarse"),
+        ("density-time", {"sigma": 1e-4}, "inconclusive", "fewer than three"),
+        ("localisation", {"sigma": "10 + 5*sin(u)", "m": 256}, "pass", ""),
+        ("localisation", {"sigma": 30}, "inconclusive", "several solutions"),
         ("moments-max", {"strong_order__samples": 20}, "inconclusive", "100 samples"),
         ("density-time", {"density__x": 0}, "inconclusive", "point mass"),
         ("strong-order-space", {"strong_order__x": 0}, "inconclusive", "no estimate"),
         ("malliavin-nondegeneracy", {"strong_order__x": 0}, "inconclusive", "zero"),
     ],
 )
-def test_verdicts_without_evidence_give_their_reason(only, changes, verdict, reason):
+def test_awkward_configs_get_the_right_verdict_and_its_reason(only, changes, verdict, reason):
     status, (claim,) = verdicts(only, **changes)
     assert (status, claim["name"], claim["verdict"]) == (0, only, verdict)
     assert reason in claim["reason"]

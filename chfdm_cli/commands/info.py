@@ -6,7 +6,7 @@ import click
 @click.command()
 @click.argument("path", default="outputs", type=click.Path(path_type=Path), metavar="[RESULT|DIR]")
 def info(path: Path) -> None:
-    """Show a result's config and provenance, or list a folder's results."""
+    """Show one result's settings, or list a folder's results."""
     from chfdm_cli.report.inventory import folder_text, result_text
     from chfdm_cli.results.result import read_result
 

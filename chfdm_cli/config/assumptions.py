@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from chfdm_cli.config.derivative import derivative
+from chfdm_cli.config.drift import steepest_fall
 from chfdm_cli.config.expression import Node
 from chfdm_cli.config.schema import Equation
 
@@ -88,13 +89,10 @@ def equation_warnings(equation: Equation, longest_step: float) -> list[str]:
             f"f(0) = {offset:g} is not zero. The scheme takes f = 0 on the boundary, "
             "so this drives u from the ends. Subtract f(0) from f if that is not meant."
         )
-    reach = 16 if equation.cutoff is None else min(16, equation.cutoff)
-    fall = -np.nan_to_num(
-        derivative(equation.f.tree)(np.linspace(-reach, reach, 8193)), neginf=0
-    ).min()
-    if fall >= 2 / math.sqrt(longest_step):
+    if (fall := steepest_fall(equation)) >= 2 / math.sqrt(longest_step):
+        slope = "f'" if equation.cutoff is None else "with the cut-off, f'"
         warnings.append(
-            f"f' falls to {-fall:.3g}, so a step of tau = {longest_step:.3g} may have several "
+            f"{slope} falls to {-fall:.3g}, so a step of tau = {longest_step:.3g} may have several "
             f"solutions. For exactly one, use tau < {(2 / fall) ** 2:.3g}."
         )
     return warnings

@@ -71,9 +71,9 @@ def _step_count(top: Section, final_time: float) -> int:
     if abs(ratio - m) > 1e-9 + 1e-14 * m:
         fewer, more = math.floor(ratio), math.ceil(ratio)
         given_size.refuse(
-            f"T/tau = {ratio:.12g} is not a whole number of steps. Use `tau: "
-            f"{final_time:.15g}/{fewer}` "
-            f"or `tau: {final_time:.15g}/{more}` (that is, `m: {fewer}` or `m: {more}`), "
+            f"T/tau = {ratio:.12g} is not a whole number of steps, for T = {final_time:g} "
+            f"({top.required('T', '').entry.origin}). Use `tau: {final_time:.15g}/{fewer}` or "
+            f"`tau: {final_time:.15g}/{more}` (that is, `m: {fewer}` or `m: {more}`), "
             f"or `T: {m * tau:.15g}`"
         )
     if given_count and given_count.whole(1, limits.STEPS) != m:
@@ -138,7 +138,8 @@ def _ladder(
     section = parent.section(axis, (key, "reference"))
     given_levels = section.field(key, default_levels)
     levels = given_levels.increasing(lambda item: item.whole(low, high), limits.LADDER_LEVELS)
-    reference = section.field("reference", default_reference).whole(low, high)
+    given_reference = section.field("reference", default_reference)
+    reference = given_reference.whole(low, high)
     misfits = [level for level in levels if reference % level or level == reference]
     if misfits:
         common = math.lcm(*levels)
@@ -150,8 +151,8 @@ def _ladder(
             if valid <= high
             else f"{{{key}: {doubling}, reference: {8 * doubling[-1]}}}"
         )
-        (section.optional("reference") or given_levels).refuse(
-            f"every level must divide the reference {reference} and be smaller than it, "
-            f"so that they can share its noise, and {misfits[0]} does not. Use `{fix}`"
+        given_levels.refuse(
+            f"every level must divide the reference {reference} ({given_reference.entry.origin}) "
+            f"and be smaller, to share its noise, and {misfits[0]} does not. Use `{fix}`"
         )
     return Ladder(levels, reference)

@@ -17,7 +17,7 @@ _TOKEN = re.compile(rf"{_NUMBER.pattern}|[a-z_][a-z_0-9]*|\S")
 _END = ""
 _COMMA_ADVICE = (
     "a comma in a number is ambiguous. Write decimals with a point (0.25) "
-    "and thousands without a comma (10000)"
+    "and thousands without a comma (10000). A list takes brackets: [0.1, 0.2]"
 )
 _CHARACTER_ADVICE = {
     ",": _COMMA_ADVICE,

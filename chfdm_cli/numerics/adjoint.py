@@ -7,20 +7,9 @@ from scipy.linalg import solve_banded
 
 from chfdm_cli.cancellation import stop_if_cancelled
 from chfdm_cli.config.derivative import derivative
+from chfdm_cli.config.drift import drift_slope
 from chfdm_cli.config.schema import Equation
 from chfdm_cli.numerics.grid import Floats, Grid
-
-
-def drift_slope(equation: Equation, u: Floats) -> Floats:
-    """The derivative of f, or of f·K_R if there is a cut-off."""
-    slope = derivative(equation.f.tree)(u)
-    if equation.cutoff is None or not np.any(outside := np.abs(u) > equation.cutoff):
-        return slope
-    beyond = np.clip(np.abs(u) - equation.cutoff, 2e-3, 1 - 2e-3)
-    factor = 1 / (1 + np.exp(1 / (1 - beyond) - 1 / beyond))
-    fall = np.sign(u) * factor * (1 - factor) * (beyond**-2 + (1 - beyond) ** -2)
-    cut = np.where(np.abs(u) < equation.cutoff + 1, slope * factor - equation.f(u) * fall, 0.0)
-    return np.where(outside, cut, slope)
 
 
 def malliavin_derivative(

@@ -81,9 +81,8 @@ class Stepper:
                 "every real u, such as sqrt(abs(u)) for sqrt(u), and preferably bounded."
             )
         return (
-            f"{where}: Newton's method found no finite solution. Use a smaller tau. "
-            "If the solution "
-            "blows up, or leaves the range where f is defined, change f or set a cutoff."
+            f"{where}: Newton's method found no finite solution. Use a smaller tau, and check that "
+            "f is defined for every u and does not make the solution blow up."
         )
 
 

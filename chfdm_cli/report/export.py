@@ -16,10 +16,15 @@ def table_text(result: Result, table_format: str) -> str:
     refuse_evidence(result)
     if table_format == "csv":
         return _csv(list(_records(result)))
-    heading = f"{setting_text(result.config)}; {result.samples:,} samples"
+    facts = [f"{setting_text(result.config)}; {result.samples:,} samples"]
+    facts += [f"Warning: {warning}" for warning in result.summary["warnings"]]
     if table_format == "latex":
-        return "\n\n".join([f"% {heading}", *(table.latex() for table in tables(result))])
-    return "\n\n".join([f"`{heading}`", *(table.markdown() for table in tables(result))])
+        return "\n\n".join(
+            [*(f"% {fact}" for fact in facts), *(table.latex() for table in tables(result))]
+        )
+    return "\n\n".join(
+        [*(f"`{fact}`" for fact in facts), *(table.markdown() for table in tables(result))]
+    )
 
 
 def _records(result: Result) -> Iterator[Record]:

@@ -44,6 +44,8 @@ def folder_text(folder: Path) -> str:
                 for key in ("x", "t", "zeta", "method")
                 if result.kind != "ensemble" and (value := result.summary.get(key)) is not None
             )
+            if 0 < len(claims := result.summary.get("claims", [])) <= 4:
+                question = ", ".join(claim["name"] for claim in claims)
             settings = "; ".join(filter(None, [equation_text(config), question]))
             rows.append(
                 [

@@ -14,6 +14,7 @@ from chfdm_cli.report.figures.strong_order import strong_order_figure
 from chfdm_cli.report.figures.style import STYLE
 from chfdm_cli.report.figures.verify import verify_figure
 from chfdm_cli.report.tables import refuse_evidence
+from chfdm_cli.results.layout import figure_path
 from chfdm_cli.results.result import Result
 
 _FIGURES = {
@@ -27,9 +28,8 @@ _FIGURES = {
 
 def save_plots(result: Result, file_format: str = "png") -> tuple[Path, ...]:
     refuse_evidence(result)
-    # A figure of only the first samples must not pass for that of the whole file.
-    part = f"-first-{result.samples}" if result.samples < result._stored_samples else ""
-    path, image = result.path.with_name(f"{result.path.stem}{part}.{file_format}"), io.BytesIO()
+    first = result.samples if result.samples < result._stored_samples else None
+    path, image = figure_path(result.path, file_format, first), io.BytesIO()
     with matplotlib.style.context(["default", STYLE]):
         _FIGURES[result.kind](result).savefig(image, format=file_format)
     try:

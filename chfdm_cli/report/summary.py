@@ -24,7 +24,7 @@ def summary_text(result: Result) -> str:
     if result.kind != "verify":
         reused = result.samples - result.computed
         heading.append(
-            f"{result.samples:,} samples"
+            f"{result.samples:,} sample{'s' * (result.samples > 1)}"
             + (f", of which {reused:,} were already stored." if reused else ".")
         )
     files = [f"Result: {result.path}", *(f"Figure: {path}" for path in result.plots)]

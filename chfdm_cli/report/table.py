@@ -5,6 +5,15 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+_LATEX_SYMBOLS = {
+    "zeta": r"$\zeta$",
+    "sigma": r"$\sigma$",
+    "L1": "$L^1$",
+    "L2": "$L^2$",
+    "f_R": "$f_R$",
+    "<=": r"$\le$",
+    ">=": r"$\ge$",
+}
 _LATEX_ESCAPES = str.maketrans(
     {
         **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
@@ -65,15 +74,16 @@ class Table:
         def line(cells: Sequence[Cell]) -> str:
             return " & ".join(map(_latex_cell, cells)) + r" \\"
 
-        caption = " ".join([self.caption, *self.notes]).translate(_LATEX_ESCAPES)
+        notes = [rf"\par\smallskip {_latex_text(note)}" for note in self.notes]
         return "\n".join(
             [
                 r"\begin{table}[htbp]",
-                r"\centering\footnotesize",
-                rf"\caption{{{caption}}}",
+                r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
+                rf"\caption{{{_latex_text(self.caption)}}}\smallskip",
                 rf"\begin{{tabular}}{{{'l' * len(self.headings)}}}",
                 *(r"\hline", line(self.headings), r"\hline", *map(line, self.rows), r"\hline"),
                 r"\end{tabular}",
+                *notes,
                 r"\end{table}",
             ]
         )
@@ -87,9 +97,14 @@ def _markdown(text: str) -> str:
     return re.sub(r"([\\|*_`<$])", r"\\\1", text)
 
 
+def _latex_text(text: str) -> str:
+    parts = re.split(r"(\bzeta\b|\bsigma\b|\bL[12]\b|\bf_R\b|[<>]=)", text)
+    return "".join(_LATEX_SYMBOLS.get(part) or part.translate(_LATEX_ESCAPES) for part in parts)
+
+
 def _latex_cell(cell: Cell) -> str:
     text = _cell_text(cell)
     if isinstance(cell, str):
-        return text.translate(_LATEX_ESCAPES)
+        return _latex_text(text)
     text = re.sub(r"e\+?(-?)0*(\d+)", r"{\\times}10^{\1\2}", text)
     return "--" if text == "-" else "$" + text.replace(" [", r"\;[") + "$"

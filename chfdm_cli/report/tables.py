@@ -88,7 +88,7 @@ def _strong_order(result: Result) -> list[Table]:
             for level in levels
         ]
         order = (
-            f"Order {_order(ladder)} from {ladder['fitted_to']}."
+            f"Order {_order(ladder)}. It and the local orders come from {ladder['fitted_to']}."
             if ladder["order"] is not None
             else "No order."
         )
@@ -110,22 +110,24 @@ def _strong_order(result: Result) -> list[Table]:
 def _density(result: Result) -> list[Table]:
     summary, y = result.summary, result["y"]
     rows: list[list[Cell]] = []
-    for probability in _PROBABILITIES:
+    for probability in (p for p in _PROBABILITIES if result["cdf"][0] <= p <= result["cdf"][-1]):
         at = float(np.interp(probability, result["cdf"], y))
         pdf, error = (
             float(np.interp(at, y, result[name])) for name in ("pdf", "pdf_standard_error")
         )
-        rows.append([probability, at, normal_estimate(pdf, error)])
+        rows.append(
+            [probability, at, Estimate(pdf, (max(0, pdf - Z_95 * error), pdf + Z_95 * error))]
+        )
     mean = normal_estimate(summary["mean"], summary["mean_standard_error"])
     widths = [
         f", {key.replace('_', ' ')} {summary[key]:.4g}"
         for key in ("bandwidth", "bin_width")
         if key in summary
     ]
+    source = f"{summary['solves']:,} solves" if summary["solves"] else "the stored samples"
     notes = [
         f"Mean {mean}, standard deviation {summary['std']:.4g}.",
-        f"Estimated L1 error {summary['l1_error']:.2g}, "
-        f"from {summary['solves']:,} solves{''.join(widths)}.",
+        f"Estimated L1 error {summary['l1_error']:.2g}, from {source}{''.join(widths)}.",
     ]
     if exact := summary.get("exact"):
         notes.append(
@@ -147,7 +149,11 @@ def _density_convergence(result: Result) -> list[Table]:
                 level[key],
                 Estimate(level["l1"], level["ci"]),
                 *(level[name] for name in [*exact, "noise_floor"]),
-                "yes" if level["resolved"] else "no: hidden by the floor",
+                "yes"
+                if level["resolved"]
+                else "no: saturated"
+                if level["saturated"]
+                else "no: hidden by the floor",
             ]
             for level in levels
         ]

@@ -10,6 +10,7 @@ from typing import Any
 FORMAT_VERSION = 1
 EVIDENCE = "evidence"  # the samples behind one of verify's claims
 KINDS = ("ensemble", "strong-order", "density", "density-convergence", "verify", EVIDENCE)
+FIGURE_FORMATS = ("png", "pdf", "svg")
 # Datasets made of batches carry this attribute. A larger sample count appends to them.
 BATCHED = "batched"
 # Coordinates that only count 0, 1, 2 … carry this one.
@@ -24,3 +25,10 @@ def result_path(output: Path, config_name: str, kind: str, identity: str) -> Pat
     # The name may come from a result file, so it must not be able to leave the output folder.
     folder = output / (re.sub(r"[/\\\0]", "_", config_name).strip(". ") or "config")
     return (folder / EVIDENCE if kind == EVIDENCE else folder) / f"{kind}-{identity[:12]}.h5"
+
+
+def figure_path(result: Path, file_format: str, first: int | None = None) -> Path:
+    """A figure of only the `first` samples must not pass for that of the whole file."""
+    return result.with_name(
+        f"{result.stem}{'' if first is None else f'-first-{first}'}.{file_format}"
+    )

@@ -97,6 +97,8 @@ def reporting_damage(path: Path) -> Iterator[None]:
 
 
 def read_result(path: Path) -> Result:
+    if path.is_file() and not looks_like_result(path):
+        raise InputError(f"{path} is not HDF5. Name a result file; `chfdm info` lists them.")
     with reading(path) as file, reporting_damage(path):
         attributes = _checked_attributes(path, file)
         # These two kinds grow with the sample count, so they stay on disk until asked for.

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from chfdm_cli.results.findings import Array, Findings
+from chfdm_cli.results.layout import FIGURE_FORMATS, figure_path
 from chfdm_cli.results.provenance import provenance
 from chfdm_cli.results.result import Result, reading, reporting_damage
 from chfdm_cli.results.writer import writing
@@ -56,3 +57,12 @@ def assemble(
             **provenance(study.generator),
         }
         writer.finish(study.reduce(writer.batched()), attributes)
+        if older is not None:
+            _date_figures(older)
+
+
+def _date_figures(older: Result) -> None:
+    """Figures drawn before an extension show only the first samples, so name them so."""
+    for file_format in FIGURE_FORMATS:
+        if (figure := figure_path(older.path, file_format)).exists():
+            figure.replace(figure_path(older.path, file_format, older.samples))

@@ -71,9 +71,8 @@ class _Workforce:
         while not (threads := sum(self._client.nthreads().values())):
             if time.monotonic() - start >= self._patience:
                 raise RunError(
-                    f"the scheduler at {self._address} has had no workers for {self._patience:g} "
-                    "s. Start "
-                    f"one with `dask worker {self._address}`, or allow longer with --wait. {_KEPT}"
+                    f"the scheduler at {self._address} has had no workers for {self._patience:g} s."
+                    f" Start one with `dask worker`, or allow longer with --wait. {_KEPT}"
                 )
             if not announced:
                 warn(f"the scheduler has no workers. Waiting up to {self._patience:g} s for one.")

@@ -56,14 +56,13 @@ class Runner:
             _make_folder(path.parent)
             with _reporting_disk_faults(path), sole_writer(path):
                 computed = self._extend(study, checkpoints)
-        result = replace(read_result(path), computed=computed)
+        result = replace(read_result(path), config=study.config, computed=computed)
         if result.samples == study.samples:
             return result
         findings = reduce_stored(study, result)
         reduced = {name: variable.values for name, variable in findings.variables.items()}
         return replace(
             result,
-            config=study.config,
             samples=study.samples,
             summary=findings.summary,
             _reduced=reduced,
@@ -141,6 +140,5 @@ def _reporting_disk_faults(path: Path) -> Iterator[None]:
     except OSError as error:
         raise RunError(
             f"cannot write {path} ({error.strerror or error}). Finished batches are kept. "
-            "Free some "
-            "space or fix the folder's permissions, then run the same command to carry on."
+            "Free some space or fix the folder's permissions, then run the same command again."
         ) from None

@@ -12,20 +12,29 @@ from chfdm_cli.statistics.moments import Floats
 
 _CHORDS = 16  # to an interval; g is taken as straight along each
 _FAR_Z = 9.0  # g is continued in a straight line to here, where no probability is left
-_TAIL = 1e-7
+_TAILS = (1e-7, 1e-5, 1e-4, 1e-3, 1e-2, 0.1)  # the least is left out that the cells can afford
 _FEWEST_CELLS, _MOST_CELLS = 512, 4096
-_CELLS_TO_A_SLOPE = 16
+_CELLS_TO_A_SLOPE, _CELLS_TO_THE_QUARTILES = 16, 64
+_SPIKE = 0.05  # a cell with more mass than this hides the shape inside it
 
 
 def cell_edges(levels: Sequence[Curves]) -> Floats:
     """A uniform grid that holds nearly all the mass, and resolves each conditional law."""
-    lows, highs = [], []
-    for curves in levels:
-        ends = curves.u[curves.left], curves.u[curves.left + 1]
-        lows.append(weighted_quantile(np.minimum(*ends), curves.masses, _TAIL))
-        highs.append(weighted_quantile(np.maximum(*ends), curves.masses, 1 - _TAIL))
-    margin = 0.02 * (max(highs) - min(lows))
-    low, high = min(lows) - margin, max(highs) + margin
+
+    def span(tail: float) -> tuple[float, float]:
+        ends = [
+            (curves.u[curves.left], curves.u[curves.left + 1], curves.masses) for curves in levels
+        ]
+        return (
+            min(weighted_quantile(np.minimum(a, b), masses, tail) for a, b, masses in ends),
+            max(weighted_quantile(np.maximum(a, b), masses, 1 - tail) for a, b, masses in ends),
+        )
+
+    widest = np.ptp(span(0.25)) * _MOST_CELLS / _CELLS_TO_THE_QUARTILES
+    low, high = next(
+        (ends for ends in map(span, _TAILS) if np.ptp(ends) <= widest), span(_TAILS[-1])
+    )
+    low, high = low - 0.02 * (high - low), high + 0.02 * (high - low)
     finest = max(levels[-1].typical_slope() / _CELLS_TO_A_SLOPE, (high - low) / _MOST_CELLS)
     return np.linspace(low, high, max(_FEWEST_CELLS, math.ceil((high - low) / finest)) + 1)
 
@@ -61,6 +70,12 @@ def conditional_cdfs(curves: Curves, edges: Floats, stencil: int = QUINTIC) -> F
 def cell_densities(cdfs: Floats, edges: Floats) -> Floats:
     """The density's mean over each cell. Unlike its value at a point, that is always bounded."""
     return np.asarray(np.maximum(np.diff(cdfs), 0) / (edges[1] - edges[0]))
+
+
+def unresolved_mass(pdf: Floats, cell: float) -> float:
+    """The most that mass outside the grid, and spikes within one cell, can add to an L¹ error."""
+    masses = pdf * cell
+    return float(abs(1 - masses.sum()) + 2 * masses[masses > _SPIKE].sum())
 
 
 def conditional_moments(curves: Curves) -> Floats:

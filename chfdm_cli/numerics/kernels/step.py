@@ -28,6 +28,7 @@ _TOLERANCE = 5e-11  # on an estimate from above of the error left in a step
 _PREDICTIONS = 2
 _QUICK_UPDATES, _UPDATES_PER_JACOBIAN = 12, 3
 _DAMPED_UPDATES, _HALVINGS = 400, 50
+_RESTARTS, _DOWNHILL_UPDATES = 10, 100
 
 
 @inlined
@@ -37,7 +38,7 @@ def _quick_newton(zero: Lanes, system: System, u: Rows, root_tau: float) -> Mask
     previous = zero
     for update in range(_QUICK_UPDATES):
         factorise = update % _UPDATES_PER_JACOBIAN == 0
-        size, drift = correct(zero, system, u, unsolved, factorise)
+        size, drift = correct(zero, system, u, unsolved, factorise, -math.inf)
         # With an old Jacobian the error shrinks by about √τ/2 times the change of f′. The
         # observed ratio of updates covers a Jacobian that is nearly singular.
         observed = where(size < previous, 4.0 * size / previous, 4.0)
@@ -53,19 +54,17 @@ def _quick_newton(zero: Lanes, system: System, u: Rows, root_tau: float) -> Mask
 def _damped_newton(
     zero: Lanes, system: System, u: Rows, start: Rows, update: Rows, unsolved: Mask
 ) -> Mask:
-    """Solve the `unsolved` lanes again from `start`. Return those that fail.
+    """Iterate the `unsolved` lanes, and return those that fail. `start` and `update` are scratch.
 
     An update is halved until the next one would be shorter (Deuflhard's monotonicity test).
     """
     failed = nobody = zero < zero
-    for k in range(system.size):
-        u[k] = where(unsolved, start[k], u[k])
     for _ in range(_DAMPED_UPDATES):
         magnitude = zero
         for k in range(system.size):
             start[k] = u[k]
             magnitude = larger(absolute(u[k]), magnitude)
-        size, _drift = correct(zero, system, u, unsolved, True)
+        size, _drift = correct(zero, system, u, unsolved, True, -math.inf)
         failed = failed | (unsolved & ~(size < math.inf))
         # Large values have a round-off of their own, which no iteration removes.
         unsolved = unsolved & ~failed & (size > larger(4e-15 * magnitude, _TOLERANCE / 4))
@@ -75,7 +74,7 @@ def _damped_newton(
             update[k] = u[k] - start[k]
         too_long, damping = unsolved, zero + 1.0
         for _ in range(_HALVINGS):
-            next_size, _drift = correct(zero, system, u, nobody, False)
+            next_size, _drift = correct(zero, system, u, nobody, False, -math.inf)
             too_long = too_long & ~(next_size <= (1.0 - 0.25 * damping) * size)
             if not lane_bits(too_long):
                 break
@@ -85,6 +84,25 @@ def _damped_newton(
         failed = failed | too_long
         unsolved = unsolved & ~too_long
     return failed | unsolved
+
+
+@inlined
+def _safeguard(
+    zero: Lanes, system: System, u: Rows, old: Rows, update: Rows, unsolved: Mask
+) -> Mask:
+    """Solve the `unsolved` lanes again from `old`. Return those that fail."""
+    for k in range(system.size):
+        u[k] = where(unsolved, old[k], u[k])
+    for restart in range(1, _RESTARTS + 1):
+        unsolved = _damped_newton(zero, system, u, old, update, unsolved)
+        if not lane_bits(unsolved):
+            break
+        # Where f falls steeply, Newton can stall at a singular Jacobian. Updates that take f′ as
+        # large enough are short, but always lower the energy that the step minimises.
+        slope = restart * system.epsilon / system.h_squared  # in multiples of 1/√τ
+        for _ in range(restart * _DOWNHILL_UPDATES):
+            correct(zero, system, u, unsolved, True, slope)
+    return unsolved
 
 
 @inlined
@@ -139,7 +157,7 @@ def advance(
                 predict(zero, system, u, pivots)
             unsolved = _quick_newton(zero, system, u, math.sqrt(tau))
             if lane_bits(unsolved):
-                failed = lane_bits(_damped_newton(zero, system, u, old, u + 9 * layer, unsolved))
+                failed = lane_bits(_safeguard(zero, system, u, old, u + 9 * layer, unsolved))
                 if failed:
                     return step, block, failed
             if history.shape[0]:

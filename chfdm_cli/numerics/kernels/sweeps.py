@@ -91,9 +91,11 @@ def predict(zero: Lanes, system: System, u: Rows, pivots: Floats) -> None:
 
 @kernel
 def correct(
-    zero: Lanes, system: System, u: Rows, moving: Mask, factorise: bool
+    zero: Lanes, system: System, u: Rows, moving: Mask, factorise: bool, least_slope: float
 ) -> tuple[Lanes, Lanes]:
     """Make a Newton update of the `moving` lanes, with a new Jacobian or the last one.
+
+    A new Jacobian takes f′ as no less than `least_slope`.
 
     Return the update's largest entry (NaN if any is not finite), and the largest change of f′
     since the Jacobian was factorised. The row after the last of u must be zero.
@@ -118,7 +120,11 @@ def correct(
         )
         potential, potential_rise = following, next_potential_rise
         if factorise:
-            p, q, r = muladd(system.slope[k], h_squared, 2.0) - p, epsilon + q, 2.0 - r
+            p, q, r = (
+                muladd(larger(least_slope, system.slope[k]), h_squared, 2.0) - p,
+                epsilon + q,
+                2.0 - r,
+            )
             inverse = 1.0 / muladd(p, r, q * q)
             p, q, r = r * inverse, q * inverse, p * inverse
             system.p[k], system.q[k], system.r[k] = p, q, r

@@ -67,7 +67,7 @@ def _distances(axes: Axes, axis: Axis, ladder: dict[str, Any]) -> None:
     sizes = [level[key] for level in levels]
     for resolved, style in (
         (True, {"label": "L¹ distance"}),
-        (False, {"label": "hidden by the floor", "mfc": "white", "ls": ""}),
+        (False, {"label": "not fitted", "mfc": "white", "ls": ""}),
     ):
         if chosen := [level for level in levels if level["resolved"] == resolved]:
             x, y, intervals = ([level[name] for level in chosen] for name in (key, "l1", "ci"))

@@ -1,6 +1,7 @@
 """A density and its band, over a histogram of plain samples."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from chfdm_cli.report.figures.style import BLUE, GREY, VERMILION, panels
@@ -31,9 +32,8 @@ def density_figure(result: Result) -> Figure:
     y, pdf, margin = result["y"], result["pdf"], Z_95 * result["pdf_standard_error"]
     limits, step = shown_range(y, pdf), "mid" if summary["method"] == "histogram" else None
 
-    counts, edges = np.histogram(result["plain"], int(np.clip(result.samples**0.5, 8, 80)), limits)
-    heights = counts / (result.samples * np.diff(edges))
-    axes.stairs(heights, edges, fill=True, color=GREY, alpha=0.22, label="plain samples")
+    if not step:
+        _plain_histogram(axes, result, limits)
     band = {"color": BLUE, "alpha": 0.3, "linewidth": 0, "step": step}
     axes.fill_between(
         y, np.maximum(pdf - margin, 0), pdf + margin, label="pointwise 95% band", **band
@@ -54,5 +54,11 @@ def density_figure(result: Result) -> Figure:
     axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
     axes.tick_params(labelbottom=False)
     axes.legend()
-    below.set(xlabel=name, ylabel="minus estimate", xlim=limits)
+    below.set(xlabel=name, ylabel="band minus\nestimate", xlim=limits)
     return figure
+
+
+def _plain_histogram(axes: Axes, result: Result, limits: tuple[float, float]) -> None:
+    counts, edges = np.histogram(result["plain"], int(np.clip(result.samples**0.5, 8, 80)), limits)
+    heights = counts / (result.samples * np.diff(edges))
+    axes.stairs(heights, edges, fill=True, color=GREY, alpha=0.22, label="plain samples")

@@ -39,9 +39,10 @@ def _space_time(figure: Figure, axes: Axes, result: Result, path: np.ndarray) ->
 
 
 def _profiles(axes: Axes, result: Result, paths: np.ndarray) -> None:
-    axes.plot(result["path_x"], paths[:, -1].T, linewidth=1.3)
+    frame = np.abs(result["path_time"] - result.summary["t"]).argmin()  # as near the bands' as kept
+    axes.plot(result["path_x"], paths[:, frame].T, linewidth=1.3)
     axes.plot(result["path_x"], paths[0, 0], ":", color="black", label="u₀")
-    axes.set(title=f"The first samples at t = {result.config.T:g}", ylabel="u")
+    axes.set(title=f"The first samples at t = {result['path_time'][frame]:.3g}", ylabel="u")
     _legend_above(axes)
     space_axis(axes)
 

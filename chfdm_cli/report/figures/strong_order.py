@@ -43,15 +43,23 @@ def _ladder(axes: Axes, axis: Axis, ladder: dict[str, Any]) -> None:
         values, intervals = ([entry[name] for entry in entries] for name in ("error", "ci"))
         error_bars(axes, sizes[: len(entries)], values, intervals, **style)
 
-    series(levels, color=BLUE, label=f"against {key} = {ladder['reference'][key]}")
+    successive = ladder["fitted_to"] == "successive levels"
+    labels = [f"against {key} = {ladder['reference'][key]}", "against the next level"]
+    labels[successive] += " (fitted)"
+    series(levels, color=BLUE, label=labels[0])
     if len(levels) > 1:
         series(
-            [level["next"] for level in levels[:-1]],
-            color=VERMILION,
-            marker="s",
-            label="against the next level",
+            [level["next"] for level in levels[:-1]], color=VERMILION, marker="s", label=labels[1]
         )
-        slope_line(axes, sizes, errors, -ladder["theory"], f"theory: order {_THEORY[axis]}", 1.3)
+        fitted = [level["next"]["error"] for level in levels[:-1]] if successive else errors
+        slope_line(
+            axes,
+            sizes[: len(fitted)],
+            fitted,
+            -ladder["theory"],
+            f"theory: order {_THEORY[axis]}",
+            0.85,
+        )
     if "exact_rms" in levels[0]:
         if (rms := [level["rms"] for level in levels])[0]["error"] != errors[0]:  # unless ζ = 2
             series(rms, color="grey", linestyle="", mfc="none", label="root mean square")

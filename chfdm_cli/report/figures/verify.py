@@ -1,6 +1,7 @@
 """A panel for each claim."""
 
 import math
+import textwrap
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -33,8 +34,9 @@ def verify_figure(result: Result) -> Figure:
     for axes in grid.flat[len(claims) :]:
         axes.set_axis_off()
     for axes, claim in zip(grid.flat, claims, strict=False):
-        figures = f"{claim['prediction']}; measured {Estimate(claim['measured'], claim['ci'])}"
-        figures = figures.replace(">=", "≥").replace("<=", "≤")
+        figures = ""
+        if claim["measured"] is not None:
+            figures = f"{Estimate(claim['measured'], claim['ci'])}; passes if {claim['rule']}"
         axes.set_title(
             f"{claim['name']}: {claim['verdict']}\n{figures}",
             fontsize=9,
@@ -53,7 +55,9 @@ def _panel(axes: Axes, result: Result, claim: dict[str, Any]) -> None:
     error_bars(axes, x, y, list(zip(low, high, strict=True)), color=BLUE, markersize=3.5)
     axes.set(xlabel=panel["x_label"], ylabel=panel["y_label"])
     if panel["slope"] is not None and y.min() > 0:
-        slope_line(axes, x, y, panel["slope"], f"slope {panel['slope']:g}".replace("-", "−"))
+        slope_line(
+            axes, x, y, panel["slope"], f"claimed slope {panel['slope']:g}".replace("-", "−")
+        )
         axes.legend()
     if panel["slope"] == 0:
         axes.set_xscale("log")
@@ -62,3 +66,8 @@ def _panel(axes: Axes, result: Result, claim: dict[str, Any]) -> None:
         axes.set_ylim(0, 1.3 * high.max() or 1)
     elif panel["logarithmic"] and y.min() > 0:
         log_log(axes, x.tolist())
+    if claim["verdict"] != "pass":
+        reason = textwrap.fill(claim["reason"], 45, max_lines=4)
+        axes.text(
+            0.03, 0.03, reason, color=GREY, fontsize=8, parse_math=False, transform=axes.transAxes
+        )

@@ -8,7 +8,7 @@ import numpy as np
 
 from chfdm_cli.results.findings import Findings, Rows
 from chfdm_cli.runner.study import Batch, Cost
-from chfdm_cli.statistics.conditional import conditional_moments
+from chfdm_cli.statistics.conditional import conditional_moments, unresolved_mass
 from chfdm_cli.statistics.estimators import DensityEstimate, kernel_estimate
 from chfdm_cli.statistics.gaussian import mean_absolute
 from chfdm_cli.statistics.moments import RunningMoments
@@ -17,7 +17,7 @@ from chfdm_cli.studies.density.averages import StoredCurves
 from chfdm_cli.studies.density.estimate import DensityStudy
 from chfdm_cli.studies.density.sampler import sampler, sampling_cost
 
-_NEGLIGIBLE = 1e-3
+_NEGLIGIBLE, _SERIOUS = 1e-3, 0.1
 _POOR_SPREAD = 0.3  # one sample's L¹ error, above which a kernel estimate may compete
 _TRIAL_SAMPLES = 10_000
 
@@ -43,18 +43,19 @@ class ConditionalDensity(DensityStudy):
             pdf.add(laws.pdfs[:, 0])
             cdf.add(laws.cdfs[:, 0])
             moments.add(conditional_moments(laws.curves[0]))
-        outside = abs(cdf.mean[0]) + abs(1 - cdf.mean[-1])
         parts = {
             "sampling": float(curves.l1(mean_absolute(0.0, pdf.standard_error))),
             "interpolation": float(curves.l1(curves.interpolation_change[0])),
             # A polyline through cell means is off by an eighth of their second difference.
-            "grid": float(curves.l1(np.diff(pdf.mean, 2)) / 8 + outside),
+            "grid": float(curves.l1(np.diff(pdf.mean, 2)) / 8)
+            + unresolved_mass(pdf.mean, curves.cell),
         }
         # Interpolation is a bias, so it adds to the noise as a bias does.
         l1_error = (
             float(curves.l1(mean_absolute(curves.interpolation_change[0], pdf.standard_error)))
             + parts["grid"]
         )
+        l1_error = min(l1_error, 2.0)  # no two densities are further apart
         middle_cdf = np.maximum.accumulate(np.clip((cdf.mean[:-1] + cdf.mean[1:]) / 2, 0, 1))
         estimate = DensityEstimate(
             curves.y, pdf.mean, middle_cdf, pdf.standard_error, l1_error, curves.cell
@@ -67,15 +68,15 @@ class ConditionalDensity(DensityStudy):
             "l1_error_parts": parts,
         }
         warnings = [
-            f"the {name} error ({parts[name]:.2g}) exceeds the sampling error, "
-            f"because {cause}. It is counted in the L1 error but not in the band."
+            f"the {name} error ({parts[name]:.2g}) is large, because {cause}. "
+            "It is counted in the L1 error but not in the band."
             for name, cause in (
                 ("interpolation", "u depends very steeply on the noise"),
                 ("grid", "the law has a spike or a long tail that its grid does not resolve"),
             )
-            if parts[name] > max(parts["sampling"], _NEGLIGIBLE)
+            if parts[name] > max(min(parts["sampling"], _SERIOUS), _NEGLIGIBLE)
         ]
-        warnings += self._gain_warnings(stored["plain"], l1_error, curves.solves)
+        warnings += self._gain_warnings(stored["plain"], parts["sampling"], curves.solves)
         return self.findings(estimate, figures, warnings)
 
     def _gain_warnings(self, plain: Rows, l1_error: float, solves: int) -> list[str]:

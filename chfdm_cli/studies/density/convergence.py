@@ -11,6 +11,7 @@ from chfdm_cli.numerics.linear import LinearCase
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
 from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.statistics.bootstrap import Bootstrap
+from chfdm_cli.statistics.conditional import unresolved_mass
 from chfdm_cli.statistics.gaussian import l1_between_normals, mean_absolute
 from chfdm_cli.statistics.moments import RunningMoments
 from chfdm_cli.statistics.slopes import fitted_order
@@ -21,6 +22,8 @@ from chfdm_cli.studies.density.target import density_time, refuse_without_densit
 from chfdm_cli.studies.ladders import LadderStudy
 
 _ROUND_OFF = 1e-9
+_SATURATED = 1.0  # a distance cannot pass 2, so above this it follows no rate
+_UNRESOLVED = 1e-3
 _BOOTSTRAP_GROUPS = 256
 
 
@@ -81,10 +84,11 @@ class DensityConvergence(LadderStudy):
         variables: dict[str, Variable] = {}
         warnings = self.warnings()
         for axis in self.ladder_axes:
-            findings = self._reduce_ladder(axis, StoredCurves(stored, self.samples, f"{axis}_"))
+            curves = StoredCurves(stored, self.samples, f"{axis}_")
+            findings = self._reduce_ladder(axis, curves)
             summary[axis] = findings.summary
             variables |= findings.variables
-            warnings += _hidden_warnings(axis, findings.summary)
+            warnings += _warnings(axis, findings, curves.cell)
         return Findings(summary | {"warnings": warnings}, variables)
 
     def _reduce_ladder(self, axis: Axis, curves: StoredCurves) -> Findings:
@@ -109,6 +113,8 @@ class DensityConvergence(LadderStudy):
             :-1
         ]
         resolved = distances[0] > 2 * np.maximum(np.maximum(floors, interpolation), _ROUND_OFF)
+        saturated = distances[0] > _SATURATED
+        resolved &= ~saturated
         levels = [
             {
                 "n": grid.n,
@@ -117,6 +123,7 @@ class DensityConvergence(LadderStudy):
                 "ci": bootstrap.positive_interval(distances[:, level]),
                 "noise_floor": float(floors[level]),
                 "interpolation_error": float(interpolation[level]),
+                "saturated": bool(saturated[level]),
                 "resolved": bool(resolved[level]),
             }
             for level, grid in enumerate(grids[:-1])
@@ -145,10 +152,23 @@ class DensityConvergence(LadderStudy):
         )
 
 
-def _hidden_warnings(axis: Axis, summary: dict[str, Any]) -> list[str]:
-    if summary["order"] is not None:
-        return []
-    return [
-        f"fewer than two {axis} levels stand above twice the noise floor, so no order is fitted. "
-        "Use more samples, or more and coarser levels."
-    ]
+def _warnings(axis: Axis, findings: Findings, cell: float) -> list[str]:
+    warnings, summary = [], findings.summary
+    if any(level["saturated"] for level in summary["levels"]):
+        warnings.append(
+            f"some {axis} levels have densities that barely overlap the reference's, and are not "
+            "fitted. Use finer levels."
+        )
+    elif summary["order"] is None:
+        warnings.append(
+            f"fewer than two {axis} levels stand above twice the noise floor, so no order is "
+            "fitted. Use more samples, or more and coarser levels."
+        )
+    if (
+        missed := unresolved_mass(findings.variables[f"{axis}_pdf"].values[-1], cell)
+    ) > _UNRESOLVED:
+        warnings.append(
+            f"the law has a spike or a long tail that its grid does not resolve, so the {axis} "
+            f"distances may be too small by up to {min(missed, 2):.2g}."
+        )
+    return warnings

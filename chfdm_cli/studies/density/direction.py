@@ -8,8 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from chfdm_cli.config.drift import drift_slope
 from chfdm_cli.config.schema import Config
-from chfdm_cli.numerics.adjoint import drift_slope, kick_responses
+from chfdm_cli.numerics.adjoint import kick_responses
 from chfdm_cli.numerics.grid import Floats, Grid
 from chfdm_cli.numerics.noise import Sheet, groups
 from chfdm_cli.numerics.stepper import Stepper

@@ -41,7 +41,9 @@ def refuse_without_density(config: Config) -> None:
 
 def refuse_if_constant(config: Config, values: Floats) -> None:
     if np.ptp(values) <= max(_ROUND_OFF * np.abs(values).max(), 1e-100):
-        cause = f"sigma = {config.sigma} adds no noise to this solution. Use one that does"
+        cause = (
+            f"sigma = {config.sigma} has added no noise above round-off by then. Change sigma or t"
+        )
         raise _point_mass(config, values[0], cause)
 
 

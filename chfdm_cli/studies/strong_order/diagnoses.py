@@ -7,9 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from chfdm_cli.config.assumptions import has_lipschitz_drift
+from chfdm_cli.config.derivative import derivative
+from chfdm_cli.config.drift import drift_slope, steepest_fall
 from chfdm_cli.config.parser import parse_expression
 from chfdm_cli.config.schema import RESOLUTION_KEY, Axis, Config
-from chfdm_cli.numerics.adjoint import drift_slope
 from chfdm_cli.numerics.grid import Grid
 from chfdm_cli.numerics.linear import LinearCase
 from chfdm_cli.statistics.slopes import fitted_order, is_geometric
@@ -33,9 +34,8 @@ def setting_warnings(config: Config) -> list[str]:
     warnings = []
     if config.strong_order.zeta >= 2 and not has_lipschitz_drift(config.equation):
         warnings.append(
-            f"zeta = {config.strong_order.zeta:g} is not covered by the theorem, "
-            "which needs zeta < 2 "
-            "unless f is Lipschitz. The measured orders stand, without a prediction behind them."
+            f"zeta = {config.strong_order.zeta:g} is not covered by the theorem, which needs "
+            "zeta < 2 unless f is Lipschitz. The measured orders have no prediction behind them."
         )
     if config.sigma.tree.is_number and config.sigma.tree.value == 0:
         warnings.append(
@@ -80,9 +80,17 @@ def ladder_warnings(axis: Axis, grids: Sequence[Grid]) -> list[str]:
 
 
 def too_coarse(config: Config, axis: Axis, levels: Sequence[Grid], wanted: float) -> bool:
-    """Whether even the exact errors of a like linear equation fall slower than `wanted` here."""
+    """Whether a correct solver may show less than the `wanted` order on this ladder."""
     if not fits_successive(sizes := resolutions(axis, levels)):
         return False
+    # The coarsest level smooths over this length, and u moves about this far in a cell or a step.
+    coarsest = levels[0]
+    length, rise = (
+        (coarsest.h, coarsest.h) if axis == "space" else (coarsest.tau**0.25, coarsest.tau**0.375)
+    )
+    sigma_slope = np.nan_to_num(derivative(config.sigma.tree)(np.linspace(-16, 16, 8193)))
+    if np.abs(sigma_slope).max() > 0.5 / rise or steepest_fall(config.equation) > 1 / length**2:
+        return True
     slope = np.mean(drift_slope(config.equation, config.u0(config_grid(config).nodes[1:-1])))
     linear = LinearCase(
         max(0.0, float(np.nan_to_num(slope, posinf=0))), 1.0, parse_expression("0", "x")

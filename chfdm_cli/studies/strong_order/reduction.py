@@ -112,16 +112,14 @@ def reduce_ladder(
     }
     if fitted(at_x)[0].min() <= round_off:
         return summary, [
-            f"the {axis} errors at x = {section.x:g} are zero or at round-off, "
-            "so they have no order. "
-            "That happens on the boundary, and without noise. Choose another x, "
-            "or a sigma that is not 0."
+            f"the {axis} errors at x = {section.x:g} are zero or at round-off, so they have no "
+            "order. That happens on the boundary, and without noise. Change x or sigma."
         ]
     warnings = _tail_warnings(config, axis, stored[f"{axis}_difference"], at_x.against_reference[0])
     if coarse:
         warnings.append(
-            f"the {axis} ladder is too coarse for T = {config.T:g} to show the order: the exactly "
-            "solvable linear equation falls short on it too. Use finer levels."
+            f"the {axis} ladder is too coarse to show the order for this T, f and sigma. "
+            "Use finer levels."
         )
     return summary, warnings
 

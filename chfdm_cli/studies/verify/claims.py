@@ -66,9 +66,7 @@ CLAIMS = (
     Claim("green-space-laplacian", 1, "order >= 1", "n", "∫∫ |ΔₙGⁿ − ΔG|", -1),
     Claim("green-time", 0.75, "order >= 3/4", "m", "∫∫ |Gⁿᵐ − Gⁿ|²", -0.75),
     Claim("green-time-laplacian", 0.375, "order >= 3/8", "m", "∫∫ |ΔₙGⁿᵐ − ΔₙGⁿ|", -0.375),
-    Claim(
-        "localisation", 0, "gap within R = 0", "R", "probability of leaving [−R, R]", None, False
-    ),
+    Claim("localisation", 0, "no gap within R", "R", "probability of leaving [−R, R]", None, False),
     Claim(
         "malliavin-nondegeneracy",
         1,

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from chfdm_cli.config.drift import steepest_fall
 from chfdm_cli.config.schema import Config
 from chfdm_cli.numerics.grid import Floats, Integers
 from chfdm_cli.numerics.noise import Sheet, groups
@@ -16,7 +17,7 @@ from chfdm_cli.statistics.tails import wilson_interval
 from chfdm_cli.studies.base import config_grid
 from chfdm_cli.studies.verify.claims import Measurement, point
 from chfdm_cli.studies.verify.evidence import Evidence
-from chfdm_cli.studies.verify.rules import localises
+from chfdm_cli.studies.verify.rules import INCONCLUSIVE, PATH_TOLERANCE, localises
 
 _PILOT_SAMPLES = 128
 _QUANTILES = (0.1, 0.4, 0.7, 0.9)  # of the pilot paths' largest values, so paths do cross each R
@@ -80,11 +81,12 @@ class Localisation(Evidence):
         leavers = stored["left"][:count].sum(axis=0)
         intervals = [wilson_interval(int(number), count) for number in leavers]
         points = list(map(point, stored["radius"][0], leavers / count, intervals))
-        return {
-            "localisation": Measurement(
-                gap_within, None, *localises(gap_within, gap, intervals), points
-            )
-        }
+        verdict = localises(gap_within, gap, intervals)
+        fall = steepest_fall(replace(self.config.equation, cutoff=points[-1][0]))
+        if gap_within > PATH_TOLERANCE and self.config.tau * fall**2 >= 4:
+            reason = f"steps of f_R may have several solutions; use tau < {4 / fall**2:.2g}"
+            verdict = INCONCLUSIVE, reason
+        return {"localisation": Measurement(gap_within, None, *verdict, points)}
 
     def _radii(self) -> list[float]:
         peaks = pilot_peaks(self.config)

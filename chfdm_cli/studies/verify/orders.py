@@ -22,7 +22,7 @@ def strong_order_measurements(result: Result) -> dict[str, Measurement]:
                 "a fit against the reference is too steep; use a geometric ladder of 3 or more",
             )
         if ladder["too_coarse"]:
-            verdict = INCONCLUSIVE, "the ladder is too coarse for this T; use finer levels"
+            verdict = INCONCLUSIVE, "the ladder is too coarse for this equation; use finer levels"
         measurements[f"strong-order-{axis}"] = Measurement(
             ladder["order"], ladder["ci"], *verdict, points
         )
@@ -39,10 +39,13 @@ def density_measurements(result: Result) -> dict[str, Measurement]:
             for level in resolved
         ]
         verdict = decays(ladder["ci"])
-        if len(resolved) < 2:
-            verdict = INCONCLUSIVE, "fewer than two levels stand above twice the noise floor"
+        if len(resolved) < 3:
+            verdict = (
+                INCONCLUSIVE,
+                "fewer than three levels can be fitted; see `density --converge`",
+            )
         elif verdict[0] == PASS and points[-1][3] >= points[-2][2]:
-            verdict = INCONCLUSIVE, "the two finest levels are not seen to fall"
+            verdict = INCONCLUSIVE, "the two finest levels' intervals overlap; use more samples"
         measurements[f"density-{axis}"] = Measurement(
             ladder["order"], ladder["ci"], *verdict, points
         )

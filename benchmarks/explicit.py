@@ -14,6 +14,7 @@ from benchmarks.measure import best_times, one_core, report, solver_job
 from benchmarks.rivals import T
 
 _SAFETY = 0.95  # of the largest stable step
+_LARGEST_SLOPE = 20  # of f along a path, which shortens that step on coarse grids
 _NODE_STEPS = 2_000_000  # in the timed stretch
 _BATCH = 16
 
@@ -23,7 +24,8 @@ def main() -> None:
         print('  Skipped. Install the extra with: pip install ".[bench]"')
         return
     for n in (16, 64, 256, 1024):
-        step, steps = _SAFETY * (np.pi / n) ** 4 / 8, _NODE_STEPS // n
+        eigenvalue = (2 * n / np.pi) ** 2
+        step, steps = _SAFETY * 2 / (eigenvalue * (eigenvalue + _LARGEST_SLOPE)), _NODE_STEPS // n
         with one_core():
             jobs = {
                 "py-pde": _py_pde(n, step, steps),

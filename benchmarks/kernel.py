@@ -39,7 +39,7 @@ def main() -> None:
                 at_least=4 if (n, name) == (64, "NumPy") else None,
             )
         if usable_cores() > 1:
-            _threads(n, 16 * samples)
+            _threads(n, 64 * samples)  # long enough for the system to spread the threads
     times = best_times({samples: solver_job(samples, m=4096) for samples in (1, 16)})
     report("time of a single sample / of a block of 16", times[1] / times[16])
 
@@ -49,7 +49,7 @@ def _threads(n: int, samples_each: int) -> None:
     samples = cores * samples_each
     jobs = {("chfdm", workers): solver_job(samples, workers, n=n) for workers in {1, 2, cores}}
     jobs |= {("control", workers): partial(_control, workers) for workers in (1, 2)}
-    times = best_times(jobs)
+    times = best_times(jobs, 4)
     report(
         f"chfdm on all {cores} threads", 1e9 * times["chfdm", cores] / (samples * M * (n - 1)), "ns"
     )
@@ -60,7 +60,9 @@ def _threads(n: int, samples_each: int) -> None:
 def _control(workers: int) -> None:
     """Work that shares nothing shows what a second core of this machine is worth just now."""
     with ThreadPoolExecutor(workers) as pool:
-        list(pool.map(lambda salt: hashlib.pbkdf2_hmac("sha256", b"", salt, 600_000), [b"a", b"b"]))
+        list(
+            pool.map(lambda salt: hashlib.pbkdf2_hmac("sha256", b"", salt, 3_000_000), [b"a", b"b"])
+        )
 
 
 def _yardstick(n: int, samples: int) -> Callable[[], None]:

@@ -32,7 +32,7 @@ def best_times(jobs: Mapping[Key, Callable[[], object]], rounds: int = 7) -> dic
 def solver_job(samples: int, workers: int = 1, **settings: Any) -> Callable[[], object]:
     """The example as `simulate` computes it, noise included, without writing a file."""
     study = Ensemble(chfdm.load_config(None, {"samples": samples, "save.paths": 0, **settings}))
-    size = max(16, samples // (4 * workers))
+    size = max(16, samples // (8 * workers))
     batches = [range(start, min(start + size, samples)) for start in range(0, samples, size)]
     if workers == 1:
         return lambda: study.compute(range(samples))

@@ -10,7 +10,8 @@ import numpy as np
 from chfdm_cli.numerics.compile_cache import compiled
 from chfdm_cli.numerics.grid import Floats
 
-LANES = 16  # enough samples to a block to hide the latency of the elimination's division
+# Samples to a block. 8 and 32 are slower, with AVX2 as with AVX-512.
+LANES = 16
 
 _1D, _2D, _3D, _4D = (f"float64[{':, ' * outer}::1]" for outer in range(4))
 _KERNELS = {

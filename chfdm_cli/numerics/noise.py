@@ -18,7 +18,7 @@ from chfdm_cli.numerics.grid import Floats, Grid, Integers
 
 GENERATOR = "Philox4x32-10, Box-Muller 40+24 bits, counter (cell/4, step, sample, stream)"
 # Large enough that a call outlasts the Python around it a hundredfold, so threads scale.
-_CHUNK_VALUES = 2**20
+_CHUNK_VALUES = 2**19
 _MOST_BLOCKS, _FEWEST_STEPS = 16, 32
 
 

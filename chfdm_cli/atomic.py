@@ -22,10 +22,9 @@ def replacing(path: Path) -> Iterator[Path]:
             temporary.unlink()
 
 
-def remove_leftovers(path: Path) -> None:
-    """Delete the temporary files of killed writers of `path`. Call it as the only writer."""
-    for leftover in path.parent.glob(f".{path.name}.*.tmp"):
-        leftover.unlink(missing_ok=True)
+def leftovers(path: Path) -> list[Path]:
+    """The temporary files of other writers of `path`, who may have been killed."""
+    return list(path.parent.glob(f".{path.name}.*.tmp"))
 
 
 def _sync(path: Path, mode: int) -> None:

@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 
 import chfdm_cli as chfdm
-from chfdm_cli.numerics.compile_cache import cache_folder
-from tests.support import ROOT, small
+from tests.support import ROOT
 
 NOISE = """
 import chfdm_cli as chfdm
@@ -60,8 +59,6 @@ def test_a_change_in_a_called_file_is_not_missed(expected):
 
 
 def test_a_new_sigma_compiles_only_itself():
-    chfdm.simulate(small())
-    shutil.copytree(cache_folder(), "cache", ignore=shutil.ignore_patterns("*tmp*"))
     assert answer(launch(SIMULATE % "1 + 0.5*sin(u)", "cache")) == 3
     before = {path: path.stat().st_mtime_ns for path in Path("cache").rglob("*.nbc")}
     assert answer(launch(SIMULATE % "2 + 0.4321*cos(u)", "cache")) == 3

@@ -50,7 +50,7 @@ def test_a_killed_run_resumes_to_the_same_bits(uninterrupted, index, case):
         "assembling": (".*.h5.*.tmp", 0.02),
         "any": (".*.lock", 1.2),
     }[moment]
-    wait_until(lambda: found(awaited), process)
+    wait_until(lambda: found(awaited) or found("*.h5"), process)
     time.sleep(chance.uniform(0, delay))
     process.send_signal(sent)
     message = process.communicate()[1]

@@ -1,5 +1,6 @@
 """Finished batches, each in an immutable file, until they join the result."""
 
+import io
 import re
 import zipfile
 from collections.abc import Iterable
@@ -22,8 +23,10 @@ class Checkpoints:
 
     def save(self, samples: range, batch: Batch) -> None:
         self._folder.mkdir(exist_ok=True)
-        with replacing(self._path(samples)) as temporary, temporary.open("wb") as file:
-            np.savez(file, **batch, **{_LABEL: np.array(self._label(samples, batch))})  # type: ignore[arg-type]
+        archive = io.BytesIO()  # some versions of NumPy print a traceback if a write fails
+        np.savez(archive, **batch, **{_LABEL: np.array(self._label(samples, batch))})  # type: ignore[arg-type]
+        with replacing(self._path(samples)) as temporary:
+            temporary.write_bytes(archive.getbuffer())
 
     def load(self, samples: range) -> Batch:
         with np.load(self._path(samples)) as archive:

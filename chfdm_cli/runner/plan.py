@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from chfdm_cli.atomic import leftovers
 from chfdm_cli.errors import InputError
 from chfdm_cli.runner.study import Study
 from chfdm_cli.units import size_text
@@ -90,7 +91,10 @@ class Plan:
                 f"{size_text(memory)}. {workers} {advice}."
             )
         folder = next(parent for parent in self.path.absolute().parents if parent.exists())
-        if self.disk_bytes > (free := shutil.disk_usage(folder).free):
+        free = shutil.disk_usage(folder).free
+        with suppress(FileNotFoundError):  # the run first deletes what a killed assembly left
+            free += sum(leftover.stat().st_size for leftover in leftovers(self.path))
+        if self.disk_bytes > free:
             raise InputError(
                 f"this run needs about {size_text(self.disk_bytes)} of disk and {folder} has "
                 f"{size_text(free)} free. Free some space, choose another --output, or lower "

@@ -9,7 +9,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from chfdm_cli.atomic import remove_leftovers
+from chfdm_cli.atomic import leftovers
 from chfdm_cli.config import limits
 from chfdm_cli.errors import InputError, RunError
 from chfdm_cli.results.layout import identity_hash, result_path
@@ -74,7 +74,8 @@ class Runner:
 
     def _extend(self, study: Study, checkpoints: Checkpoints) -> int:
         identity, path = self._address(study)
-        remove_leftovers(path)
+        for leftover in leftovers(path):
+            leftover.unlink(missing_ok=True)
         older = _stored(path, identity)  # read again: another run may have finished meanwhile
         wanted = range(older.samples if older else 0, study.samples)
         checkpoints.drop_stored(wanted.start)

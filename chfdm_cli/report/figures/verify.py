@@ -66,6 +66,8 @@ def _panel(axes: Axes, result: Result, claim: dict[str, Any]) -> None:
         axes.set_ylim(0, 1.3 * high.max() or 1)
     elif panel["logarithmic"] and y.min() > 0:
         log_log(axes, x.tolist())
+    else:
+        axes.locator_params(axis="x", nbins=6)
     if claim["verdict"] != "pass":
         reason = textwrap.fill(claim["reason"], 45, max_lines=4)
         axes.text(

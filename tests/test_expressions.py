@@ -1,6 +1,7 @@
 import builtins
 import ctypes
 import math
+import re
 
 import mpmath
 import numpy as np
@@ -129,11 +130,11 @@ def assert_agrees_with_mpmath(text):
 
 
 @settings(max_examples=30)
-@given(
-    st.recursive(st.sampled_from(["(u + 0.25)", "(2.5*u)", "(1.5 - u)"]), combined, max_leaves=5)
-)
+@given(st.recursive(st.sampled_from(["(u + c)", "(c*u)", "(c - u)"]), combined, max_leaves=5))
 def test_compiled_expressions_and_derivatives_agree_with_mpmath(text):
-    assert_agrees_with_mpmath(text)
+    # Equal leaves could cancel to a point such as 0^u, where there is no derivative to compare.
+    constants = iter(["0.251", "2.537", "1.509", "0.713", "1.871"])
+    assert_agrees_with_mpmath(re.sub(r"\bc\b", lambda _: next(constants), text))
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 import chfdm_cli as chfdm
 from benchmarks.measure import report, run_command
-from chfdm_cli.numerics import entry_points
+from chfdm_cli.solvers import entry_points
 
 _COMMANDS = {"strong-order": 10, "density --x 1.57": 5, "density --converge": 60, "verify": 120}
 _STUDIES: dict[str, Callable[..., object]] = {

@@ -8,19 +8,19 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chfdm_cli.config import limits
+from chfdm_cli import limits
+from chfdm_cli.arrays import Floats
 from chfdm_cli.config.entry import from_python
 from chfdm_cli.config.overrides import Override
 from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import InputError
 from chfdm_cli.experiments import run_study, with_plots
-from chfdm_cli.numerics.grid import Floats
-from chfdm_cli.numerics.noise import Sheet
-from chfdm_cli.numerics.paths import sheet_increments, solve_paths
 from chfdm_cli.results.result import Result, read_result
 from chfdm_cli.results.sources import Source, load, option_overrides, user_path
 from chfdm_cli.runner.plan import usable_cores
 from chfdm_cli.runner.run import Runner
+from chfdm_cli.solvers.noise import Sheet
+from chfdm_cli.solvers.paths import sheet_increments, solve_paths
 from chfdm_cli.studies.base import SchemeStudy, config_grid
 from chfdm_cli.studies.density.choice import density_study
 from chfdm_cli.studies.ensemble import Ensemble
@@ -73,7 +73,7 @@ def solve(config: Source, increments: ArrayLike) -> Floats:
         raise InputError(f"the increments have shape {noise.shape}. {expected}")
     if not np.isfinite(noise).all():
         raise InputError(f"the increments hold NaN or infinity. {expected}")
-    return solve_paths(config.equation, config_grid(config), noise)
+    return solve_paths(config.problem, config_grid(config), noise)
 
 
 def increments(config: Source, samples: Iterable[int]) -> Floats:

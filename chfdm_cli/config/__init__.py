@@ -1,1 +1,1 @@
-"""Frozen configs, the YAML reader and expressions."""
+"""Turns YAML into a problem, and into the settings of its experiments."""

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from chfdm_cli.config import limits
+from chfdm_cli import limits
 from chfdm_cli.config.entry import Entry
-from chfdm_cli.config.expression import Expression
 from chfdm_cli.config.schema import (
     DENSITY_METHODS,
     RESOLUTION_KEY,
@@ -18,6 +17,7 @@ from chfdm_cli.config.schema import (
     StrongOrderSection,
 )
 from chfdm_cli.config.section import Field, Section
+from chfdm_cli.expressions.tree import Expression
 
 _KEYS = (
     *("n", "tau", "m", "T", "sigma", "u0", "samples"),

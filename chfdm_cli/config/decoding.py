@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from chfdm_cli.config import limits
+from chfdm_cli import limits
 from chfdm_cli.errors import InputError
 
 UNREADABLE = "\ufffd"

@@ -7,8 +7,8 @@ import yaml
 
 from chfdm_cli.config.decoding import UNREADABLE, tidy
 from chfdm_cli.config.entry import Budget, Entry, add_key
-from chfdm_cli.config.spelling import quoted
 from chfdm_cli.errors import InputError
+from chfdm_cli.expressions.spelling import quoted
 
 NULLS = ("", "~", "null", "none")
 _PLAIN_TAGS = {

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 
-from chfdm_cli.config import limits
-from chfdm_cli.config.expression import Expression
-from chfdm_cli.config.spelling import quoted
+from chfdm_cli import limits
 from chfdm_cli.errors import InputError
+from chfdm_cli.expressions.spelling import quoted
+from chfdm_cli.expressions.tree import Expression
 
 _KEY_SYNONYMS = {"τ": "tau", "σ": "sigma", "ζ": "zeta", "u_0": "u0"}
 

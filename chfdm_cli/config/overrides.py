@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from chfdm_cli.config import limits
+from chfdm_cli import limits
 from chfdm_cli.config.decoding import tidy
 from chfdm_cli.config.document import NULLS, read_yaml
 from chfdm_cli.config.entry import Entry, normal_key
-from chfdm_cli.config.spelling import quoted
 from chfdm_cli.errors import InputError
+from chfdm_cli.expressions.spelling import quoted
 
 Override = tuple[str, Entry]  # a dotted key, and its value
 

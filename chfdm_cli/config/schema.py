@@ -5,20 +5,13 @@ from typing import Any, Literal
 
 import yaml
 
-from chfdm_cli.config.expression import Expression
+from chfdm_cli.expressions.tree import Expression
+from chfdm_cli.problem.problem import Problem
 
 Axis = Literal["space", "time"]
 AXES: tuple[Axis, ...] = ("space", "time")
 RESOLUTION_KEY: dict[Axis, str] = {"space": "n", "time": "m"}
 DENSITY_METHODS = ("conditional", "kde", "histogram")
-
-
-@dataclass(frozen=True)
-class Equation:
-    f: Expression
-    sigma: Expression
-    u0: Expression
-    cutoff: float | None
 
 
 @dataclass(frozen=True)
@@ -82,8 +75,8 @@ class Config:
         return self.T / self.m
 
     @property
-    def equation(self) -> Equation:
-        return Equation(self.f, self.sigma, self.u0, self.cutoff)
+    def problem(self) -> Problem:
+        return Problem(self.f, self.sigma, self.u0, self.cutoff)
 
     def to_yaml(self) -> str:
         """Every setting, as YAML that loads to an equal config."""

@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NoReturn, TypeVar
 
-from chfdm_cli.config import limits
+from chfdm_cli import limits
 from chfdm_cli.config.entry import Entry, normal_key
-from chfdm_cli.config.expression import Expression
-from chfdm_cli.config.parser import parse_expression
-from chfdm_cli.config.spelling import plain_mathematics, quoted
 from chfdm_cli.errors import InputError
+from chfdm_cli.expressions.parser import parse_expression
+from chfdm_cli.expressions.spelling import plain_mathematics, quoted
+from chfdm_cli.expressions.tree import Expression
 
 Number = TypeVar("Number", int, float)
 _LIKELY_MEANT = {

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from chfdm_cli.errors import InputError
 from chfdm_cli.report.summary import equation_text
-from chfdm_cli.report.table import Cell, Table
+from chfdm_cli.report.typesetting import Cell, Table
 from chfdm_cli.results.layout import EVIDENCE
 from chfdm_cli.results.result import Result, read_result
 

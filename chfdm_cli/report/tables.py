@@ -7,7 +7,7 @@ import numpy as np
 
 from chfdm_cli.config.schema import AXES, RESOLUTION_KEY, Axis
 from chfdm_cli.errors import InputError
-from chfdm_cli.report.table import Cell, Estimate, Table
+from chfdm_cli.report.typesetting import Cell, Estimate, Table
 from chfdm_cli.results.result import Result
 
 Z_95 = 1.959964

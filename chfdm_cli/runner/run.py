@@ -9,8 +9,8 @@ from typing import Any
 
 from tqdm import tqdm
 
+from chfdm_cli import limits
 from chfdm_cli.atomic import leftovers
-from chfdm_cli.config import limits
 from chfdm_cli.errors import InputError, RunError
 from chfdm_cli.results.layout import identity_hash, result_path
 from chfdm_cli.results.result import Result, read_result

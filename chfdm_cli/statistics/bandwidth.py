@@ -10,7 +10,7 @@ import numpy as np
 from scipy.fft import dct
 from scipy.optimize import brentq
 
-from chfdm_cli.statistics.moments import Floats
+from chfdm_cli.arrays import Floats
 
 _BINS = 2**14
 _STAGES = 7

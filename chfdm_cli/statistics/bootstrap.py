@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
-from chfdm_cli.statistics.moments import Floats
+from chfdm_cli.arrays import Floats
 
 Interval = list[float] | None  # None where the samples give no interval
 _RESAMPLES = 1000

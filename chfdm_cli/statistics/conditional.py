@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
+from chfdm_cli.arrays import Floats
 from chfdm_cli.statistics.curves import QUINTIC, Curves, weighted_quantile
 from chfdm_cli.statistics.gaussian import normal_pdf
-from chfdm_cli.statistics.moments import Floats
 
 _CHORDS = 16  # to an interval; g is taken as straight along each
 _FAR_Z = 9.0  # g is continued in a straight line to here, where no probability is left

@@ -4,12 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from chfdm_cli.statistics.moments import Floats
+from chfdm_cli.arrays import Floats, Integers
 
-Integers = NDArray[np.int64]
 QUINTIC, CUBIC = 6, 4  # stencil sizes: the first gives the answer, and the second checks it
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from chfdm_cli.arrays import Floats
 from chfdm_cli.statistics.bandwidth import bandwidth, data_range
 from chfdm_cli.statistics.gaussian import mean_absolute
-from chfdm_cli.statistics.moments import Floats
 
 _CELLS_TO_A_BANDWIDTH = 8
 _MOST_CELLS = 2**16

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import erf, ndtr
 
-from chfdm_cli.statistics.moments import Floats
+from chfdm_cli.arrays import Floats
 
 
 def normal_pdf(y: Floats, mean: float = 0.0, std: float = 1.0) -> Floats:

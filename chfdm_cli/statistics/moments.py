@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from chfdm_cli.arrays import Floats
+
 _SLICE_VALUES = 2**19
 
 

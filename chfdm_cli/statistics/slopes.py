@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chfdm_cli.statistics.moments import Floats
+from chfdm_cli.arrays import Floats
 
 
 def fitted_order(resolutions: Sequence[float], errors: Floats) -> Floats:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import gammaincinv
 
-from chfdm_cli.statistics.moments import Floats
+from chfdm_cli.arrays import Floats
 
 _Z = 1.959964
 

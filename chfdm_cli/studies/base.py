@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from chfdm_cli.config.assumptions import equation_warnings
+from chfdm_cli.arrays import Integers
 from chfdm_cli.config.schema import Config
-from chfdm_cli.numerics.entry_points import LANES, entry_point
-from chfdm_cli.numerics.grid import Grid, Integers
-from chfdm_cli.numerics.noise import GENERATOR, Sheet, group_size, groups
-from chfdm_cli.numerics.stepper import StepError, Stepper, compile_solver, state_bytes
+from chfdm_cli.problem.assumptions import equation_warnings
+from chfdm_cli.problem.grid import Grid
 from chfdm_cli.runner.study import Batch, Study
+from chfdm_cli.simd.blocks import LANES
+from chfdm_cli.solvers.banded.stepper import StepError, Stepper, compile_solver, state_bytes
+from chfdm_cli.solvers.entry_points import entry_point
+from chfdm_cli.solvers.noise import GENERATOR, Sheet, group_size, groups
 
 FEWEST_SAMPLES = 100  # with fewer, intervals cover too rarely
 _CHUNK_BYTES = 40e6  # a chunk of noise, its coarser copies and its history
@@ -62,10 +64,10 @@ class SchemeStudy(Study):
         return scheme_identity(self.config)
 
     def warnings(self) -> list[str]:
-        return equation_warnings(self.config.equation, max(grid.tau for grid in self.grids))
+        return equation_warnings(self.config.problem, max(grid.tau for grid in self.grids))
 
     def prepare(self) -> None:
-        compile_solver(self.config.equation, self.width)
+        compile_solver(self.config.problem, self.width)
         entry_point("draw", self.width)
         if len(self.grids) > 1:
             entry_point("coarsen", self.width)
@@ -76,7 +78,7 @@ class SchemeStudy(Study):
         lanes, steps, start = np.arange(self.width), 0, time.perf_counter()
         with suppress(StepError):  # the run itself will report it
             while time.perf_counter() - start < _TIMED_SECONDS:
-                stepper = Stepper(self.config.equation, grid, lanes)
+                stepper = Stepper(self.config.problem, grid, lanes)
                 for normals in Sheet(self.config.seed, grid, pilot=True).chunks(lanes):
                     steps += len(normals)
                     stepper.advance(normals)

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from chfdm_cli.numerics.entry_points import width_for
-from chfdm_cli.numerics.grid import Floats, Integers
-from chfdm_cli.numerics.noise import Sheet
-from chfdm_cli.numerics.recorder import Probe, Recorder
-from chfdm_cli.numerics.stepper import Stepper
+from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
 from chfdm_cli.runner.study import Batch, Cost
+from chfdm_cli.simd.blocks import width_for
+from chfdm_cli.solvers.banded.stepper import Stepper
+from chfdm_cli.solvers.noise import Sheet
+from chfdm_cli.solvers.recorder import Probe, Recorder
 from chfdm_cli.statistics.moments import mean_and_std
 from chfdm_cli.studies.base import SchemeStudy, config_grid, joined, working_bytes
 
@@ -74,7 +74,7 @@ class Ensemble(SchemeStudy):
         config, grid = self.config, config_grid(self.config)
         paths = min(used, max(0, config.save.paths - int(lanes[0])))
         probes = (saved, pictured) if paths else (saved,)
-        recorder = Recorder(Stepper(config.equation, grid, lanes), *probes)
+        recorder = Recorder(Stepper(config.problem, grid, lanes), *probes)
         for normals in Sheet(config.seed, grid).chunks(lanes, probes[-1].last_step):
             recorder.advance(normals)
         batch = {"u": recorder.values()[:used]}

@@ -5,17 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.config.schema import AXES, Axis, Config, LadderSection
 from chfdm_cli.errors import InputError
-from chfdm_cli.numerics.grid import Floats, Grid, Integers
-from chfdm_cli.numerics.noise import Sheet
-from chfdm_cli.numerics.stepper import Stepper
+from chfdm_cli.problem.grid import Grid
+from chfdm_cli.solvers.banded.stepper import Stepper
+from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.studies.base import SchemeStudy, config_grid
 
 
 def final_states(config: Config, grids: Sequence[Grid], lanes: Integers) -> list[Floats]:
     """u(T) as (lane, node) on each of `grids`, which advance together on the last one's sheet."""
-    steppers = [Stepper(config.equation, grid, lanes) for grid in grids]
+    steppers = [Stepper(config.problem, grid, lanes) for grid in grids]
     for level, normals in Sheet(config.seed, grids[-1]).coupled(lanes, grids):
         steppers[level].advance(normals)
     return [stepper.state.T.copy() for stepper in steppers]

@@ -16,8 +16,8 @@ from chfdm_cli.report.figures.style import (
     say,
     slope_line,
 )
-from chfdm_cli.report.table import Estimate
 from chfdm_cli.report.tables import ladders
+from chfdm_cli.report.typesetting import Estimate
 from chfdm_cli.results.result import Result
 
 _THEORY = {"space": "1", "time": "3/8"}

@@ -18,7 +18,7 @@ from chfdm_cli.report.figures.style import (
     say,
     slope_line,
 )
-from chfdm_cli.report.table import Estimate
+from chfdm_cli.report.typesetting import Estimate
 from chfdm_cli.results.result import Result
 
 _COLUMNS = 4

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chfdm_cli.numerics.grid import Floats
+from chfdm_cli.arrays import Floats
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.statistics.conditional import cell_densities, cell_edges, conditional_cdfs
 from chfdm_cli.statistics.curves import CUBIC, Curves

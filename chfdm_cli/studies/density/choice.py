@@ -10,7 +10,7 @@ from chfdm_cli.studies.base import SchemeStudy
 from chfdm_cli.studies.density.conditional import ConditionalDensity
 from chfdm_cli.studies.density.convergence import DensityConvergence
 from chfdm_cli.studies.density.from_ensemble import stored_density
-from chfdm_cli.studies.density.plain import PlainDensity
+from chfdm_cli.studies.density.smoothed import PlainDensity
 from chfdm_cli.studies.ladders import chosen_axes
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from chfdm_cli.config.schema import RESOLUTION_KEY, Axis, DensitySection
-from chfdm_cli.numerics.linear import LinearCase
+from chfdm_cli.exact.linear import LinearCase
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
 from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.statistics.bootstrap import Bootstrap
@@ -128,7 +128,7 @@ class DensityConvergence(LadderStudy):
             }
             for level, grid in enumerate(grids[:-1])
         ]
-        if linear := LinearCase.of(self.config.equation):
+        if linear := LinearCase.of(self.config.problem):
             *exact, reference = (
                 linear.law(grid, density_time(self.config), self.section.x) for grid in grids
             )

@@ -8,12 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chfdm_cli.config.drift import drift_slope
+from chfdm_cli.arrays import Floats
 from chfdm_cli.config.schema import Config
-from chfdm_cli.numerics.adjoint import kick_responses
-from chfdm_cli.numerics.grid import Floats, Grid
-from chfdm_cli.numerics.noise import Sheet, groups
-from chfdm_cli.numerics.stepper import Stepper
+from chfdm_cli.problem.drift import drift_slope
+from chfdm_cli.problem.grid import Grid
+from chfdm_cli.solvers.adjoint import kick_responses
+from chfdm_cli.solvers.banded.stepper import Stepper
+from chfdm_cli.solvers.noise import Sheet, groups
 from chfdm_cli.studies.density.target import density_time
 
 PILOT_SAMPLES = 64
@@ -47,21 +48,21 @@ def steps_needed(config: Config, grids: Sequence[Grid]) -> int:
 
 def _pilot_averages(config: Config, grids: Sequence[Grid]) -> list[Floats]:
     """For each grid, the means of f′, σ and σ² as (quantity, step, interior node)."""
-    equation, sheet, steps = (
-        config.equation,
+    problem, sheet, steps = (
+        config.problem,
         Sheet(config.seed, grids[-1], pilot=True),
         steps_needed(config, grids),
     )
     sums = [np.zeros((3, steps * grid.m // sheet.grid.m, grid.n - 1)) for grid in grids]
     for _, lanes in groups(PILOT_SAMPLES):
-        steppers = [Stepper(equation, grid, lanes, sheet.source) for grid in grids]
+        steppers = [Stepper(problem, grid, lanes, sheet.source) for grid in grids]
         for level, normals in sheet.coupled(lanes, grids, steps):
             stepper = steppers[level]
             span, before = slice(stepper.step, stepper.step + len(normals)), stepper.state.copy()
             path = np.concatenate([before[None], stepper.trace(normals)])[:, 1:-1]
-            sigma = equation.sigma(path[:-1])
+            sigma = problem.sigma(path[:-1])
             for total, values in zip(
-                sums[level], (drift_slope(equation, path[1:]), sigma, sigma**2), strict=True
+                sums[level], (drift_slope(problem, path[1:]), sigma, sigma**2), strict=True
             ):
                 total[span] += values.sum(axis=2)
     return [total / PILOT_SAMPLES for total in sums]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from chfdm_cli.numerics.linear import LinearCase
+from chfdm_cli.exact.linear import LinearCase
 from chfdm_cli.results.findings import Findings, Variable, coordinate
 from chfdm_cli.statistics.estimators import DensityEstimate
 from chfdm_cli.statistics.gaussian import normal_pdf
@@ -49,7 +49,7 @@ class DensityStudy(SchemeStudy):
             **figures,
             "l1_error": estimate.l1_error,
         }
-        if linear := LinearCase.of(config.equation):
+        if linear := LinearCase.of(config.problem):
             mean, std = linear.law(config_grid(config), density_time(config), config.density.x)
             curves["exact_pdf"] = normal_pdf(estimate.y, mean, std)
             summary["exact"] = {"mean": mean, "std": std}

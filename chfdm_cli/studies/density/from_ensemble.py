@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from chfdm_cli.arrays import Floats
 from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import InputError
-from chfdm_cli.numerics.grid import Bracket, Floats
+from chfdm_cli.problem.grid import Bracket
 from chfdm_cli.results.result import Result, reading, reporting_damage
 from chfdm_cli.studies.base import config_grid, scheme_identity
-from chfdm_cli.studies.density.plain import StoredDensity
+from chfdm_cli.studies.density.smoothed import StoredDensity
 from chfdm_cli.studies.density.target import density_time, refuse_without_density
 
 _SLICE_SAMPLES = 2**14

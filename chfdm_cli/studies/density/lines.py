@@ -4,12 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.config.schema import Config
-from chfdm_cli.numerics.entry_points import LANES, aligned_zeros, entry_point
-from chfdm_cli.numerics.grid import Floats, Grid, Integers
-from chfdm_cli.numerics.noise import Sheet, group_size, groups
-from chfdm_cli.numerics.recorder import Recorder
-from chfdm_cli.numerics.stepper import Stepper
+from chfdm_cli.problem.grid import Grid
+from chfdm_cli.simd.blocks import LANES, aligned_zeros
+from chfdm_cli.solvers.banded.stepper import Stepper
+from chfdm_cli.solvers.entry_points import entry_point
+from chfdm_cli.solvers.noise import Sheet, group_size, groups
+from chfdm_cli.solvers.recorder import Recorder
 from chfdm_cli.studies.density.direction import steps_needed
 from chfdm_cli.studies.density.target import density_probe
 
@@ -20,7 +22,7 @@ class Lines:
     def __init__(
         self, config: Config, grids: Sequence[Grid], directions: Sequence[Floats], pilot: bool
     ) -> None:
-        self._equation, self._grids, self._directions = config.equation, grids, directions
+        self._problem, self._grids, self._directions = config.problem, grids, directions
         self._sheet, self._steps = Sheet(config.seed, grids[-1], pilot), steps_needed(config, grids)
         self._probes = [density_probe(config, grid) for grid in grids]
 
@@ -42,7 +44,7 @@ class Lines:
         for place, lanes in self._groups(samples):
             repeated, recorders = np.tile(samples[lanes], shifts.shape[1]), []
             for level, grid in enumerate(self._grids):
-                stepper = Stepper(self._equation, grid, repeated, self._sheet.source)
+                stepper = Stepper(self._problem, grid, repeated, self._sheet.source)
                 stepper.shift_noise(self._directions[level], shifts[lanes, :, level].T.ravel())
                 recorders.append(Recorder(stepper, self._probes[level]))
             for level, normals in self._sheet.coupled(samples[lanes], self._grids, self._steps):

@@ -6,10 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.config.schema import Config
-from chfdm_cli.numerics.entry_points import LANES
-from chfdm_cli.numerics.grid import Floats, Grid, Integers
+from chfdm_cli.problem.grid import Grid
 from chfdm_cli.runner.study import Batch, Cost
+from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.statistics.conditional import cell_densities, cell_edges, conditional_cdfs
 from chfdm_cli.statistics.curves import Curves
 from chfdm_cli.studies.base import working_bytes

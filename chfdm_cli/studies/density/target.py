@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from chfdm_cli.arrays import Floats
 from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import InputError
-from chfdm_cli.numerics.grid import Floats, Grid
-from chfdm_cli.numerics.recorder import Probe
+from chfdm_cli.problem.grid import Grid
+from chfdm_cli.solvers.recorder import Probe
 from chfdm_cli.studies.base import config_grid
 
 _ROUND_OFF = 1e-11

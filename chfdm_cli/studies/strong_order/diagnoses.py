@@ -6,13 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from chfdm_cli.config.assumptions import has_lipschitz_drift
-from chfdm_cli.config.derivative import derivative
-from chfdm_cli.config.drift import drift_slope, steepest_fall
-from chfdm_cli.config.parser import parse_expression
 from chfdm_cli.config.schema import RESOLUTION_KEY, Axis, Config
-from chfdm_cli.numerics.grid import Grid
-from chfdm_cli.numerics.linear import LinearCase
+from chfdm_cli.exact.linear import LinearCase
+from chfdm_cli.expressions.derivative import derivative
+from chfdm_cli.expressions.parser import parse_expression
+from chfdm_cli.problem.assumptions import has_lipschitz_drift
+from chfdm_cli.problem.drift import drift_slope, steepest_fall
+from chfdm_cli.problem.grid import Grid
 from chfdm_cli.statistics.slopes import fitted_order, is_geometric
 from chfdm_cli.studies.base import config_grid
 
@@ -32,7 +32,7 @@ def fits_successive(levels: Sequence[int]) -> bool:
 
 def setting_warnings(config: Config) -> list[str]:
     warnings = []
-    if config.strong_order.zeta >= 2 and not has_lipschitz_drift(config.equation):
+    if config.strong_order.zeta >= 2 and not has_lipschitz_drift(config.problem):
         warnings.append(
             f"zeta = {config.strong_order.zeta:g} is not covered by the theorem, which needs "
             "zeta < 2 unless f is Lipschitz. The measured orders have no prediction behind them."
@@ -89,9 +89,9 @@ def too_coarse(config: Config, axis: Axis, levels: Sequence[Grid], wanted: float
         (coarsest.h, coarsest.h) if axis == "space" else (coarsest.tau**0.25, coarsest.tau**0.375)
     )
     sigma_slope = np.nan_to_num(derivative(config.sigma.tree)(np.linspace(-16, 16, 8193)))
-    if np.abs(sigma_slope).max() > 0.5 / rise or steepest_fall(config.equation) > 1 / length**2:
+    if np.abs(sigma_slope).max() > 0.5 / rise or steepest_fall(config.problem) > 1 / length**2:
         return True
-    slope = np.mean(drift_slope(config.equation, config.u0(config_grid(config).nodes[1:-1])))
+    slope = np.mean(drift_slope(config.problem, config.u0(config_grid(config).nodes[1:-1])))
     linear = LinearCase(
         max(0.0, float(np.nan_to_num(slope, posinf=0))), 1.0, parse_expression("0", "x")
     )

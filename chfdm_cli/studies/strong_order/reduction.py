@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from chfdm_cli.arrays import Floats
 from chfdm_cli.config.schema import Axis, Config
-from chfdm_cli.numerics.grid import Floats, Grid
-from chfdm_cli.numerics.linear import LinearCase
+from chfdm_cli.exact.linear import LinearCase
+from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.statistics.bootstrap import Bootstrap
 from chfdm_cli.statistics.moments import slices
@@ -90,7 +91,7 @@ def reduce_ladder(
         }
         for level, grid in enumerate(grids[:-1])
     ]
-    if linear := LinearCase.of(config.equation):
+    if linear := LinearCase.of(config.problem):
         rms = moment("difference", zeta=2)
         for level, grid in enumerate(grids[:-1]):
             levels[level]["rms"] = error(rms, level)

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.config.schema import RESOLUTION_KEY, Axis, StrongOrderSection
-from chfdm_cli.numerics.grid import Floats, Grid, Integers
+from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
 from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.studies.base import few_samples, joined, working_bytes

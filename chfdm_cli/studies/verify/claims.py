@@ -4,9 +4,9 @@ import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from chfdm_cli.config import assumptions
-from chfdm_cli.config.schema import Equation
 from chfdm_cli.errors import InputError
+from chfdm_cli.problem import assumptions
+from chfdm_cli.problem.problem import Problem
 from chfdm_cli.statistics.bootstrap import Interval
 from chfdm_cli.studies.verify import rules
 
@@ -101,17 +101,17 @@ def select_claims(only: Sequence[str]) -> list[Claim]:
     return [claim for claim in CLAIMS if claim.name in chosen]
 
 
-def unmet_assumptions(claim: Claim, equation: Equation, zeta: float) -> list[str]:
+def unmet_assumptions(claim: Claim, problem: Problem, zeta: float) -> list[str]:
     if claim.name.startswith("green"):
         return []
-    breaches = assumptions.sigma_breaches(equation) + assumptions.initial_breaches(equation)
-    breaches += assumptions.drift_breaches(equation)
+    breaches = assumptions.sigma_breaches(problem) + assumptions.initial_breaches(problem)
+    breaches += assumptions.drift_breaches(problem)
     if claim.name.startswith(("density", "malliavin")):
-        breaches += assumptions.noise_breaches(equation)
+        breaches += assumptions.noise_breaches(problem)
     if (
         claim.name.startswith("strong-order")
         and zeta >= 2
-        and not assumptions.has_lipschitz_drift(equation)
+        and not assumptions.has_lipschitz_drift(problem)
     ):
         breaches.append(f"zeta = {zeta:g} is not below 2")
     return breaches

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.config.schema import Config
-from chfdm_cli.numerics.grid import Floats, Integers
 from chfdm_cli.results.findings import Findings, Rows
 from chfdm_cli.results.layout import EVIDENCE
 from chfdm_cli.runner.study import Batch, Cost

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from chfdm_cli.numerics.green import space_errors, time_errors
-from chfdm_cli.numerics.grid import Floats, Grid, Integers
+from chfdm_cli.arrays import Floats, Integers
+from chfdm_cli.exact.green import space_errors, time_errors
+from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.statistics.slopes import fitted_order, local_orders

@@ -7,12 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from chfdm_cli.numerics.grid import Floats, Grid, Integers
-from chfdm_cli.numerics.noise import Sheet
-from chfdm_cli.numerics.recorder import Probe, Recorder
-from chfdm_cli.numerics.stepper import Stepper
+from chfdm_cli.arrays import Floats, Integers
+from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.runner.study import Batch
+from chfdm_cli.solvers.banded.stepper import Stepper
+from chfdm_cli.solvers.noise import Sheet
+from chfdm_cli.solvers.recorder import Probe, Recorder
 from chfdm_cli.studies.verify.claims import Measurement
 from chfdm_cli.studies.verify.evidence import Evidence, resolving_cells
 from chfdm_cli.studies.verify.rules import rate_at_least
@@ -43,7 +44,7 @@ class Holder(Evidence):
         (grid,) = self.grids
         steps = grid.m - np.array([*reversed(_STEP_LAGS), 0])
         recorder = Recorder(
-            Stepper(self.config.equation, grid, lanes), Probe(grid, steps * grid.tau, grid.nodes)
+            Stepper(self.config.problem, grid, lanes), Probe(grid, steps * grid.tau, grid.nodes)
         )
         for normals in Sheet(self.config.seed, grid).chunks(lanes):
             recorder.advance(normals)

@@ -6,13 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from chfdm_cli.config.drift import steepest_fall
+from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.config.schema import Config
-from chfdm_cli.numerics.grid import Floats, Integers
-from chfdm_cli.numerics.noise import Sheet, groups
-from chfdm_cli.numerics.stepper import Stepper
+from chfdm_cli.problem.drift import steepest_fall
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.runner.study import Batch, Cost
+from chfdm_cli.solvers.banded.stepper import Stepper
+from chfdm_cli.solvers.noise import Sheet, groups
 from chfdm_cli.statistics.tails import wilson_interval
 from chfdm_cli.studies.base import config_grid
 from chfdm_cli.studies.verify.claims import Measurement, point
@@ -26,10 +26,10 @@ _QUANTILES = (0.1, 0.4, 0.7, 0.9)  # of the pilot paths' largest values, so path
 @lru_cache(maxsize=2)
 def pilot_peaks(config: Config) -> Floats:
     """The largest |u| on each of some pilot paths, without any cut-off."""
-    grid, equation = config_grid(config), replace(config.equation, cutoff=None)
+    grid, problem = config_grid(config), replace(config.problem, cutoff=None)
     sheet, peaks = Sheet(config.seed, grid, pilot=True), []
     for _, lanes in groups(_PILOT_SAMPLES):
-        stepper = Stepper(equation, grid, lanes, sheet.source)
+        stepper = Stepper(problem, grid, lanes, sheet.source)
         peak = np.abs(stepper.state).max(axis=0)
         for normals in sheet.chunks(lanes):
             peak = np.maximum(peak, np.abs(stepper.trace(normals)).max(axis=(0, 1)))
@@ -52,7 +52,7 @@ class Localisation(Evidence):
     def group_rows(self, lanes: Integers) -> Batch:
         config, grid, radii = self.config, config_grid(self.config), self._radii()
         free, *cut = (
-            Stepper(replace(config.equation, cutoff=radius), grid, lanes)
+            Stepper(replace(config.problem, cutoff=radius), grid, lanes)
             for radius in (None, *radii)
         )
         peak = np.abs(free.state).max(axis=0)
@@ -82,7 +82,7 @@ class Localisation(Evidence):
         intervals = [wilson_interval(int(number), count) for number in leavers]
         points = list(map(point, stored["radius"][0], leavers / count, intervals))
         verdict = localises(gap_within, gap, intervals)
-        fall = steepest_fall(replace(self.config.equation, cutoff=points[-1][0]))
+        fall = steepest_fall(replace(self.config.problem, cutoff=points[-1][0]))
         if gap_within > PATH_TOLERANCE and self.config.tau * fall**2 >= 4:
             reason = f"steps of f_R may have several solutions; use tau < {4 / fall**2:.2g}"
             verdict = INCONCLUSIVE, reason

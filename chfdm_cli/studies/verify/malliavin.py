@@ -7,14 +7,15 @@ from functools import partial
 
 import numpy as np
 
-from chfdm_cli.config.assumptions import has_lipschitz_drift
-from chfdm_cli.config.schema import Equation
-from chfdm_cli.numerics.adjoint import malliavin_derivative
-from chfdm_cli.numerics.grid import Floats, Grid, Integers
-from chfdm_cli.numerics.noise import Sheet
-from chfdm_cli.numerics.stepper import StepError, Stepper
+from chfdm_cli.arrays import Floats, Integers
+from chfdm_cli.problem.assumptions import has_lipschitz_drift
+from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.problem import Problem
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.runner.study import Batch, Cost
+from chfdm_cli.solvers.adjoint import malliavin_derivative
+from chfdm_cli.solvers.banded.stepper import StepError, Stepper
+from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.statistics.tails import lower_tail_index, wilson_interval
 from chfdm_cli.studies.verify.claims import Measurement, point
 from chfdm_cli.studies.verify.evidence import Evidence, resolving_cells
@@ -66,15 +67,15 @@ class Malliavin(Evidence):
 
     def prepare(self) -> None:
         super().prepare()
-        self._equation()
+        self._problem()
 
     def group_rows(self, lanes: Integers) -> Batch:
-        equation, grids = self._equation(), self.grids
+        problem, grids = self._problem(), self.grids
         noise: list[list[Floats]] = [[] for _ in grids]
         for level, normals in Sheet(self.config.seed, grids[-1]).coupled(lanes, grids):
             noise[level].append(normals.copy())
         derivatives = [
-            self._derivative(equation, grid, lanes, np.concatenate(parts))
+            self._derivative(problem, grid, lanes, np.concatenate(parts))
             for grid, parts in zip(grids, noise, strict=True)
         ]
         gaps = [
@@ -84,19 +85,17 @@ class Malliavin(Evidence):
         return {
             "norm": np.stack(list(map(self._norm, derivatives)), axis=1),
             "gap": np.stack(list(map(self._norm, gaps)), axis=1),
-            "cutoff": np.full(len(lanes), equation.cutoff or 0.0),
+            "cutoff": np.full(len(lanes), problem.cutoff or 0.0),
         }
 
-    def _derivative(
-        self, equation: Equation, grid: Grid, lanes: Integers, normals: Floats
-    ) -> Floats:
+    def _derivative(self, problem: Problem, grid: Grid, lanes: Integers, normals: Floats) -> Floats:
         """D u(T, x) on each (step, lane, cell). It is zero on the unused cell 0."""
-        stepper = Stepper(equation, grid, lanes)
+        stepper = Stepper(problem, grid, lanes)
         paths = np.concatenate([stepper.state[None].copy(), stepper.trace(normals)])[:, 1:-1]
         increments = math.sqrt(grid.tau) * normals[:, 0, 1 : grid.n]
         with np.errstate(all="ignore"):
             interior = malliavin_derivative(
-                equation,
+                problem,
                 grid,
                 self.config.strong_order.x,
                 paths.transpose(0, 2, 1),
@@ -114,12 +113,12 @@ class Malliavin(Evidence):
             np.sqrt(self.config.T * math.pi * np.mean(derivative**2, axis=2).mean(axis=0))
         )
 
-    def _equation(self) -> Equation:
+    def _problem(self) -> Problem:
         """The claims are for a Lipschitz f. As in the paper, any other is cut off far out."""
-        equation = self.config.equation
-        if equation.cutoff is not None or has_lipschitz_drift(equation):
-            return equation
-        return replace(equation, cutoff=math.ceil(pilot_peaks(self.config).max()) + 1.0)
+        problem = self.config.problem
+        if problem.cutoff is not None or has_lipschitz_drift(problem):
+            return problem
+        return replace(problem, cutoff=math.ceil(pilot_peaks(self.config).max()) + 1.0)
 
     def measure(self, stored: Mapping[str, Rows]) -> dict[str, Measurement]:
         cells, rule = [grid.n for grid in self.grids], partial(rate_at_least, predicted=1)

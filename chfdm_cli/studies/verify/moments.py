@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chfdm_cli.numerics.grid import Grid, Integers
-from chfdm_cli.numerics.noise import Sheet
-from chfdm_cli.numerics.recorder import Probe, Recorder
-from chfdm_cli.numerics.stepper import Stepper
+from chfdm_cli.arrays import Integers
+from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.runner.study import Batch
+from chfdm_cli.solvers.banded.stepper import Stepper
+from chfdm_cli.solvers.noise import Sheet
+from chfdm_cli.solvers.recorder import Probe, Recorder
 from chfdm_cli.studies.verify.claims import Measurement
 from chfdm_cli.studies.verify.evidence import Evidence, resolving_cells
 from chfdm_cli.studies.verify.rules import stays_bounded
@@ -37,7 +38,7 @@ class Moments(Evidence):
         config, grids = self.config, self.grids
         times = np.linspace(0, config.T, _TIMES + 1)[1:]
         recorders = [
-            Recorder(Stepper(config.equation, grid, lanes), Probe(grid, times, grid.nodes))
+            Recorder(Stepper(config.problem, grid, lanes), Probe(grid, times, grid.nodes))
             for grid in grids
         ]
         for level, normals in Sheet(config.seed, grids[-1]).coupled(lanes, grids):

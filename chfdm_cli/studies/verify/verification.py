@@ -8,11 +8,11 @@ import numpy as np
 
 from chfdm_cli.config.schema import AXES, Config
 from chfdm_cli.errors import InputError
-from chfdm_cli.numerics.stepper import StepError
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
 from chfdm_cli.results.result import Result
 from chfdm_cli.runner.run import Runner
 from chfdm_cli.runner.study import Batch, Cost
+from chfdm_cli.solvers.banded.stepper import StepError
 from chfdm_cli.studies.base import FEWEST_SAMPLES, SchemeStudy
 from chfdm_cli.studies.density.convergence import DensityConvergence
 from chfdm_cli.studies.density.target import (
@@ -84,7 +84,7 @@ def _measurements(result: Result) -> dict[str, Measurement]:
 
 
 def _unmeasurable(config: Config, claim: Claim) -> Measurement | None:
-    if breaches := unmet_assumptions(claim, config.equation, config.strong_order.zeta):
+    if breaches := unmet_assumptions(claim, config.problem, config.strong_order.zeta):
         return Measurement(None, None, NOT_APPLICABLE, "; ".join(breaches))
     if claim.name.startswith("density"):
         try:

@@ -1,0 +1,1 @@
+"""Closed forms and Green functions. They call no solver."""

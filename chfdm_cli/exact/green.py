@@ -1,0 +1,71 @@
+"""The errors of the discrete Green functions, by sine series and quadrature.
+
+With φⱼ = √(2/π) sin jx, the equation's is G = Σ exp(−j⁴s) φⱼ(x) φⱼ(y). On n cells, j² becomes
+−λⱼ, φⱼ(x) is interpolated, and φⱼ(y) is taken at the left end of y's cell. With time steps,
+exp(−λ²s) becomes (1 + τλ²)^(−⌊s/τ⌋ − 1).
+
+Each function returns ∫∫|gap|² dy ds for G, and ∫∫|gap| dy ds for its Laplacian, over (0, T).
+"""
+
+import math
+
+import numpy as np
+from scipy.fft import dst
+
+from chfdm_cli.arrays import Floats
+from chfdm_cli.problem.grid import Grid
+
+_SHORTEST_TIME = 1e-13  # what lies below adds about its square root
+_FINE_CELLS = 8192  # resolves G at that time
+
+
+def space_errors(grid: Grid, x: float) -> tuple[float, float]:
+    """Between the equation and its discretisation in space."""
+    times, weights = _graded_rule(grid.T)
+    split = math.ceil(_FINE_CELLS / grid.n)
+    modes = np.arange(1.0, split * grid.n + 1)
+    exact = np.exp(-np.outer(times, modes**4)) * np.sin(modes * x) / math.pi
+    discrete = np.exp(-np.outer(times, grid.eigenvalues**2))
+    gaps = [
+        # The transform of type 3 sums the series at the middles of the fine cells.
+        dst(exact * exact_factor, type=3)
+        - np.repeat(_on_cells(grid, x, discrete * factor), split, axis=1)
+        for exact_factor, factor in ((1, 1), (-(modes**2), grid.eigenvalues))
+    ]
+    return _integrals(weights, *gaps)
+
+
+def time_errors(grid: Grid, x: float) -> tuple[float, float]:
+    """Between the discretisation in space and the fully discrete scheme."""
+    first_times, first_weights = _graded_rule(grid.tau)
+    later_times, later_weights = _gauss_rule(np.linspace(grid.tau, grid.T, grid.m))
+    times, weights = np.append(first_times, later_times), np.append(first_weights, later_weights)
+    rates = grid.eigenvalues**2
+    gap = (1 + grid.tau * rates) ** -np.ceil(times / grid.tau)[:, None] - np.exp(
+        -np.outer(times, rates)
+    )
+    return _integrals(weights, _on_cells(grid, x, gap), _on_cells(grid, x, gap * grid.eigenvalues))
+
+
+def _on_cells(grid: Grid, x: float, amplitudes: Floats) -> Floats:
+    """Σ amplitudeⱼ φⱼ(x) φⱼ(y) on each (time, cell)."""
+    at_x = dst(grid.node_weights(x), type=1, norm="ortho")
+    return np.pad(dst(amplitudes * at_x, type=1, norm="ortho") / grid.h, ((0, 0), (1, 0)))
+
+
+def _integrals(weights: Floats, gap: Floats, laplacian_gap: Floats) -> tuple[float, float]:
+    square, absolute = (gap**2).mean(axis=1), np.abs(laplacian_gap).mean(axis=1)
+    return math.pi * float(weights @ square), math.pi * float(weights @ absolute)
+
+
+def _graded_rule(end: float) -> tuple[Floats, Floats]:
+    """Panels that shrink towards s = 0, where G is singular."""
+    return _gauss_rule(
+        np.geomspace(_SHORTEST_TIME, end, math.ceil(math.log2(end / _SHORTEST_TIME)))
+    )
+
+
+def _gauss_rule(edges: Floats) -> tuple[Floats, Floats]:
+    points, weights = np.polynomial.legendre.leggauss(6)
+    halves = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + halves * (points + 1)).ravel(), (halves * weights).ravel()

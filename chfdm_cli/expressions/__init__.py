@@ -1,0 +1,1 @@
+"""Parses, evaluates and differentiates expressions. It knows no equation."""

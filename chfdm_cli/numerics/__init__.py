@@ -1,1 +1,0 @@
-"""The grid, the noise, the step and exact answers. Arrays in, arrays out."""

@@ -1,0 +1,144 @@
+"""Holds an equation against the paper's assumptions.
+
+The functions are probed at many points. That finds the usual breaches, and proves nothing.
+Each check returns its breaches as clauses, so an empty list means that none was found.
+"""
+
+import math
+
+import numpy as np
+
+from chfdm_cli.expressions.derivative import derivative
+from chfdm_cli.expressions.tree import Node
+from chfdm_cli.problem.drift import steepest_fall
+from chfdm_cli.problem.problem import Problem
+
+_NEAR = np.union1d(np.linspace(-16, 16, 8193), np.geomspace(16, 256, 2001) * [[-1], [1]])
+_FAR = (np.geomspace(256, 1e6, 2001) * [[-1], [1]]).ravel()
+
+
+def sigma_breaches(problem: Problem) -> list[str]:
+    """Every theorem needs σ bounded and Lipschitz."""
+    sigma = problem.sigma
+    if not _bounded(sigma.tree):
+        return [f"sigma = {sigma} is not bounded, or not defined for every u"]
+    return [] if _lipschitz(sigma.tree) else [f"sigma = {sigma} is not Lipschitz"]
+
+
+def noise_breaches(problem: Problem) -> list[str]:
+    """Densities need σ away from zero, with two bounded derivatives."""
+    sigma, breaches = problem.sigma, []
+    if _vanishes(sigma.tree):
+        breaches.append(f"sigma = {sigma} is not bounded away from zero")
+    if not sigma_breaches(problem) and not _lipschitz(derivative(sigma.tree)):
+        breaches.append(f"sigma = {sigma} does not have two bounded derivatives")
+    return breaches
+
+
+def initial_breaches(problem: Problem) -> list[str]:
+    """u₀ must be in C³, with u₀ = u₀″ = 0 at the ends."""
+    u0, ends, points = problem.u0, [0, math.pi], np.linspace(0, math.pi, 2049)
+    slope = derivative(u0.tree)
+    curvature = derivative(slope)
+    for name, tree in (("u0", u0.tree), ("u0''", curvature)):
+        values = np.abs(tree(points))
+        if not np.all(
+            np.abs(tree(ends)) <= 1e-9 * np.max(values[np.isfinite(values)], initial=1e-300)
+        ):
+            return [f"{name} is not zero at both ends, for u0 = {u0}"]
+    if any(_jumps(tree, points) for tree in (u0.tree, slope, curvature)):
+        return [f"u0 = {u0} does not have three continuous derivatives"]
+    return []
+
+
+def drift_breaches(problem: Problem) -> list[str]:
+    """f must be the cubic, or have two bounded derivatives."""
+    if is_cubic(problem) or has_lipschitz_drift(problem):
+        return []
+    return [f"f = {problem.f} is neither u^3 - u nor a function with two bounded derivatives"]
+
+
+def is_cubic(problem: Problem) -> bool:
+    return bool(np.allclose(problem.f(_NEAR), _NEAR**3 - _NEAR, rtol=1e-12, atol=1e-12))
+
+
+def has_lipschitz_drift(problem: Problem) -> bool:
+    slope = derivative(problem.f.tree)
+    if problem.cutoff is not None:
+        return not _jumps(slope, np.linspace(-1, 1, 4097) * (problem.cutoff + 1))
+    return _lipschitz(problem.f.tree) and _lipschitz(slope)
+
+
+def linear_coefficients(problem: Problem) -> tuple[float, float] | None:
+    """c and σ, if f = c·u and σ is constant."""
+    slope, sigma = derivative(problem.f.tree), problem.sigma.tree
+    if slope.is_number and sigma.is_number and problem.f(0.0) == 0 and problem.cutoff is None:
+        return slope.value, sigma.value
+    return None
+
+
+def equation_warnings(problem: Problem, longest_step: float) -> list[str]:
+    breaches = sigma_breaches(problem) + initial_breaches(problem) + drift_breaches(problem)
+    warnings = [f"{breach}, so the paper's theorems do not cover this run." for breach in breaches]
+    warnings += [
+        f"{breach}, so the paper's theorems on densities do not cover this run."
+        for breach in noise_breaches(problem)
+    ]
+    if abs(offset := float(problem.f(0.0))) > 1e-12:
+        warnings.append(
+            f"f(0) = {offset:g} is not zero. The scheme takes f = 0 on the boundary, "
+            "so this drives u from the ends. Subtract f(0) from f if that is not meant."
+        )
+    if (fall := steepest_fall(problem)) >= 2 / math.sqrt(longest_step):
+        slope = "f'" if problem.cutoff is None else "with the cut-off, f'"
+        warnings.append(
+            f"{slope} falls to {-fall:.3g}, so a step of tau = {longest_step:.3g} may have several "
+            f"solutions. For exactly one, use tau < {(2 / fall) ** 2:.3g}."
+        )
+    return warnings
+
+
+def _bounded(tree: Node) -> bool:
+    near, far = np.abs(tree(_NEAR)), np.abs(tree(_FAR))
+    # Far out, a bounded function may be NaN because its parts overflow.
+    return bool(np.isfinite(near).all() and not np.any(far > 1.5 * near.max() + 1e-12))
+
+
+def _lipschitz(tree: Node) -> bool:
+    near, far = (np.abs(derivative(tree)(points + 1e-9)) for points in (_NEAR, _FAR))
+    grows = np.any(far > 1.5 * np.nan_to_num(near).max() + 1e-9)
+    return not grows and not _jumps(tree, _NEAR[np.abs(_NEAR) <= 16])
+
+
+def _jumps(tree: Node, points: np.ndarray) -> bool:
+    """Whether the steepest chord keeps growing as we zoom in on it, as at a jump or a cusp."""
+    chords = []
+    for _ in range(5):
+        values = tree(points)
+        if not np.isfinite(values).all():
+            return True
+        rises = np.abs(np.diff(values))
+        steepest = int(rises.argmax())
+        if rises[steepest] <= 1e-12 * np.abs(values).max():
+            return False
+        chords.append(rises[steepest] / (points[1] - points[0]))
+        points = np.linspace(
+            points[max(steepest - 1, 0)], points[min(steepest + 2, len(points) - 1)], 97
+        )
+    return bool(chords[-1] > 4 * chords[-3])
+
+
+def _vanishes(tree: Node) -> bool:
+    values = tree(np.concatenate([_NEAR, _FAR]))
+    values = values[np.isfinite(values)]
+    if not values.size or values.min() <= 0 <= values.max():
+        return True
+    points = _NEAR
+    for _ in range(6):  # zoom in on the smallest value, which may be a touching zero
+        sizes = np.nan_to_num(np.abs(tree(points)), nan=np.inf)
+        lowest = int(sizes.argmin())
+        points = np.linspace(
+            points[max(lowest - 1, 0)], points[min(lowest + 1, len(points) - 1)], 65
+        )
+    typical = np.median(np.abs(tree(np.linspace(-2, 2, 65))))
+    return bool(min(sizes.min(), np.abs(values).min()) < 1e-5 * typical)

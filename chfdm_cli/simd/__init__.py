@@ -1,0 +1,1 @@
+"""The vector type, elementary functions, compiled expressions and their cache."""

@@ -1,0 +1,191 @@
+"""The named operations on lanes, each a single LLVM instruction or intrinsic."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core.cgutils import get_or_insert_function
+from numba.extending import intrinsic
+
+from chfdm_cli.simd.lanes import LanesType, RowsType, broadcast
+
+# A numba signature, and the function that emits its code.
+Definition = tuple[Any, Callable[..., Any]] | None
+
+
+def _call(builder: Any, name: str, result: Any, operands: list[Any]) -> Any:
+    signature = ir.FunctionType(result, [operand.type for operand in operands])
+    return builder.call(get_or_insert_function(builder.module, signature, name), operands)
+
+
+def _elementwise(emit: Callable[..., Any], *given: types.Type) -> Definition:
+    """Define an operation whose scalar operands are repeated in every lane."""
+    vector = next(operand for operand in given if isinstance(operand, LanesType))
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, given, strict=True)
+        return emit(builder, [broadcast(context, builder, *pair, vector) for pair in pairs])
+
+    return vector(*given), generate
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    return lambda builder, operands: _call(
+        builder, f"llvm.{name}.v{operands[0].type.count}f64", operands[0].type, operands
+    )
+
+
+def _libm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, operands: list[Any]) -> Any:
+        result = operands[0]
+        for lane in map(ir.IntType(32), range(result.type.count)):
+            scalars = [builder.extract_element(operand, lane) for operand in operands]
+            result = builder.insert_element(
+                result, _call(builder, name, ir.DoubleType(), scalars), lane
+            )
+        return result
+
+    return emit
+
+
+def _unary(emit: Callable[..., Any]) -> Any:
+    def operation(context: Any, x: Any) -> Definition:
+        return _elementwise(emit, x)
+
+    return intrinsic(operation)
+
+
+absolute, sqrt = _unary(_llvm("fabs")), _unary(_llvm("sqrt"))
+libm_sin, libm_cos, tan = _unary(_libm("sin")), _unary(_libm("cos")), _unary(_libm("tan"))
+sinh, cosh, atan = _unary(_libm("sinh")), _unary(_libm("cosh")), _unary(_libm("atan"))
+
+
+@intrinsic
+def power(context: Any, base: Any, exponent: Any) -> Definition:
+    return _elementwise(_libm("pow"), base, exponent)
+
+
+@intrinsic
+def copysign(context: Any, size: Any, sign: Any) -> Definition:
+    return _elementwise(_llvm("copysign"), size, sign)
+
+
+@intrinsic
+def muladd(context: Any, left: Any, right: Any, addend: Any) -> Definition:
+    """left·right + addend, fused where the processor can."""
+    return _elementwise(_llvm("fmuladd"), left, right, addend)
+
+
+@intrinsic
+def larger(context: Any, candidate: Any, best: Any) -> Definition:
+    """The larger operand, or `best` if either is NaN."""
+    return _elementwise(
+        lambda builder, pair: builder.select(builder.fcmp_ordered(">", *pair), *pair),
+        candidate,
+        best,
+    )
+
+
+@intrinsic
+def filled(context: Any, like: Any, value: Any) -> Definition:
+    return _elementwise(lambda builder, operands: operands[1], like, value)
+
+
+@intrinsic
+def polynomial(context: Any, x: Any, coefficients: Any) -> Definition:
+    """Horner's rule, for a tuple of coefficients with the constant one first."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        terms = [
+            broadcast(context, builder, builder.extract_value(values[1], index), types.float64, x)
+            for index in range(len(coefficients))
+        ]
+        total = terms.pop()
+        for term in reversed(terms):
+            total = _llvm("fmuladd")(builder, [total, values[0], term])
+        return total
+
+    return x(x, coefficients), generate
+
+
+@intrinsic
+def where(context: Any, mask: Any, then: Any, otherwise: Any) -> Definition:
+    vectors = [operand for operand in (then, otherwise) if isinstance(operand, LanesType)]
+    vector = vectors[0] if vectors else LanesType(types.float64, mask.width)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(
+            values[0],
+            broadcast(context, builder, values[1], then, vector),
+            broadcast(context, builder, values[2], otherwise, vector),
+        )
+
+    return vector(mask, then, otherwise), generate
+
+
+@intrinsic
+def lane_bits(context: Any, mask: Any) -> Definition:
+    """An integer with one bit for each true lane: zero if there is none."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(mask.width)), ir.IntType(64))
+
+    return types.int64(mask), generate
+
+
+def _reinterpret(x: LanesType, element: types.Type) -> Definition:
+    result = LanesType(element, x.width)
+    return result(x), lambda context, builder, signature, values: builder.bitcast(
+        values[0], result.llvm
+    )
+
+
+@intrinsic
+def to_bits(context: Any, x: Any) -> Definition:
+    return _reinterpret(x, types.uint64)
+
+
+@intrinsic
+def from_bits(context: Any, x: Any) -> Definition:
+    return _reinterpret(x, types.float64)
+
+
+@intrinsic(prefer_literal=True)
+def zeros(context: Any, width: Any) -> Definition:
+    """A vector of a constant width. Kernels take one to learn their width from its type."""
+    if not isinstance(width, types.IntegerLiteral):
+        return None
+    vector = LanesType(types.float64, width.literal_value)
+    return vector(width), lambda context, builder, signature, values: vector.llvm(None)
+
+
+@intrinsic
+def rows(context: Any, memory: Any, like: Any) -> Definition:
+    """A contiguous array, or a pointer, seen as vectors as wide as `like`."""
+    result = RowsType(LanesType(memory.dtype, like.width))
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = values[0]
+        if isinstance(memory, types.Array):
+            start = context.make_array(memory)(context, builder, start).data
+        return builder.bitcast(start, result.row.llvm.as_pointer())
+
+    return result(memory, like), generate
+
+
+@intrinsic
+def call_coefficient(
+    context: Any, address: Any, u: Any, values: Any, slopes: Any, count: Any, wants_slopes: Any
+) -> Definition:
+    """Call f or σ, which are compiled apart from the solver, on `count` rows."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        pointer = ir.DoubleType().as_pointer()
+        function = ir.FunctionType(ir.VoidType(), [pointer] * 3 + [ir.IntType(64)] * 2)
+        arguments = [builder.bitcast(argument, pointer) for argument in given[1:4]]
+        arguments.append(builder.mul(given[4], ir.IntType(64)(u.row.width)))
+        builder.call(builder.inttoptr(given[0], function.as_pointer()), [*arguments, given[5]])
+        return context.get_dummy_value()
+
+    return types.none(types.intp, u, values, slopes, types.int64, types.int64), generate

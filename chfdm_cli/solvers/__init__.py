@@ -1,0 +1,1 @@
+"""Steppers, and the noise that drives them. Arrays in, arrays out."""

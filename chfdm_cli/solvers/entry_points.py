@@ -1,0 +1,38 @@
+"""The kernels as functions that Python can call, for one vector width."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from chfdm_cli.simd.compile_cache import compiled
+
+_1D, _2D, _3D, _4D = (f"float64[{':, ' * outer}::1]" for outer in range(4))
+_KERNELS = {
+    "draw": ("kernels.philox", [_4D, "uint64[::1]", "UniTuple(int64, 2)", "int64", "int64"]),
+    "coarsen": ("kernels.sheet", [_4D, _4D, _3D, "int64", "int64", "int64"]),
+    "project": ("kernels.sheet", [_4D, _2D, _1D]),
+    "advance": (
+        "banded.kernels.step",
+        [_2D, _3D, _2D, _4D, _2D, _1D, _3D, "UniTuple(intp, 2)", "UniTuple(float64, 3)"],
+    ),
+}
+_TEMPLATE = """\
+from numba import njit
+from chfdm_cli.simd.primitives import zeros
+from chfdm_cli.solvers.{module} import {name}
+
+@njit("({signature},)", cache=CACHE, nogil=True, no_cfunc_wrapper=True)
+def entry({arguments}):
+    return {name}(zeros({width}), {arguments})
+"""
+
+
+@cache
+def entry_point(name: str, width: int) -> Callable[..., Any]:
+    module, signature = _KERNELS[name]
+    arguments = ", ".join(f"argument_{index}" for index in range(len(signature)))
+    source = _TEMPLATE.format(
+        module=module, name=name, signature=", ".join(signature), arguments=arguments, width=width
+    )
+    function: Callable[..., Any] = compiled(source)
+    return function

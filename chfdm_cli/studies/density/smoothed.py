@@ -1,0 +1,94 @@
+"""The density from plain samples, by a kernel estimate or a histogram."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from chfdm_cli.arrays import Floats, Integers
+from chfdm_cli.results.findings import Findings, Rows
+from chfdm_cli.runner.study import Batch, Cost
+from chfdm_cli.solvers.banded.stepper import Stepper
+from chfdm_cli.solvers.noise import Sheet
+from chfdm_cli.solvers.recorder import Recorder
+from chfdm_cli.statistics.estimators import histogram_estimate, kernel_estimate
+from chfdm_cli.studies.base import config_grid, working_bytes
+from chfdm_cli.studies.density.estimate import DensityStudy
+from chfdm_cli.studies.density.target import density_probe, density_time, refuse_if_constant
+
+_ESTIMATORS = {
+    "kde": (kernel_estimate, "bandwidth"),
+    "histogram": (histogram_estimate, "bin_width"),
+}
+_ESTIMATOR_COPIES = 6  # of the samples, which it holds in memory
+
+
+@dataclass(frozen=True)
+class PlainDensity(DensityStudy):
+    def cost(self) -> Cost:
+        node_steps = config_grid(self.config).node_steps * density_time(self.config) / self.config.T
+        return Cost(
+            node_steps,
+            8,
+            working_bytes(self.grids),
+            reduction_bytes=8 * _ESTIMATOR_COPIES * self.samples,
+        )
+
+    def prepare(self) -> None:
+        refuse_if_constant(self.config, self._values(np.arange(self.width), pilot=True))
+
+    def compute(self, samples: range) -> Batch:
+        return {
+            "plain": np.concatenate(
+                [self._values(lanes)[:used] for lanes, used in self.groups(samples)]
+            )
+        }
+
+    def _values(self, lanes: Integers, pilot: bool = False) -> Floats:
+        config, grid = self.config, config_grid(self.config)
+        probe, sheet = (
+            density_probe(config, grid),
+            Sheet(config.seed, grid, pilot),
+        )
+        recorder = Recorder(Stepper(config.problem, grid, lanes, sheet.source), probe)
+        for normals in sheet.chunks(lanes, probe.last_step):
+            recorder.advance(normals)
+        return recorder.values()[:, 0, 0]
+
+    def reduce(self, stored: Mapping[str, Rows]) -> Findings:
+        values = stored["plain"][: self.samples]
+        estimator, width_name = _ESTIMATORS[self.config.density.method]
+        estimate, std = estimator(values), float(values.std(ddof=1))
+        figures = {
+            "solves": self.samples,
+            "mean": float(values.mean()),
+            "mean_standard_error": std / math.sqrt(self.samples),
+            "std": std,
+            width_name: estimate.width,
+        }
+        return self.findings(estimate, figures, [])
+
+
+@dataclass(frozen=True)
+class StoredDensity(PlainDensity):
+    """The same from samples that an ensemble already holds."""
+
+    values: Floats = field(compare=False)
+
+    def identity(self) -> dict[str, Any]:
+        return super().identity() | {"stored": True}
+
+    def cost(self) -> Cost:
+        return replace(super().cost(), node_steps=0)
+
+    def prepare(self) -> None:
+        refuse_if_constant(self.config, self.values)
+
+    def compute(self, samples: range) -> Batch:
+        return {"plain": self.values[samples.start : samples.stop]}
+
+    def reduce(self, stored: Mapping[str, Rows]) -> Findings:
+        findings = super().reduce(stored)
+        return replace(findings, summary=findings.summary | {"solves": 0})

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from chfdm_cli.report.summary import setting_text
-from chfdm_cli.report.tables import ladders, refuse_evidence, tables
+from chfdm_cli.report.tables import refuse_evidence, tables
+from chfdm_cli.report.tables.shared import ladders
 from chfdm_cli.results.result import Result
 
 Record = dict[str, Any]

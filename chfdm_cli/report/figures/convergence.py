@@ -18,7 +18,7 @@ from chfdm_cli.report.figures.style import (
     panels,
     say,
 )
-from chfdm_cli.report.tables import Z_95, ladders
+from chfdm_cli.report.tables.shared import Z_95, ladders
 from chfdm_cli.report.typesetting import Estimate
 from chfdm_cli.results.result import Result
 

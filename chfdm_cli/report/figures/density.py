@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from chfdm_cli.report.figures.style import BLUE, GREY, VERMILION, panels
-from chfdm_cli.report.tables import Z_95
+from chfdm_cli.report.tables.shared import Z_95
 from chfdm_cli.results.findings import Array
 from chfdm_cli.results.result import Result
 

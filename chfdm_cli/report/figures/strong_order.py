@@ -16,7 +16,7 @@ from chfdm_cli.report.figures.style import (
     say,
     slope_line,
 )
-from chfdm_cli.report.tables import ladders
+from chfdm_cli.report.tables.shared import ladders
 from chfdm_cli.report.typesetting import Estimate
 from chfdm_cli.results.result import Result
 

@@ -1,12 +1,14 @@
 """The Python interface. docs/python.md describes it."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from numbers import Integral
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from chfdm_cli import limits
 from chfdm_cli.arrays import Floats
@@ -17,7 +19,6 @@ from chfdm_cli.errors import InputError
 from chfdm_cli.experiments import run_study, with_plots
 from chfdm_cli.results.result import Result, read_result
 from chfdm_cli.results.sources import Source, load, option_overrides, user_path
-from chfdm_cli.runner.plan import usable_cores
 from chfdm_cli.runner.run import Runner
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.solvers.paths import sheet_increments, solve_paths
@@ -37,12 +38,20 @@ class RunOptions(TypedDict, total=False):
     samples: int | None
     seed: int | None
     workers: int | None
-    scheduler: str | None
+    scheduler: Any  # an address, or a Dask cluster or client
     wait: float
     plot: bool
     progress: bool
 
 
+@contextmanager
+def _default_arithmetic() -> Iterator[None]:
+    """Tails underflow by design, whatever the caller has asked NumPy or SciPy to do about that."""
+    with np.errstate(all="warn", under="ignore"), special.errstate(all="ignore"):
+        yield
+
+
+@_default_arithmetic()
 def load_config(source: Source = None, overrides: Mapping[str, Any] | None = None) -> Config:
     """Read a YAML file, a mapping or a result's own config; with no source, the built-in example.
 
@@ -54,6 +63,7 @@ def load_config(source: Source = None, overrides: Mapping[str, Any] | None = Non
     return load(source, changes)
 
 
+@_default_arithmetic()
 def open_result(path: str | os.PathLike[str]) -> Result:
     """Read a result file. It is not kept open."""
     return read_result(user_path(path))
@@ -92,11 +102,13 @@ def increments(config: Source, samples: Iterable[int]) -> Floats:
     )
 
 
+@_default_arithmetic()
 def simulate(config: Source = None, **options: Unpack[RunOptions]) -> Result:
     """Run an ensemble, or reuse or extend a stored one. `result["u"]` is (sample, time, x)."""
     return _run(Ensemble(load(config, _overrides("", options))), options)
 
 
+@_default_arithmetic()
 def strong_order(
     config: Source = None,
     *,
@@ -109,6 +121,7 @@ def strong_order(
     return _run(StrongOrder(config, chosen_axes(axis)), options)
 
 
+@_default_arithmetic()
 def density(
     config: Source = None,
     *,
@@ -124,11 +137,15 @@ def density(
     return _run(density_study(load(config, overrides), config, overrides, converge, axis), options)
 
 
+@_default_arithmetic()
 def verify(
     config: Source = None, *, only: str | Iterable[str] = (), **options: Unpack[RunOptions]
 ) -> Result:
     """Check the paper's claims. The verdicts are in `result.summary["claims"]`."""
-    claims = select_claims([only] if isinstance(only, str) else list(only))
+    names = [only] if isinstance(only, str) or not isinstance(only, Iterable) else list(only)
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(f"only is {only!r:.60}. Give a claim's name or a list, or leave it out.")
+    claims = select_claims(names)
     return _run(gather(load(config, _overrides("", options)), claims, _runner(options)), options)
 
 
@@ -147,10 +164,9 @@ def _overrides(section: str, options: RunOptions, **settings: Any) -> list[Overr
 
 
 def _runner(options: RunOptions) -> Runner:
-    workers = options.get("workers")
     return Runner(
-        output=user_path(options.get("output", "outputs")),
-        workers=usable_cores() if workers is None else workers,
+        output=user_path(options.get("output", "outputs"), "the argument output"),
+        workers=options.get("workers"),
         scheduler=options.get("scheduler"),
         wait=options.get("wait", Runner.wait),
         progress=options.get("progress", True),

@@ -1,20 +1,42 @@
 """Files that appear whole or not at all."""
 
+import errno
 import os
+import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
+_PAUSES = (0.05, 0.15, 0.5, 1.3)  # virus scanners and indexers hold a file only for a moment
+
+
+class Overtaken(Exception):
+    """Another writer put something better in place first."""
+
+
+class InUse(OSError):
+    """The file cannot be replaced. Windows refuses while any program has it open."""
+
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a temporary path, which takes the place of `path` if the block succeeds."""
+def replacing(path: Path, unless: Callable[[], bool] | None = None) -> Iterator[Path]:
+    """Yield a temporary path, which takes the place of `path` if the block succeeds.
+
+    `unless` is asked last, and its answer cannot go stale, even without locks: each such writer
+    deletes its rivals' temporary files before it asks. So of two that overlap, the later either
+    sees the other's file, or has lost its own and gets a FileNotFoundError.
+    """
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:12]}.tmp")
     try:
         yield temporary
         _sync(temporary, os.O_RDWR)
-        os.replace(temporary, path)
+        if unless is not None:
+            delete_leftovers(path, but=temporary)
+            if unless():
+                raise Overtaken
+        _rename(temporary, path)
         with suppress(OSError):  # Windows and some network file systems cannot sync a folder.
             _sync(path.parent, os.O_RDONLY)
     finally:
@@ -27,9 +49,31 @@ def leftovers(path: Path) -> list[Path]:
     return list(path.parent.glob(f".{path.name}.*.tmp"))
 
 
+def delete_leftovers(path: Path, but: Path | None = None) -> None:
+    for leftover in leftovers(path):
+        if leftover != but:
+            with suppress(OSError):
+                leftover.unlink()
+
+
+def _rename(temporary: Path, path: Path) -> None:
+    for pause in (*_PAUSES, None):
+        try:
+            return os.replace(temporary, path)
+        except OSError as error:
+            if not isinstance(error, PermissionError) and error.errno != errno.EBUSY:
+                raise
+            if pause is None:
+                raise InUse(error.errno, error.strerror or str(error), str(path)) from None
+            time.sleep(pause)
+
+
 def _sync(path: Path, mode: int) -> None:
     descriptor = os.open(path, mode)
     try:
         os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC:
+            raise
     finally:
         os.close(descriptor)

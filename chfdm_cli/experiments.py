@@ -1,11 +1,18 @@
 """Joins a study, the runner and the report. The commands and the API both come here."""
 
+import os
+import sys
+import threading
+from contextlib import suppress
 from dataclasses import replace
 
 from chfdm_cli.errors import warn
 from chfdm_cli.results.result import Result
 from chfdm_cli.runner.run import Runner
 from chfdm_cli.runner.study import Study
+
+# matplotlib's settings belong to the whole process, so figures are drawn one at a time.
+_DRAWING = threading.Lock()
 
 
 def run_study(study: Study, runner: Runner) -> Result:
@@ -20,7 +27,26 @@ def run_study(study: Study, runner: Runner) -> Result:
     return result
 
 
-def with_plots(result: Result) -> Result:
-    from chfdm_cli.report.plots import save_plots  # matplotlib takes half a second to import
+def with_plots(result: Result, file_format: str = "png") -> Result:
+    with _DRAWING:
+        _import_matplotlib()  # only now, since it takes half a second
+        from chfdm_cli.report.plots import save_plots
 
-    return replace(result, plots=save_plots(result))
+        paths = save_plots(result, file_format)
+    return replace(result, _plot_names=tuple(path.name for path in paths))
+
+
+def _import_matplotlib() -> None:
+    """Its import fails if MPLBACKEND names a backend that is missing here, as a notebook's may be.
+
+    Our figures need no backend, but the caller's own may.
+    """
+    if "matplotlib" in sys.modules or not (backend := os.environ.get("MPLBACKEND")):
+        return
+    del os.environ["MPLBACKEND"]
+    try:
+        import matplotlib
+    finally:
+        os.environ["MPLBACKEND"] = backend
+    with suppress(ValueError):
+        matplotlib.rcParams["backend"] = backend

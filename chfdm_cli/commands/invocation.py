@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from chfdm_cli.commands.streams import tell
 from chfdm_cli.config.overrides import Override, parse_assignment
 from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import warn
@@ -15,7 +16,7 @@ from chfdm_cli.experiments import run_study, with_plots
 from chfdm_cli.report.summary import forecast_text, summary_text
 from chfdm_cli.results.result import Result
 from chfdm_cli.results.sources import load, option_overrides, user_path
-from chfdm_cli.runner.plan import forecast, usable_cores
+from chfdm_cli.runner.plan import forecast
 from chfdm_cli.runner.run import Runner
 from chfdm_cli.runner.study import Study
 
@@ -39,10 +40,8 @@ class Invocation:
 
     @property
     def runner(self) -> Runner:
-        workers = usable_cores() if self.workers is None else self.workers
-        return Runner(
-            user_path(self.output), workers, self.scheduler, self.wait, progress=not self.quiet
-        )
+        output = user_path(self.output)
+        return Runner(output, self.workers, self.scheduler, self.wait, progress=not self.quiet)
 
     def source(self) -> str | None:
         if self.config is not None:
@@ -54,7 +53,7 @@ class Invocation:
                 if found
                 else "the built-in example (`chfdm init` writes it out)"
             )
-            click.echo(f"Using {chosen}.", err=True)
+            tell(f"Using {chosen}.")
         return _DEFAULT_CONFIG if found else None
 
     def overrides(self, section: str = "", **options: str | None) -> list[Override]:

@@ -4,7 +4,6 @@ Commands import libraries only as they need them, so that --help and a refusal c
 """
 
 import gc
-import io
 import os
 import signal
 import sys
@@ -19,6 +18,7 @@ from chfdm_cli.commands.info import info
 from chfdm_cli.commands.init import init
 from chfdm_cli.commands.plot import plot
 from chfdm_cli.commands.simulate import simulate
+from chfdm_cli.commands.streams import discard, prepare_streams, tell
 from chfdm_cli.commands.strong_order import strong_order
 from chfdm_cli.commands.table import table
 from chfdm_cli.commands.verify import verify
@@ -34,18 +34,14 @@ class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("default", ChfdmWarning)
-            warnings.showwarning = lambda message, *where: click.echo(
-                f"Warning: {message}", err=True
-            )
+            warnings.showwarning = lambda message, *where: tell(f"Warning: {message}")
             try:
                 return super().invoke(ctx)
             except ChfdmError as error:
-                click.echo(f"Error: {error}", err=True)
+                tell(f"Error: {error}")
                 ctx.exit(error.exit_status)
             except MemoryError:
-                click.echo(
-                    "Error: out of memory. Use fewer --workers, or a smaller grid.", err=True
-                )
+                tell("Error: out of memory. Use fewer --workers, or a smaller grid.")
                 ctx.exit(1)
 
 
@@ -66,14 +62,17 @@ def cli() -> None:
 def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a terminal may lack a file name's letters
-            stream.reconfigure(errors="backslashreplace")
+    prepare_streams()
     # Importing numba makes a great many lasting objects. Searching them for garbage, on the
     # way in and on the way out, would take a fifth of a short run.
     gc.set_threshold(100_000)
     try:
         cli(prog_name="chfdm")
+    except OSError as error:
+        discard(sys.stdout)
+        what = f"use {error.filename}" if error.filename else "write the output"
+        tell(f"Error: cannot {what} ({error.strerror or error}). Stored results are kept.")
+        sys.exit(1)
     finally:
         gc.freeze()
 

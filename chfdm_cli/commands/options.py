@@ -22,12 +22,12 @@ _SHARED = (
         "assignments",
         multiple=True,
         metavar="KEY=VALUE",
-        help="Override a setting, as in --set n=128 or --set save.every=8. Repeatable.",
+        help='Override a setting, as in --set n=128 or --set "tau=2^-10". Repeatable.',
     ),
     click.option("--samples", metavar="N", help="How many samples to use."),
     click.option("--seed", metavar="S", help="The seed of the noise."),
     click.option(
-        "--workers", type=int, metavar="N", help="Threads to use.  [default: all usable cores]"
+        "--workers", type=int, metavar="N", help="Threads to use.  [default: as many as fit]"
     ),
     click.option("--scheduler", metavar="ADDRESS", help="Compute on this Dask cluster."),
     click.option(

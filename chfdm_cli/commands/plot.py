@@ -14,8 +14,8 @@ import click
 )
 def plot(result: Path, file_format: str) -> None:
     """Redraw a result's figure, from its file alone."""
-    from chfdm_cli.report.plots import save_plots
+    from chfdm_cli.experiments import with_plots
     from chfdm_cli.results.result import read_result
 
-    for path in save_plots(read_result(result), file_format):
+    for path in with_plots(read_result(result), file_format).plots:
         click.echo(path)

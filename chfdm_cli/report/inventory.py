@@ -31,7 +31,7 @@ def result_text(result: Result) -> str:
 def folder_text(folder: Path) -> str:
     rows: list[list[Cell]] = []
     notes = []
-    for path in sorted(folder.rglob("*.h5")):
+    for path in sorted(folder.rglob("[!.]*.h5")):  # macOS leaves a hidden twin of each file
         try:
             result = read_result(path)
         except InputError as error:
@@ -60,7 +60,7 @@ def folder_text(folder: Path) -> str:
             )
     notes += [
         f"Unfinished: {path}. Run its command again to resume."
-        for path in sorted(folder.rglob("*.partial"))
+        for path in sorted(folder.rglob("[!.]*.partial"))
     ]
     if not rows:
         return "\n".join([f"There are no results in {folder}. `chfdm simulate` makes one.", *notes])

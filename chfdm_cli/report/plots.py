@@ -5,7 +5,7 @@ from pathlib import Path
 
 import matplotlib.style
 
-from chfdm_cli.atomic import replacing
+from chfdm_cli.atomic import InUse, replacing
 from chfdm_cli.errors import RunError
 from chfdm_cli.report.figures.convergence import convergence_figure
 from chfdm_cli.report.figures.density import density_figure
@@ -36,8 +36,13 @@ def save_plots(result: Result, file_format: str = "png") -> tuple[Path, ...]:
         with replacing(path) as temporary:
             temporary.write_bytes(image.getvalue())
     except OSError as error:
+        advice = (
+            "Close the figure in any program that has it open"
+            if isinstance(error, InUse)
+            else "Copy it to a folder that you can write to"
+        )
         raise RunError(
             f"cannot write {path} ({error.strerror}). The result is safe in {result.path}. "
-            "Copy it to a folder that you can write to, and run `chfdm plot` on it."
+            f"{advice}, and run `chfdm plot` on the result."
         ) from None
     return (path,)

@@ -4,10 +4,12 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 FORMAT_VERSION = 1
+# Raise it whenever the same samples would reduce to other findings. Files without one have 0.
+ANALYSIS_REVISION = 1
 EVIDENCE = "evidence"  # the samples behind one of verify's claims
 KINDS = ("ensemble", "strong-order", "density", "density-convergence", "verify", EVIDENCE)
 FIGURE_FORMATS = ("png", "pdf", "svg")
@@ -15,15 +17,23 @@ FIGURE_FORMATS = ("png", "pdf", "svg")
 BATCHED = "batched"
 # Coordinates that only count 0, 1, 2 … carry this one.
 INDEX = "index"
+_WINDOWS_DEVICE = r"(?i)^(?=(con|prn|aux|nul|com\d|lpt\d) *(\.|$))"
 
 
-def identity_hash(kind: str, identity: Mapping[str, Any]) -> str:
-    return hashlib.sha256(json.dumps([kind, identity], sort_keys=True).encode()).hexdigest()
+def identity_text(kind: str, identity: Mapping[str, Any]) -> str:
+    return json.dumps([kind, identity], sort_keys=True)
+
+
+def text_hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def result_path(output: Path, config_name: str, kind: str, identity: str) -> Path:
     # The name may come from a result file, so it must not be able to leave the output folder.
-    folder = output / (re.sub(r"[/\\\0]", "_", config_name).strip(". ") or "config")
+    name = re.sub(r"[/\\\0]", "_", config_name).strip(". ") or "config"
+    if isinstance(output, PureWindowsPath):  # where D:x is on another drive, and NUL is a device
+        name = re.sub(rf'{_WINDOWS_DEVICE}|[<>:"|?*\x01-\x1f]', "_", name)
+    folder = output / name
     return (folder / EVIDENCE if kind == EVIDENCE else folder) / f"{kind}-{identity[:12]}.h5"
 
 

@@ -19,7 +19,7 @@ def provenance(generator: str) -> dict[str, str]:
     return {
         "versions": json.dumps(versions),
         "noise_generator": generator,
-        "command": shlex.join(sys.argv)[:_LONGEST_COMMAND],
+        "command": shlex.join(map(str, getattr(sys, "argv", [])))[:_LONGEST_COMMAND],
         "platform": f"{platform.system()} {platform.machine()}",
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
     }

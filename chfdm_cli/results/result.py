@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,35 +13,69 @@ import numpy as np
 from chfdm_cli.config.load import config_from_text
 from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import ChfdmError, InputError
+from chfdm_cli.results.additions import written_by_chfdm
 from chfdm_cli.results.findings import Array
 from chfdm_cli.results.layout import BATCHED, FORMAT_VERSION, INDEX, KINDS
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _PROVENANCE = ("versions", "noise_generator", "command", "platform", "created")
+_ATTRIBUTES = (
+    *("format_version", "analysis_revision", "kind", "identity", "config", "config_name"),
+    *("samples", "summary", *_PROVENANCE),
+)
+_SLICE_SAMPLES = 2**20
 
 
-@dataclass(frozen=True)
-class Result:
+@dataclass(frozen=True, repr=False)
+class Result(Mapping[str, Array]):
     """A stored result. `result["u"]` reads one of its arrays, and `keys()` names them."""
 
-    path: Path
     kind: str
-    config: Config = field(repr=False)
+    config: Config
     samples: int
-    summary: dict[str, Any] = field(repr=False)
-    provenance: dict[str, str] = field(repr=False)
+    summary: dict[str, Any]
+    provenance: dict[str, str]
+    _given_path: Path
+    _absolute_path: Path
     computed: int = 0
-    plots: tuple[Path, ...] = ()
-    _identity: str = field(default="", repr=False)
-    _stored_samples: int = field(default=0, repr=False)
-    _reduced: Mapping[str, Array] = field(default_factory=dict, repr=False, compare=False)
-    _batched: tuple[str, ...] = field(default=(), repr=False)
-    _indices: tuple[str, ...] = field(default=(), repr=False)
+    _plot_names: tuple[str, ...] = ()
+    _identity: str = ""
+    _revision: int = 0
+    _stored_samples: int = 0
+    _reduced: Mapping[str, Array] = field(default_factory=dict, compare=False)
+    _batched: tuple[str, ...] = ()
+    _indices: tuple[str, ...] = ()
+    _added: tuple[str, ...] = ()  # by the user
 
-    def keys(self) -> list[str]:
-        return sorted({*self._reduced, *self._batched, *self._indices})
+    @property
+    def path(self) -> Path:
+        """As it was given, while that leads to the file from the working folder."""
+        with suppress(OSError):  # the working folder may be gone
+            if self._given_path.absolute() == self._absolute_path:
+                return self._given_path
+        return self._absolute_path
 
-    def __contains__(self, name: str) -> bool:
+    @property
+    def plots(self) -> tuple[Path, ...]:
+        return tuple(map(self.path.with_name, self._plot_names))
+
+    def __repr__(self) -> str:
+        shown = ("path", "kind", "samples", "computed", "plots")
+        return f"Result({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+
+    def keys(self) -> list[str]:  # type: ignore[override]
+        return sorted({*self._reduced, *self._batched, *self._indices, *self._added})
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def __len__(self) -> int:
+        return len(self.keys())
+
+    def __bool__(self) -> bool:
+        return True  # even without arrays, it has its summary
+
+    def __contains__(self, name: object) -> bool:
         return name in self.keys()
 
     def __getitem__(self, name: str) -> Array:
@@ -50,8 +84,29 @@ class Result:
         if name not in self:
             raise KeyError(f"{self.path} has no {name!r}. It has {', '.join(self.keys())}.")
         with reading(self.path) as file, reporting_damage(self.path):
-            one_row_a_sample = (file[name].dims[0].label or name) in ("sample", "path")
-            return np.asarray(file[name][: self.samples if one_row_a_sample else None])
+            if name in self._added:
+                return np.asarray(file[name][()])
+            return np.asarray(file[name][: rows_of(file, name, range(self.samples)).stop])
+
+
+def rows_of(file: h5py.File, name: str, samples: range) -> range:
+    """Which rows of an array belong to these samples.
+
+    Along an axis such as `node`, each sample has as many rows as `node_count` says.
+    """
+    axis, rows = file[name].dims[0].label or name, range(len(file[name]))
+    if axis in ("sample", "path"):
+        return rows[samples.start : samples.stop]
+    if (counts := file.get(f"{axis}_count")) is None or BATCHED not in counts.attrs:
+        return rows
+    first, stop = (
+        sum(
+            int(counts[at : min(at + _SLICE_SAMPLES, end)].sum())
+            for at in range(0, end, _SLICE_SAMPLES)
+        )
+        for end in (samples.start, samples.stop)
+    )
+    return rows[first:stop]
 
 
 def looks_like_result(path: Path) -> bool:
@@ -101,30 +156,36 @@ def read_result(path: Path) -> Result:
         raise InputError(f"{path} is not HDF5. Name a result file; `chfdm info` lists them.")
     with reading(path) as file, reporting_damage(path):
         attributes = _checked_attributes(path, file)
+        arrays = [name for name in file if isinstance(file.get(name), h5py.Dataset)]
+        own = [name for name in arrays if written_by_chfdm(file, name)]
         # These two kinds grow with the sample count, so they stay on disk until asked for.
         batched, indices = (
-            tuple(name for name in file if mark in file[name].attrs) for mark in (BATCHED, INDEX)
+            tuple(name for name in own if mark in file[name].attrs) for mark in (BATCHED, INDEX)
         )
-        reduced = {name: file[name][()] for name in file if name not in batched + indices}
+        reduced = {name: file[name][()] for name in own if name not in batched + indices}
         return Result(
-            path=path,
+            _given_path=path,
+            _absolute_path=path.absolute(),
             kind=attributes["kind"],
             config=config_from_text(attributes["config"], str(path), attributes["config_name"]),
             samples=int(attributes["samples"]),
             summary=json.loads(attributes["summary"]),
             provenance={key: attributes[key] for key in _PROVENANCE},
             _identity=attributes["identity"],
+            _revision=int(attributes.get("analysis_revision", 0)),
             _stored_samples=int(attributes["samples"]),
             _reduced=reduced,
             _batched=batched,
             _indices=indices,
+            _added=tuple(name for name in arrays if name not in own),
         )
 
 
 def _checked_attributes(path: Path, file: h5py.File) -> dict[str, Any]:
     attributes = {
         key: value.decode() if isinstance(value, bytes) else value
-        for key, value in file.attrs.items()
+        for key in _ATTRIBUTES
+        if (value := file.attrs.get(key)) is not None
     }
     version = attributes.get("format_version")
     if isinstance(version, int | np.integer) and version > FORMAT_VERSION:

@@ -44,8 +44,10 @@ def load(source: Source, overrides: Sequence[Override] = ()) -> Config:
     )
 
 
-def user_path(path: str | os.PathLike[str]) -> Path:
-    return Path(os.path.expanduser(path))
+def user_path(path: str | os.PathLike[str], role: str = "the path") -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path):
+        raise InputError(f"{role} is {path!r:.60}, which is not a path. Give a string or a Path.")
+    return Path(os.path.expanduser(os.fsdecode(path)))
 
 
 def option_overrides(section: str, prefix: str, **options: Any) -> list[Override]:

@@ -3,7 +3,7 @@
 import io
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,9 @@ import h5py
 import numpy as np
 
 from chfdm_cli.atomic import replacing
+from chfdm_cli.results.additions import keep_additions
 from chfdm_cli.results.findings import Array, Findings, Rows
-from chfdm_cli.results.layout import BATCHED, FORMAT_VERSION, INDEX
+from chfdm_cli.results.layout import ANALYSIS_REVISION, BATCHED, FORMAT_VERSION, INDEX
 
 _CHUNK_VALUES = 2**15
 _SLICE_VALUES = 2**20
@@ -51,19 +52,20 @@ class ResultWriter:
         self._file, self._guard, self._samples = file, guard, samples
         self._axes: dict[str, tuple[str, ...]] = {}
 
-    def append(self, name: str, axes: tuple[str, ...], rows: Rows) -> None:
-        """Add `rows` along the first axis of a batched dataset."""
+    def append(
+        self, name: str, axes: tuple[str, ...], rows: Rows, span: range | None = None
+    ) -> None:
+        """Add `rows`, or that span of them, along the first axis of a batched dataset."""
         if name not in self._axes:
             self._axes[name] = axes
             self._create_batched(name, rows.shape[1:], rows[:0].dtype)
         dataset = self._file[name]
-        start, count = len(dataset), rows.shape[0]
-        dataset.resize(start + count, axis=0)
+        start, span = len(dataset), range(rows.shape[0]) if span is None else span
+        dataset.resize(start + len(span), axis=0)
         length = max(1, _SLICE_VALUES // math.prod(rows.shape[1:]))
-        for first in range(0, count, length):
-            dataset[start + first : start + min(first + length, count)] = rows[
-                first : first + length
-            ]
+        for first in range(0, len(span), length):
+            part = span[first : first + length]
+            dataset[start + first : start + first + len(part)] = rows[part.start : part.stop]
             self._guard.raise_failure()
 
     def batched(self) -> Mapping[str, Rows]:
@@ -79,6 +81,7 @@ class ResultWriter:
         summary = json.dumps(findings.summary, allow_nan=False)
         for key, value in {
             "format_version": FORMAT_VERSION,
+            "analysis_revision": ANALYSIS_REVISION,
             "samples": self._samples,
             **attributes,
             "summary": summary,
@@ -87,6 +90,9 @@ class ResultWriter:
             self._file.attrs[key] = (
                 value.encode(errors="replace").decode() if isinstance(value, str) else value
             )
+
+    def keep_additions(self, older: h5py.File) -> None:
+        keep_additions(older, self._file)
 
     def _create_batched(self, name: str, row_shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         chunk, room = [], _CHUNK_VALUES
@@ -129,9 +135,11 @@ class ResultWriter:
 
 
 @contextmanager
-def writing(path: Path, samples: int) -> Iterator[ResultWriter]:
+def writing(
+    path: Path, samples: int, unless: Callable[[], bool] | None = None
+) -> Iterator[ResultWriter]:
     """Readers of an older `path` keep what they opened, and a kill leaves it untouched."""
-    with replacing(path) as temporary, _GuardedFile(temporary, "x+") as guard:
+    with replacing(path, unless) as temporary, _GuardedFile(temporary, "x+") as guard:
         try:
             # The 1.8 format checksums its metadata, and every netCDF-4 reader knows it.
             with h5py.File(guard, "w", libver=("v108", "v110")) as file:

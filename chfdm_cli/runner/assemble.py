@@ -1,15 +1,17 @@
-"""Joins an older result and the new checkpoints into one self-contained file."""
+"""Joins stored samples and the new checkpoints into one self-contained file."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from chfdm_cli.errors import warn
 from chfdm_cli.results.findings import Array, Findings
 from chfdm_cli.results.layout import FIGURE_FORMATS, figure_path
 from chfdm_cli.results.provenance import provenance
-from chfdm_cli.results.result import Result, reading, reporting_damage
-from chfdm_cli.results.writer import writing
+from chfdm_cli.results.result import Result, reading, reporting_damage, rows_of
+from chfdm_cli.results.writer import ResultWriter, writing
 from chfdm_cli.runner.checkpoints import Checkpoints
+from chfdm_cli.runner.stock import Piece, Stock
 from chfdm_cli.runner.study import Study
 
 
@@ -33,36 +35,54 @@ def reduce_stored(study: Study, stored: Result) -> Findings:
         )
 
 
-def assemble(
-    study: Study,
-    identity: str,
-    path: Path,
-    older: Result | None,
-    checkpoints: Checkpoints,
-    batches: Sequence[range],
-) -> None:
-    with writing(path, study.samples) as writer:
-        if older is not None:
-            with reading(older.path) as file:
-                for name in older._batched:
-                    writer.append(name, study.axes[name], _StoredRows(file[name], older.path))
+def assemble(study: Study, stock: Stock, batches: Sequence[range]) -> None:
+    """Raises Overtaken, rather than replace a result that has more samples by now."""
+    address, older = stock.address, stock.older
+    checkpoints = Checkpoints(address.path, address.identity)
+    origin = provenance(study.generator)
+    if older is not None and older.samples == study.samples:
+        origin = older.provenance  # only the analysis is new
+    with writing(address.path, study.samples, lambda: address.samples() > study.samples) as writer:
+        for piece in stock.pieces:
+            _append(writer, study, piece)
         for samples in batches:
             for name, rows in checkpoints.load(samples).items():
                 writer.append(name, study.axes[name], rows)
         attributes = {
             "kind": study.kind,
-            "identity": identity,
+            "identity": address.identity,
             "config": study.config.to_yaml(),
             "config_name": study.config.name,
-            **provenance(study.generator),
+            **origin,
         }
         writer.finish(study.reduce(writer.batched()), attributes)
-        if older is not None:
-            _date_figures(older)
+        if address.path.exists():
+            with reading(address.path) as file:
+                writer.keep_additions(file)
+    if older is not None:
+        _date_figures(older, study.samples)
 
 
-def _date_figures(older: Result) -> None:
-    """Figures drawn before an extension show only the first samples, so name them so."""
+def _append(writer: ResultWriter, study: Study, piece: Piece) -> None:
+    path = piece.source.path
+    with reading(path) as file:
+        for name in piece.source._batched:
+            if name.startswith(piece.prefix):
+                with reporting_damage(path):
+                    rows, span = _StoredRows(file[name], path), rows_of(file, name, piece.samples)
+                writer.append(name, study.axes[name], rows, span)
+
+
+def _date_figures(older: Result, samples: int) -> None:
+    """Older figures show fewer samples, or an older analysis, so name them so."""
     for file_format in FIGURE_FORMATS:
-        if (figure := figure_path(older.path, file_format)).exists():
-            figure.replace(figure_path(older.path, file_format, older.samples))
+        figure = figure_path(older.path, file_format)
+        if older.samples < samples:
+            dated = figure_path(older.path, file_format, older.samples)
+        else:
+            dated = figure.with_stem(f"{figure.stem}-revision-{older._revision}")
+        try:
+            if figure.exists():
+                figure.replace(dated)
+        except OSError as error:
+            warn(f"{figure} is out of date, and cannot be renamed ({error.strerror}).")

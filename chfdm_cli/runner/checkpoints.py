@@ -14,6 +14,7 @@ from chfdm_cli.errors import warn
 from chfdm_cli.runner.study import Batch
 
 _LABEL = "_label"
+_SAVE_ATTEMPTS = 4
 
 
 class Checkpoints:
@@ -22,11 +23,17 @@ class Checkpoints:
         self._identity = identity
 
     def save(self, samples: range, batch: Batch) -> None:
-        self._folder.mkdir(exist_ok=True)
         archive = io.BytesIO()  # some versions of NumPy print a traceback if a write fails
         np.savez(archive, **batch, **{_LABEL: np.array(self._label(samples, batch))})  # type: ignore[arg-type]
-        with replacing(self._path(samples)) as temporary:
-            temporary.write_bytes(archive.getbuffer())
+        for attempts_left in reversed(range(_SAVE_ATTEMPTS)):
+            try:
+                self._folder.mkdir(parents=True, exist_ok=True)
+                with replacing(self._path(samples)) as temporary:
+                    temporary.write_bytes(archive.getbuffer())
+                return
+            except (FileNotFoundError, FileExistsError):  # without locks, another run may tidy up
+                if not attempts_left:
+                    raise
 
     def load(self, samples: range) -> Batch:
         with np.load(self._path(samples)) as archive:
@@ -44,19 +51,17 @@ class Checkpoints:
 
     def drop_damaged(self, wanted: range) -> None:
         for samples in self._listed():
-            if samples.start in wanted and not self._intact(samples):
-                warn(
-                    f"the checkpoint {self._path(samples)} is damaged, and will be computed again."
-                )
-                self._path(samples).unlink()
+            path = self._path(samples)
+            if samples.start in wanted and not self._intact(samples) and path.exists():
+                warn(f"the checkpoint {path} is damaged, and will be computed again.")
+                path.unlink(missing_ok=True)
 
     def drop_stored(self, stored: int) -> None:
         """Delete what the result now holds, and what killed runs left half written."""
-        for samples in self._listed():
-            if samples.start < stored:
-                self._path(samples).unlink(missing_ok=True)
-        for leftover in self._folder.glob(".*.tmp"):
-            leftover.unlink(missing_ok=True)
+        spent = [self._path(samples) for samples in self._listed() if samples.start < stored]
+        for path in [*spent, *self._files(".*.tmp")]:
+            with suppress(OSError):  # it may be gone, or another user's
+                path.unlink()
         with suppress(OSError):  # it stays if it holds batches of a larger run
             self._folder.rmdir()
 
@@ -71,10 +76,16 @@ class Checkpoints:
             return False
 
     def _listed(self) -> list[range]:
-        names = (re.fullmatch(r"(\d+)-(\d+)", path.stem) for path in self._folder.glob("*.npz"))
+        names = (re.fullmatch(r"(\d+)-(\d+)", path.stem) for path in self._files("*.npz"))
         found = [range(int(name[1]), int(name[2])) for name in names if name]
         listed = [samples for samples in found if samples and self._path(samples).exists()]
         return sorted(listed, key=lambda samples: (samples.start, -samples.stop))
+
+    def _files(self, pattern: str) -> list[Path]:
+        try:
+            return list(self._folder.glob(pattern))
+        except FileNotFoundError:  # another run has just removed the folder
+            return []
 
     def _path(self, samples: range) -> Path:
         return self._folder / f"{samples.start}-{samples.stop}.npz"

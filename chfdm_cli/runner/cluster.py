@@ -1,131 +1,122 @@
 """Computes batches on a Dask cluster. Results come back over the network, not a shared disk."""
 
-import logging
+import asyncio
 import pickle
-import time
-from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import CancelledError
-from itertools import islice
+import uuid
+from collections.abc import Generator, Iterator
+from concurrent.futures import CancelledError, wait
+from contextlib import suppress
+from importlib import import_module
+from itertools import chain, islice
 from typing import Any
 
-from chfdm_cli.errors import ChfdmError, InputError, RunError, warn
+from chfdm_cli.errors import ChfdmError, RunError
+from chfdm_cli.runner.connection import address_of, connect, import_distributed, is_adaptive
 from chfdm_cli.runner.fingerprint import fingerprint
 from chfdm_cli.runner.study import Batch, Study
+from chfdm_cli.runner.workforce import KEPT, POLL_SECONDS, Workforce
 
-_CONNECT_SECONDS = 5
-_POLL_SECONDS = 0.5
-_KEPT = "Finished batches are kept, and the same command carries on from them."
+# Batches in flight for each thread. An adaptive cluster grows only when it sees over 5 s of work
+# for each.
+_DEPTH, _ELASTIC_DEPTH = 2, 32
+# The task travels as text. A function sent by name needs this chfdm on the scheduler too, and one
+# sent by value is bytecode, which crashes a worker of another Python.
+_TASK = """(
+    found if (found := module("chfdm_cli.runner.fingerprint").fingerprint()) != expected
+    else module("chfdm_cli.runner.cluster").compute_batch(payload, samples)
+)"""
 
 
 def compute_on_cluster(
-    study: Study, batches: Iterator[range], address: str, patience: float
+    study: Study, batches: Iterator[range], scheduler: Any, patience: float
 ) -> Generator[tuple[range, Batch], None, None]:
     """Yield batches as they finish. Give up after `patience` seconds without any worker."""
-    distributed = _import_distributed()
-    task, payload = _remote_task(), pickle.dumps(study)
-    running: dict[Any, range] = {}
-    client = _connect(distributed, address)
+    distributed, address = import_distributed(), address_of(scheduler)
+    client = connect(scheduler)
     try:
-        workforce = _Workforce(client, address, patience)
-        while True:
-            for samples in islice(batches, max(0, 2 * workforce.threads() - len(running))):
-                running[client.submit(task, payload, samples, fingerprint(), pure=False)] = samples
-            if not running:
-                return
-            try:
-                with client.as_current():
-                    done = distributed.wait(list(running), _POLL_SECONDS, "FIRST_COMPLETED").done
-            except distributed.TimeoutError:
-                continue
-            for future in done:
-                yield running.pop(future), _unpacked(future.result())
+        elastic = is_adaptive(scheduler)
+        workforce = Workforce(client, address, patience, elastic)
+        workforce.refuse_other_pythons()
+        workforce.check()
+        depth = _ELASTIC_DEPTH if elastic or not workforce.threads else _DEPTH
+        yield from _finished(client, workforce, study, batches, depth)
     except ChfdmError:
         raise
     except distributed.KilledWorker:
         raise RunError(
-            "one batch killed several workers, probably for want of memory. "
-            f"Give them more. {_KEPT}"
+            "several workers died while they had one batch, probably for want of memory. "
+            f"Give them more. {KEPT}"
         ) from None
-    except (Exception, CancelledError) as error:
+    except ImportError as error:
+        raise RunError(
+            f"a worker has no chfdm that it can import ({error}). Install chfdm {fingerprint()} "
+            f"on every worker, and restart them. {KEPT}"
+        ) from None
+    except (Exception, CancelledError, asyncio.CancelledError) as error:
         # Dask reports a lost scheduler with many types, down to a bare Exception.
         raise RunError(
             f"the cluster at {address} failed ({type(error).__name__}: {error}). "
-            f"Check that its scheduler is still running. {_KEPT}"
+            f"Check that its scheduler is still running. {KEPT}"
         ) from None
     finally:
-        client.close(timeout=1)
+        with suppress(Exception):  # a frozen scheduler does not say goodbye
+            client.close(timeout=1)
 
 
-class _Workforce:
-    def __init__(self, client: Any, address: str, patience: float) -> None:
-        self._client, self._address, self._patience = client, address, patience
-        self._threads: int = 0
-        self._counted = -_POLL_SECONDS
-
-    def threads(self) -> int:
-        """The cluster's thread count, as soon as it is above zero."""
-        start = time.monotonic()
-        if start - self._counted < _POLL_SECONDS:
-            return self._threads
-        announced = False
-        while not (threads := sum(self._client.nthreads().values())):
-            if time.monotonic() - start >= self._patience:
-                raise RunError(
-                    f"the scheduler at {self._address} has had no workers for {self._patience:g} s."
-                    f" Start one with `dask worker`, or allow longer with --wait. {_KEPT}"
-                )
-            if not announced:
-                warn(f"the scheduler has no workers. Waiting up to {self._patience:g} s for one.")
-                announced = True
-            time.sleep(_POLL_SECONDS)
-        self._threads, self._counted = int(threads), time.monotonic()
-        return self._threads
+def compute_batch(payload: bytes, samples: range) -> Batch:
+    """What a worker runs."""
+    study: Study = pickle.loads(payload)
+    study.prepare()
+    return study.compute(samples)
 
 
-def _import_distributed() -> Any:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "--scheduler needs Dask, which is the extra `cluster`. Install it with "
-            '`pip install ".[cluster]"` in the chfdm folder, or with `pip install distributed`.'
-        ) from None
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # we word its failures
-    return distributed
-
-
-def _connect(distributed: Any, address: str) -> Any:
-    advice = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
-    if not address.strip():  # Dask would start a cluster of its own
-        raise InputError(f"--scheduler is empty. {advice}")
-    try:
-        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"--scheduler {address!r} is not an address ({error}). {advice}") from None
-    except Exception as error:
-        raise RunError(f"no Dask scheduler answers at {address} ({error}). {advice}") from None
-
-
-def _remote_task() -> Callable[[bytes, range, str], Batch | str]:
-    # A nested function travels by value, so it runs even on a worker without this chfdm.
-    def compute_batch(payload: bytes, samples: range, expected: str) -> Batch | str:
+def _finished(
+    client: Any, workforce: Workforce, study: Study, batches: Iterator[range], depth: int
+) -> Iterator[tuple[range, Batch]]:
+    distributed, only = import_distributed(), workforce.only
+    names = {"module": import_module, "expected": fingerprint(), "payload": pickle.dumps(study)}
+    running: dict[Any, range] = {}
+    while True:
+        workforce.check()
+        if workforce.only != only:  # some batches may be stuck where they are
+            only, batches = workforce.only, chain(list(running.values()), batches)
+            while running:
+                running.popitem()[0].release()
+        # Batches go out even if there is no worker: that is what makes an adaptive cluster start.
+        for samples in islice(batches, max(0, depth * max(1, workforce.threads) - len(running))):
+            task, key = (eval, _TASK, names | {"samples": samples}), f"chfdm-{uuid.uuid4().hex}"
+            running[client.submit(*task, key=key, workers=only)] = samples
+        if not running:
+            return
         try:
-            from chfdm_cli.runner.fingerprint import fingerprint as worker_fingerprint
-        except ImportError:
-            return "no chfdm"
-        if worker_fingerprint() != expected:
-            return f"chfdm {worker_fingerprint()}"
-        study: Study = pickle.loads(payload)
-        study.prepare()
-        return study.compute(samples)
-
-    return compute_batch
+            with client.as_current():
+                done = distributed.wait(list(running), POLL_SECONDS, "FIRST_COMPLETED").done
+        except distributed.TimeoutError:
+            continue
+        for future in done:
+            if workforce.only == only and (batch := _fetched(future, workforce)) is not None:
+                yield running.pop(future), batch
 
 
-def _unpacked(answer: Batch | str) -> Batch:
+def _fetched(future: Any, workforce: Workforce) -> Batch | None:
+    """None if the batch was lost with its worker. `future.result()` would wait for it for ever."""
+
+    async def fetch() -> Any:
+        return await future
+
+    only = workforce.only
+    transfer = asyncio.run_coroutine_threadsafe(fetch(), future.client.loop.asyncio_loop)
+    try:
+        while not wait([transfer], POLL_SECONDS).done:
+            workforce.check()
+            if future.status in ("lost", "pending") or workforce.only != only:
+                return None
+        answer: Batch | str = transfer.result()
+    finally:
+        transfer.cancel()
     if isinstance(answer, str):
         raise RunError(
-            f"a worker has {answer} and this machine has chfdm {fingerprint()}. Install the same "
-            f"version on every worker, and restart them. {_KEPT}"
+            f"a worker has chfdm {answer} and this machine has chfdm {fingerprint()}. Install the "
+            f"same versions on every worker, and restart them. {KEPT}"
         )
     return answer

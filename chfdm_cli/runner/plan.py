@@ -1,15 +1,14 @@
 """Cuts the missing samples into batches, and checks that the run fits the machine."""
 
 import math
-import os
-import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from chfdm_cli.atomic import leftovers
 from chfdm_cli.errors import InputError
+from chfdm_cli.runner.machine import free_disk, memory_limit, usable_cores
 from chfdm_cli.runner.study import Study
 from chfdm_cli.units import size_text
 
@@ -20,7 +19,6 @@ _SMALLEST_NODE_STEPS = 4e6  # below this, a checkpoint costs a noticeable share 
 _PROCESS_BYTES = 250e6  # Python, numba and matplotlib
 _FILE_BYTES = 1e6
 _BATCH_COPIES = 4  # being recorded, finished, waiting and being written
-_CGROUP_LIMITS = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_bytes")}
 
 
 @dataclass(frozen=True)
@@ -81,9 +79,16 @@ class Plan:
             for start in range(gap.start, gap.stop, size):
                 yield range(start, min(start + size, gap.stop))
 
+    def within_memory(self) -> "Plan":
+        """The same work, on as many of the workers as the memory allows."""
+        plan, memory = self, memory_limit()
+        while plan.workers > 1 and plan.memory_bytes > memory:
+            plan = replace(plan, workers=plan.workers - 1)
+        return plan
+
     def refuse_unless_it_fits(self, computes_here: bool) -> None:
         advice = self.study.setting_to_shrink
-        memory = _memory_limit()
+        memory = memory_limit()
         if computes_here and self.memory_bytes > memory:
             workers = "Use fewer --workers, or lower" if self.busy_workers > 1 else "Lower"
             raise InputError(
@@ -91,7 +96,7 @@ class Plan:
                 f"{size_text(memory)}. {workers} {advice}."
             )
         folder = next(parent for parent in self.path.absolute().parents if parent.exists())
-        free = shutil.disk_usage(folder).free
+        free = free_disk(folder)
         with suppress(FileNotFoundError):  # the run first deletes what a killed assembly left
             free += sum(leftover.stat().st_size for leftover in leftovers(self.path))
         if self.disk_bytes > free:
@@ -125,25 +130,3 @@ def gaps(wanted: range, done: Sequence[range]) -> list[range]:
     starts = [wanted.start, *(samples.stop for samples in done)]
     stops = [*(samples.start for samples in done), wanted.stop]
     return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _memory_limit() -> float:
-    """The machine's memory, or less if a container or a batch system sets a limit."""
-    limits = [math.inf]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controller, group = line.split(":", 2)
-            if controller in _CGROUP_LIMITS:
-                mount, name = _CGROUP_LIMITS[controller]
-                for level in (Path(group), *Path(group).parents):
-                    with suppress(OSError, ValueError):
-                        limits.append(
-                            int(Path(f"/sys/fs/cgroup/{mount}/{level}/{name}").read_text())
-                        )
-    return min(limits)

@@ -1,63 +1,70 @@
 """The one runner: it finds what is already done, computes the rest, and stores the result."""
 
+import errno
+import sys
 from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, field, replace
-from numbers import Integral
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
 from chfdm_cli import limits
-from chfdm_cli.atomic import leftovers
+from chfdm_cli.atomic import InUse, Overtaken, delete_leftovers
 from chfdm_cli.errors import InputError, RunError
-from chfdm_cli.results.layout import identity_hash, result_path
+from chfdm_cli.results.layout import ANALYSIS_REVISION
 from chfdm_cli.results.result import Result, read_result
+from chfdm_cli.runner.address import Address, locate
 from chfdm_cli.runner.assemble import assemble, reduce_stored
 from chfdm_cli.runner.checkpoints import Checkpoints
-from chfdm_cli.runner.cluster import compute_on_cluster
-from chfdm_cli.runner.lock import sole_writer
-from chfdm_cli.runner.plan import Plan, gaps, usable_cores
+from chfdm_cli.runner.lock import lock_path, sole_writer
+from chfdm_cli.runner.machine import free_disk, usable_cores
+from chfdm_cli.runner.plan import Plan, gaps
+from chfdm_cli.runner.stock import Stock, take_stock
 from chfdm_cli.runner.study import Batch, Study
 from chfdm_cli.runner.threads import compute_on_threads
+
+_ROUNDS = 16  # a run needs two, and more each time that a rival without locks gets in its way
 
 
 @dataclass(frozen=True)
 class Runner:
     output: Path
-    workers: int = field(default_factory=usable_cores)
-    scheduler: str | None = None
+    workers: int | None = None  # by default, as many as the cores and the memory allow
+    scheduler: Any = None  # an address, or a Dask cluster or client
     wait: float = 30.0
     progress: bool = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self.workers, Integral) or not 1 <= self.workers <= limits.WORKERS:
+        workers = 1 if self.workers is None else self.workers
+        if not isinstance(workers, Integral) or not 1 <= workers <= limits.WORKERS:
             raise InputError(
-                f"workers is {self.workers!r}. Use a whole number from 1 to {limits.WORKERS:,}."
+                f"workers is {workers!r}. Use a whole number from 1 to {limits.WORKERS:,}."
             )
+        if not isinstance(self.wait, Real) or not self.wait >= 0:
+            raise InputError(f"wait is {self.wait!r}. Use a number of seconds, 0 or more.")
 
     def plan(self, study: Study) -> Plan:
         """What `run` would do, if it fits. It writes nothing."""
-        identity, path = self._address(study)
-        with _reporting_disk_faults(path):
-            older = _stored(path, identity)
-            wanted = range(older.samples if older else 0, study.samples)
-            missing = gaps(wanted, Checkpoints(path, identity).usable(wanted))
-            plan = Plan(study, path, missing, needs_assembly=bool(wanted), workers=self.workers)
-            plan.refuse_unless_it_fits(computes_here=self.scheduler is None)
-        return plan
+        with _reporting_disk_faults(self.output):
+            return self._plan(study, take_stock(self.output, study, locate(self.output, study)))
 
     def run(self, study: Study) -> Result:
-        identity, path = self._address(study)
-        checkpoints, computed = Checkpoints(path, identity), 0
-        # A finished result is reused without a lock, so its folder may be read-only.
-        if self.plan(study).needs_assembly or path.with_suffix(".partial").exists():
+        with _reporting_disk_faults(self.output):
+            stock = take_stock(self.output, study, locate(self.output, study))
+            unfinished = self._plan(study, stock).needs_assembly
+        path, computed = stock.address.path, 0
+        if unfinished:
             _make_folder(path.parent)
             with _reporting_disk_faults(path), sole_writer(path):
-                computed = self._extend(study, checkpoints)
+                computed = self._extend(study, stock.address)
+        else:
+            with suppress(OSError, Overtaken):  # its folder may be read-only, or full
+                self._tidy(study, stock)
         result = replace(read_result(path), config=study.config, computed=computed)
-        if result.samples == study.samples:
+        if result.samples == study.samples and result._revision >= ANALYSIS_REVISION:
             return result
         findings = reduce_stored(study, result)
         reduced = {name: variable.values for name, variable in findings.variables.items()}
@@ -68,61 +75,91 @@ class Runner:
             _reduced=reduced,
         )
 
-    def _address(self, study: Study) -> tuple[str, Path]:
-        identity = identity_hash(study.kind, study.identity())
-        return identity, result_path(self.output, study.config.name, study.kind, identity)
+    def _plan(self, study: Study, stock: Stock) -> Plan:
+        address, wanted = stock.address, range(stock.samples, study.samples)
+        missing = gaps(wanted, Checkpoints(address.path, address.identity).usable(wanted))
+        unfinished = stock.in_own_file < study.samples
+        plan = Plan(study, address.path, missing, unfinished, self.workers or usable_cores())
+        if self.workers is None and self.scheduler is None:
+            plan = plan.within_memory()
+        plan.refuse_unless_it_fits(computes_here=self.scheduler is None)
+        return plan
 
-    def _extend(self, study: Study, checkpoints: Checkpoints) -> int:
-        identity, path = self._address(study)
-        for leftover in leftovers(path):
-            leftover.unlink(missing_ok=True)
-        older = _stored(path, identity)  # read again: another run may have finished meanwhile
-        wanted = range(older.samples if older else 0, study.samples)
-        checkpoints.drop_stored(wanted.start)
-        if not wanted:
-            return 0
-        checkpoints.drop_damaged(wanted)
-        plan = self.plan(study)
-        if plan.missing:
-            with closing(self._compute(plan)) as finished, self._bar(plan) as bar:
-                for samples, batch in finished:
-                    checkpoints.save(samples, batch)
-                    bar.update(len(samples))
-        batches = checkpoints.usable(wanted)
-        if gaps(wanted, batches):
-            raise RunError(
-                f"checkpoints of {path} were deleted during the run. Run the command again."
-            )
-        assemble(study, identity, path, older, checkpoints, batches)
-        checkpoints.drop_stored(study.samples)
+    def _extend(self, study: Study, address: Address) -> int:
+        """Each round looks afresh at the disk, where another run may have added or tidied."""
+        checkpoints, computed = Checkpoints(address.path, address.identity), 0
+        delete_leftovers(address.path)
+        for round_number in range(_ROUNDS):
+            stock = take_stock(self.output, study, address)
+            wanted = range(stock.samples, study.samples)
+            if round_number == 0:
+                checkpoints.drop_stored(stock.in_own_file)
+                checkpoints.drop_damaged(wanted)
+            if stock.in_own_file < study.samples:
+                if gaps(wanted, batches := checkpoints.usable(wanted)):
+                    computed += self._fill(self._plan(study, stock), checkpoints)
+                    continue
+                if not _assembled(study, stock, batches):
+                    continue
+            checkpoints.drop_stored(max(stock.in_own_file, study.samples))
+            return min(computed, study.samples)
+        raise RunError(
+            f"checkpoints of {address.path} were deleted during the run. Run the command again."
+        )
+
+    def _tidy(self, study: Study, stock: Stock) -> None:
+        """Bring a finished result's analysis up to date, and clear what killed runs left."""
+        address, older = stock.address, stock.older
+        assert older is not None
+        path = address.path
+        stale = older._revision < ANALYSIS_REVISION and older.samples == study.samples
+        if stale or path.with_suffix(".partial").exists() or lock_path(path).exists():
+            with sole_writer(path, needed=False):
+                delete_leftovers(path)
+                Checkpoints(path, address.identity).drop_stored(older.samples)
+                if stale and free_disk(path.parent) > 2 * path.stat().st_size:
+                    assemble(study, stock, [])
+
+    def _fill(self, plan: Plan, checkpoints: Checkpoints) -> int:
+        with closing(self._compute(plan)) as finished, self._bar(plan) as bar:
+            for samples, batch in finished:
+                checkpoints.save(samples, batch)
+                bar.update(len(samples))
         return plan.to_compute
 
     def _compute(self, plan: Plan) -> Generator[tuple[range, Batch], None, None]:
         if self.scheduler is None or not plan.node_steps:
-            return compute_on_threads(plan.study, plan.batches(), self.workers)
-        return compute_on_cluster(plan.study, plan.batches(), self.scheduler, self.wait)
+            return compute_on_threads(plan.study, plan.batches(), plan.workers)
+        from chfdm_cli.runner.cluster import compute_on_cluster  # asyncio is slow to import
+
+        return compute_on_cluster(plan.study, plan.batches(), self.scheduler, float(self.wait))
 
     def _bar(self, plan: Plan) -> "tqdm[Any]":
+        try:
+            shown = self.progress and sys.stderr.isatty()
+        except (AttributeError, ValueError):  # there is no standard error, or it is closed
+            shown = False
         return tqdm(
             desc=plan.study.kind,
             total=plan.study.samples,
             initial=plan.study.samples - plan.to_compute,
             unit=" samples",
             leave=False,
-            disable=None if self.progress else True,  # None: only on a terminal
+            disable=not shown,
         )
 
 
-def _stored(path: Path, identity: str) -> Result | None:
-    if not path.exists():
-        return None
-    result = read_result(path)
-    if result._identity != identity:
-        raise InputError(
-            f"{path} holds the result of another config, and was left as it is. "
-            "Move it away, or choose another --output."
-        )
-    return result
+def _assembled(study: Study, stock: Stock, batches: list[range]) -> bool:
+    """False if another run stored more first, or deleted a file that this one was using."""
+    try:
+        assemble(study, stock, batches)
+    except Overtaken:
+        return False
+    except OSError as error:
+        if error.errno in (errno.ENOENT, errno.ESTALE):
+            return False
+        raise
+    return True
 
 
 def _make_folder(folder: Path) -> None:
@@ -138,8 +175,21 @@ def _make_folder(folder: Path) -> None:
 def _reporting_disk_faults(path: Path) -> Iterator[None]:
     try:
         yield
+    except InUse as error:
+        raise RunError(
+            f"cannot replace {error.filename} ({error.strerror}), so it was left as it is. "
+            "Close it in any program that has it open, such as a notebook, or check who owns it. "
+            "Finished batches are kept, and the same command carries on from them."
+        ) from None
     except OSError as error:
+        denied = isinstance(error, PermissionError) or error.errno == errno.EROFS
+        place = Path(error.filename).parent if denied and error.filename else None
+        advice = (
+            f"Get permission to write in {place or 'its folder'}, or choose another --output"
+            if denied
+            else "Free some space or mend the disk"
+        )
         raise RunError(
             f"cannot write {path} ({error.strerror or error}). Finished batches are kept. "
-            "Free some space or fix the folder's permissions, then run the same command again."
+            f"{advice}, then run the command again."
         ) from None

@@ -66,3 +66,10 @@ class Study(ABC):
     @abstractmethod
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
         """The answer from the first `self.samples` samples. More may be stored."""
+
+    def relatives(self) -> Mapping[str, list["Study"]]:
+        """Other studies whose files hold this one's rows, so that they need not be computed.
+
+        Each key is the start of some arrays' names, and the keys together cover every array.
+        """
+        return {}

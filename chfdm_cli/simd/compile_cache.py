@@ -18,8 +18,11 @@ import llvmlite
 import numba
 import numpy as np
 import platformdirs
+from llvmlite import binding
+from numba.core.codegen import get_host_cpu_features
 
 from chfdm_cli.atomic import replacing
+from chfdm_cli.errors import InputError
 
 _LOCK = threading.Lock()
 _ENTRIES: dict[str, Any] = {}
@@ -31,6 +34,10 @@ def cache_folder() -> Path:
 
 def compiled(source: str) -> Any:
     """The `entry` that `source` defines. Its decorator must say `cache=CACHE`."""
+    if numba.config.DISABLE_JIT:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, and chfdm's kernels run only when compiled. Unset it."
+        )
     with _LOCK:
         if source not in _ENTRIES:
             _ENTRIES[source] = _load(source)
@@ -67,9 +74,18 @@ def _import(path: Path, source: str) -> Any:
 @cache
 def _toolchain() -> str:
     package = Path(__file__).parent.parent
-    sources = sorted([*package.glob("simd/*.py"), *package.glob("solvers/**/kernels/*.py")])
+    # Hidden files are not source: macOS and editors leave binary ones.
+    sources = sorted([*package.glob("simd/[!.]*.py"), *package.glob("solvers/**/kernels/[!.]*.py")])
     versions = [sys.version, numba.__version__, llvmlite.__version__, np.__version__]
     flags = [
         f"{key}={value}" for key, value in sorted(os.environ.items()) if key.startswith("NUMBA_")
     ]
-    return "\n".join([*versions, *flags, *(path.read_text(encoding="utf-8") for path in sources)])
+    texts = [path.read_text(encoding="utf-8") for path in sources]
+    return "\n".join([*versions, *_processor(), *flags, *texts])
+
+
+def _processor() -> list[str]:
+    """numba keeps all processors' code under one index, which two machines at once can mix up."""
+    chosen = [str(numba.config.CPU_NAME), str(numba.config.CPU_FEATURES)]
+    host = [binding.get_process_triple(), binding.get_host_cpu_name(), get_host_cpu_features()]
+    return [*host, *chosen]

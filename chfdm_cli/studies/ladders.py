@@ -1,7 +1,8 @@
 """Ladders of grids on one Brownian sheet."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.config.schema import AXES, Axis, Config, LadderSection
 from chfdm_cli.errors import InputError
 from chfdm_cli.problem.grid import Grid
+from chfdm_cli.runner.study import Study
 from chfdm_cli.solvers.banded.stepper import Stepper
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.studies.base import SchemeStudy, config_grid
@@ -53,6 +55,19 @@ class LadderStudy(SchemeStudy):
             axis: [[grid.n, grid.m] for grid in self.ladder(axis)] for axis in self.ladder_axes
         }
         return super().identity() | {"x": self.section.x, "ladders": ladders}
+
+    def relatives(self) -> Mapping[str, list[Study]]:
+        """An axis's rows are the same whether it runs alone or with the other."""
+        prefixes = tuple(f"{axis}_" for axis in AXES)
+        if all(name.startswith(prefixes) for name in self.axes):
+            with suppress(InputError):  # the other axis may not suit the config
+                return {
+                    f"{axis}_": [
+                        replace(self, ladder_axes=(axis,) if self.ladder_axes == AXES else AXES)
+                    ]
+                    for axis in self.ladder_axes
+                }
+        return {}
 
 
 def chosen_axes(axis: str) -> tuple[Axis, ...]:

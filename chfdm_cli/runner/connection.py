@@ -1,0 +1,70 @@
+"""Opens a connection of our own to a Dask scheduler, given its address, a cluster or a client."""
+
+import logging
+from typing import Any
+
+from chfdm_cli.errors import InputError, RunError
+
+_CONNECT_SECONDS = 5
+_ADVICE = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
+_TLS_ADVICE = (
+    "Name them in DASK_DISTRIBUTED__COMM__TLS__CA_FILE, DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT "
+    "and DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY, or in Python give the cluster or its client."
+)
+
+
+def import_distributed() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask, which is the extra `cluster`. Install it with "
+            '`pip install ".[cluster]"` in the chfdm folder, or with `pip install distributed`.'
+        ) from None
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # we word its failures
+    return distributed
+
+
+def address_of(scheduler: Any) -> str:
+    if isinstance(scheduler, str):
+        if not scheduler.strip():  # Dask would start a cluster of its own
+            raise InputError(f"--scheduler is empty. {_ADVICE}")
+        return scheduler
+    status = getattr(scheduler, "status", None)
+    if getattr(status, "name", status) in ("closing", "closed"):
+        raise InputError(
+            f"the {type(scheduler).__name__} given as the scheduler is closed. Give a running one."
+        )
+    address = getattr(scheduler, "scheduler_address", None) or getattr(
+        getattr(scheduler, "scheduler", None), "address", None
+    )
+    if not isinstance(address, str):
+        raise InputError(
+            f"the scheduler is {scheduler!r:.60}. Give an address, a Dask cluster or a Dask client."
+        )
+    return address
+
+
+def is_adaptive(scheduler: Any) -> bool:
+    cluster = getattr(scheduler, "cluster", None) or scheduler
+    return getattr(cluster, "_adaptive", None) is not None
+
+
+def connect(scheduler: Any) -> Any:
+    """The caller's own client is left alone, so that closing ours withdraws all our batches."""
+    address, security = address_of(scheduler), getattr(scheduler, "security", None)
+    client = import_distributed().Client
+    try:
+        return client(address, timeout=_CONNECT_SECONDS, set_as_default=False, security=security)
+    except Exception as error:
+        encrypted = address.startswith(("tls://", "wss://"))
+        if encrypted and isinstance(error, TypeError | FileNotFoundError):
+            raise InputError(
+                f"{address} needs TLS certificates, and Dask finds none. {_TLS_ADVICE}"
+            ) from None
+        if isinstance(error, ValueError | TypeError):
+            raise InputError(
+                f"--scheduler {address!r} is not an address ({error}). {_ADVICE}"
+            ) from None
+        advice = "Check the address, and the TLS certificates." if encrypted else _ADVICE
+        raise RunError(f"no Dask scheduler answers at {address} ({error}). {advice}") from None

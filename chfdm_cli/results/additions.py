@@ -1,43 +1,51 @@
 """Carries what a user added to a result into the file that replaces it."""
 
+import json
+from contextlib import suppress
 from typing import Any
 
 import h5py
 
 from chfdm_cli.errors import warn
-from chfdm_cli.results.layout import BATCHED, INDEX
+from chfdm_cli.results.layout import ARRAYS, BATCHED, INDEX
 
 # HDF5's and netCDF's records of axes hold addresses and numbers that are void in another file.
 _AXIS_RECORDS = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"}
 _NETCDF_RECORDS = {"_NCProperties", "_Netcdf4Coordinates", "_Netcdf4Dimid"}
 
 
-def written_by_chfdm(file: h5py.File, name: str) -> bool:
-    """Our arrays have a checksum and named axes, and unlike a copy they are known to those axes."""
-    dataset = file.get(name)
-    if not isinstance(file.get(name, getlink=True), h5py.HardLink):
-        return False
-    if not isinstance(dataset, h5py.Dataset) or not dataset.shape:
-        return False
-    if not (dataset.fletcher32 or INDEX in dataset.attrs or dataset.size == 0):
-        return False
-    if dataset.is_scale:
-        return bool(dataset.attrs.get("NAME") == name.encode())
-    return all(
-        axis.label
-        and axis.label in file
-        and file[axis.label].is_scale
-        and h5py.h5ds.is_attached(dataset.id, file[axis.label].id, number)
-        for number, axis in enumerate(dataset.dims)
-    )
+def own_arrays(file: h5py.File) -> set[str]:
+    """The arrays that chfdm wrote. Unlike most others, they have a checksum."""
+    datasets = {
+        name: item
+        for name in file
+        if isinstance(file.get(name, getlink=True), h5py.HardLink)
+        and isinstance(item := file[name], h5py.Dataset)
+        and (item.fletcher32 or INDEX in item.attrs or item.size == 0)
+    }
+    if ARRAYS in file.attrs:
+        return datasets.keys() & set(json.loads(file.attrs[ARRAYS]))
+    # Files of the first release have no list. Their axes know our arrays, and not copies of them.
+    axes = {name for name, item in datasets.items() if item.attrs.get("NAME") == name.encode()}
+    listed = set()
+    for axis in axes:
+        for reference, _ in datasets[axis].attrs.get("REFERENCE_LIST", ()):
+            with suppress(KeyError, ValueError):  # the user may have deleted that array
+                listed.add(file[reference].id)
+    return axes | {
+        name
+        for name, item in datasets.items()
+        if item.id in listed and "DIMENSION_LABELS" in item.attrs
+    }
 
 
 def keep_additions(old: h5py.File, new: h5py.File) -> None:
     """`new` is otherwise complete. Only arrays that chfdm no longer writes are left behind."""
     _copy_attributes(old, new)
     copies: list[tuple[h5py.Dataset, h5py.Dataset]] = []
+    own = own_arrays(old)
     for name in old:
-        if written_by_chfdm(old, name):
+        if name in own:
             if name in new:
                 _copy_attributes(old[name], new[name])
         elif name not in new:

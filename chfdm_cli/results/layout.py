@@ -17,6 +17,8 @@ FIGURE_FORMATS = ("png", "pdf", "svg")
 BATCHED = "batched"
 # Coordinates that only count 0, 1, 2 … carry this one.
 INDEX = "index"
+# This attribute of the file names the arrays that chfdm wrote. A user may add others.
+ARRAYS = "arrays"
 _WINDOWS_DEVICE = r"(?i)^(?=(con|prn|aux|nul|com\d|lpt\d) *(\.|$))"
 
 

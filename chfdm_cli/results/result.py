@@ -13,7 +13,7 @@ import numpy as np
 from chfdm_cli.config.load import config_from_text
 from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import ChfdmError, InputError
-from chfdm_cli.results.additions import written_by_chfdm
+from chfdm_cli.results.additions import own_arrays
 from chfdm_cli.results.findings import Array
 from chfdm_cli.results.layout import BATCHED, FORMAT_VERSION, INDEX, KINDS
 
@@ -157,10 +157,10 @@ def read_result(path: Path) -> Result:
     with reading(path) as file, reporting_damage(path):
         attributes = _checked_attributes(path, file)
         arrays = [name for name in file if isinstance(file.get(name), h5py.Dataset)]
-        own = [name for name in arrays if written_by_chfdm(file, name)]
+        own = sorted(own_arrays(file))
         # These two kinds grow with the sample count, so they stay on disk until asked for.
         batched, indices = (
-            tuple(name for name in own if mark in file[name].attrs) for mark in (BATCHED, INDEX)
+            tuple(name for name in arrays if mark in file[name].attrs) for mark in (BATCHED, INDEX)
         )
         reduced = {name: file[name][()] for name in own if name not in batched + indices}
         return Result(
@@ -177,8 +177,14 @@ def read_result(path: Path) -> Result:
             _reduced=reduced,
             _batched=batched,
             _indices=indices,
-            _added=tuple(name for name in arrays if name not in own),
+            _added=tuple(name for name in arrays if name not in (*own, *batched, *indices)),
         )
+
+
+def stored_samples(path: Path) -> int:
+    """Far quicker than reading the result."""
+    with reading(path) as file, reporting_damage(path):
+        return int(_checked_attributes(path, file)["samples"])
 
 
 def _checked_attributes(path: Path, file: h5py.File) -> dict[str, Any]:

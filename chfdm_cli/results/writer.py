@@ -14,7 +14,7 @@ import numpy as np
 from chfdm_cli.atomic import replacing
 from chfdm_cli.results.additions import keep_additions
 from chfdm_cli.results.findings import Array, Findings, Rows
-from chfdm_cli.results.layout import ANALYSIS_REVISION, BATCHED, FORMAT_VERSION, INDEX
+from chfdm_cli.results.layout import ANALYSIS_REVISION, ARRAYS, BATCHED, FORMAT_VERSION, INDEX
 
 _CHUNK_VALUES = 2**15
 _SLICE_VALUES = 2**20
@@ -83,6 +83,7 @@ class ResultWriter:
             "format_version": FORMAT_VERSION,
             "analysis_revision": ANALYSIS_REVISION,
             "samples": self._samples,
+            ARRAYS: json.dumps(list(self._file)),
             **attributes,
             "summary": summary,
         }.items():

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from chfdm_cli.errors import ChfdmError, InputError
 from chfdm_cli.results.layout import identity_text, result_path, text_hash
-from chfdm_cli.results.result import Result, read_result
+from chfdm_cli.results.result import Result, read_result, stored_samples
 from chfdm_cli.runner.study import Study
 
 _FLOAT = re.compile(r"(\d+\.\d+(?:e[-+]\d+)?|\d+e[-+]\d+)")
@@ -41,8 +41,7 @@ class Address:
         return result
 
     def samples(self) -> int:
-        stored = self.stored()
-        return 0 if stored is None else stored.samples
+        return stored_samples(self.path) if self.path.exists() else 0
 
 
 def locate(output: Path, study: Study) -> Address:

@@ -67,7 +67,7 @@ def _append(writer: ResultWriter, study: Study, piece: Piece) -> None:
     path = piece.source.path
     with reading(path) as file:
         for name in piece.source._batched:
-            if name.startswith(piece.prefix):
+            if name.startswith(piece.prefix) and name in study.axes:  # not a user's copy
                 with reporting_damage(path):
                     rows, span = _StoredRows(file[name], path), rows_of(file, name, piece.samples)
                 writer.append(name, study.axes[name], rows, span)

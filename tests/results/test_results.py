@@ -58,6 +58,11 @@ def test_a_released_file_opens_whole_and_is_found_again(released):
         assert (extended["file"], extended["computed"]) == (copy, 1)
 
 
+@pytest.mark.parametrize("released", RELEASED, ids=lambda path: path.stem)
+def test_no_array_of_a_released_file_passes_for_a_users(released):
+    assert chfdm.open_result(released)._added == ()
+
+
 @pytest.mark.parametrize(
     "released", [path for path in RELEASED if path.name.startswith("ensemble")]
 )

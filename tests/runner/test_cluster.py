@@ -2,10 +2,14 @@
 
 import json
 import os
+import random
 import shutil
+import signal
 import socket
 import subprocess
 import sys
+import threading
+import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -13,9 +17,22 @@ import distributed
 import pytest
 
 import chfdm_cli as chfdm
+from chfdm_cli.runner import plan, workforce
+from chfdm_cli.runner.checkpoints import Checkpoints
+from chfdm_cli.studies.ensemble import Ensemble
 from tests.support import ROOT, contents, refusal, small, start, wait_until, write_config
 
 LOCAL = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+IN_PROCESS = {
+    "host": "127.0.0.1",
+    "protocol": "tcp://",
+    "processes": False,
+    "threads_per_worker": 1,
+    "dashboard_address": "127.0.0.1:0",
+    "worker_dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+}
+KILLS = int(os.environ.get("CHFDM_CLUSTER_KILLS", 1))
 
 
 @contextmanager
@@ -96,6 +113,129 @@ def test_losing_the_cluster_ends_the_run_and_keeps_its_batches(cluster, lost):
     assert process.returncode == 1 and "Finished batches are kept" in message, message
     assert "Traceback" not in message
     assert chfdm.simulate("config.yaml").computed < 16_000
+
+
+@pytest.fixture
+def tiny_batches(monkeypatch):
+    monkeypatch.setattr(plan, "_BATCH_BYTES", 1)
+
+
+def after_first_batch(monkeypatch, action):
+    save, pending = Checkpoints.save, [action]
+
+    def save_and_act(*arguments):
+        save(*arguments)
+        while pending:
+            pending.pop()()
+
+    monkeypatch.setattr(Checkpoints, "save", save_and_act)
+
+
+def test_the_last_worker_dies_holding_finished_batches(cluster, monkeypatch, tiny_batches):
+    worker, wait = cluster.add_worker(), distributed.wait
+
+    def kill_once_finished(futures, *rest):
+        finished = wait(futures)
+        worker.kill()
+        worker.wait()
+        monkeypatch.setattr(distributed, "wait", wait)
+        return finished
+
+    monkeypatch.setattr(distributed, "wait", kill_once_finished)
+    with pytest.raises(chfdm.RunError, match="no workers for 1 s"):
+        chfdm.simulate(small(), scheduler=cluster.address, wait=1)
+
+
+@pytest.mark.parametrize("index", range(KILLS))
+def test_kills_at_random_moments_hang_nothing(cluster, monkeypatch, tiny_batches, index):
+    chance, config = random.Random(index), small(samples=16 * 120)
+    processes = [cluster.add_worker(), cluster.add_worker(), cluster.scheduler]
+    victims = [processes[:2], processes[:1], processes[2:], processes][index % 4]
+    timers = [threading.Timer(chance.uniform(0, 1), victim.kill) for victim in victims]
+    after_first_batch(monkeypatch, lambda: [timer.start() for timer in timers])
+    try:
+        chfdm.simulate(config, scheduler=cluster.address, wait=1)
+    except chfdm.RunError as error:
+        assert victims != processes[:1] and "Finished batches are kept" in str(error)
+    for timer in timers:
+        timer.join()
+    resumed = chfdm.simulate(config)
+    assert resumed.computed < config.samples
+    assert contents(resumed.path) == contents(chfdm.simulate(config, output="threads").path)
+
+
+def test_frozen_processes_hang_nothing(cluster, monkeypatch, tiny_batches):
+    workers = cluster.add_worker(), cluster.add_worker()
+    chfdm.simulate(small(samples=160), scheduler=cluster.address, output="warm")
+
+    def run(frozen, seed, wait):
+        def freeze():
+            frozen.send_signal(signal.SIGSTOP)
+            patch.setattr(workforce, "_SILENT_SECONDS", 2)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(workforce, "_VERSIONS_SECONDS", 0.5)
+            after_first_batch(patch, freeze)
+            return chfdm.simulate(
+                small(samples=320, seed=seed), scheduler=cluster.address, wait=wait
+            )
+
+    assert contents(run(workers[0], 1, wait=300).path) == contents(
+        chfdm.simulate(small(samples=320, seed=1), output="threads").path
+    )
+    workers[0].kill()
+    with pytest.raises(chfdm.RunError, match="silent or paused"):
+        run(workers[1], 2, wait=0)
+    workers[1].send_signal(signal.SIGCONT)
+    with pytest.raises(chfdm.RunError, match="has not answered"):
+        run(cluster.scheduler, 3, wait=2)
+
+
+def test_an_adaptive_cluster_starts_and_grows(monkeypatch, tiny_batches):
+    # Two batches a thread, of a tenth of a second, would never ask for a second worker.
+    compute = Ensemble.compute
+    monkeypatch.setattr(Ensemble, "compute", lambda *task: time.sleep(0.1) or compute(*task))
+    with distributed.LocalCluster(n_workers=0, **IN_PROCESS) as cluster:
+        adaptive = cluster.adapt(minimum=0, maximum=3, interval="50ms", target_duration="1s")
+        result = chfdm.simulate(small(samples=800), scheduler=cluster.scheduler_address, wait=300)
+    assert result.computed == 800 and max(step.get("n", 0) for _, step in adaptive.log) > 1
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="it makes the certificate")
+def test_a_cluster_or_a_client_brings_its_certificates():
+    key, certificate = (str(Path(name).absolute()) for name in ("key.pem", "certificate.pem"))
+    subprocess.run(
+        ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=test"]
+        + ["-keyout", key, "-out", certificate],
+        check=True,
+        capture_output=True,
+    )
+    files = {
+        f"tls_{role}_{part}": path
+        for role in ("client", "scheduler", "worker")
+        for part, path in (("key", key), ("cert", certificate))
+    }
+    security = distributed.Security(require_encryption=True, tls_ca_file=certificate, **files)
+    options = IN_PROCESS | {"protocol": "tls://", "security": security}
+    with distributed.LocalCluster(n_workers=1, **options) as cluster:
+        with distributed.Client(cluster, set_as_default=False) as client:
+            for seed, scheduler in enumerate((cluster, client)):
+                assert chfdm.simulate(small(seed=seed), scheduler=scheduler).computed == 40
+            assert client.submit(abs, -1).result() == 1  # it is still the caller's to use
+        with pytest.raises(chfdm.InputError, match="needs TLS certificates"):
+            chfdm.simulate(small(seed=2), scheduler=cluster.scheduler_address)
+    for scheduler, fault in ((cluster, "closed"), (client, "closed"), (8786, "Give an address")):
+        with pytest.raises(chfdm.InputError, match=fault):
+            chfdm.simulate(small(seed=2), scheduler=scheduler)
+
+
+def test_another_python_is_refused_before_any_batch(monkeypatch):
+    monkeypatch.setattr(distributed.Client, "submit", None)
+    with distributed.LocalCluster(n_workers=1, **IN_PROCESS) as cluster:
+        (worker,) = cluster.workers.values()
+        worker.handlers["versions"] = lambda packages: {"packages": {"python": "3.99.0.final.0"}}
+        with pytest.raises(chfdm.RunError, match="a worker .* has Python 3.99 and this machine"):
+            chfdm.simulate(small(), scheduler=cluster)
 
 
 def test_batches_in_flight_are_bounded(cluster, monkeypatch):

@@ -7,7 +7,9 @@ from pathlib import Path
 import pytest
 
 import chfdm_cli as chfdm
-from tests.support import ROOT
+from chfdm_cli.runner import fingerprint
+from chfdm_cli.simd import compile_cache
+from tests.support import ROOT, start, write_config
 
 NOISE = """
 import chfdm_cli as chfdm
@@ -56,6 +58,31 @@ def test_a_change_in_a_called_file_is_not_missed(expected):
     source = package / "simd" / "elementary.py"
     source.write_text(source.read_text().replace("for k in range(1, 11)", "for k in range(1, 3)"))
     assert answer(launch(NOISE, "cache", PYTHONPATH=str(package.parent))) != expected
+
+
+@pytest.mark.parametrize("asked", ["binding.get_host_cpu_name", "get_host_cpu_features"])
+def test_each_kind_of_processor_has_its_own_cache(monkeypatch, asked):
+    ours = compile_cache._toolchain.__wrapped__()
+    monkeypatch.setattr(f"chfdm_cli.simd.compile_cache.{asked}", lambda: "another")
+    assert compile_cache._toolchain.__wrapped__() != ours
+
+
+def test_hidden_files_in_the_package_are_ignored(monkeypatch):
+    hashes = compile_cache._toolchain.__wrapped__, fingerprint.fingerprint.__wrapped__
+    before = [compute() for compute in hashes]
+    package = shutil.copytree(ROOT / "chfdm_cli", Path("chfdm_cli"))
+    for folder in ("simd", "solvers/kernels", "runner"):
+        (package / folder / "._lanes.py").write_bytes(b"\0\5\26\7\xb0\xff")
+        (package / folder / ".#lanes.py").symlink_to("an editor's lock")
+    monkeypatch.setattr(compile_cache, "__file__", package / "simd" / "compile_cache.py")
+    monkeypatch.setattr(fingerprint, "__file__", package / "runner" / "fingerprint.py")
+    assert [compute() for compute in hashes] == before
+
+
+def test_a_disabled_compiler_is_refused_in_one_line():
+    process = start("simulate", write_config(), env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    (line,) = process.communicate()[1].splitlines()
+    assert process.returncode == 2 and "NUMBA_DISABLE_JIT" in line
 
 
 def test_a_new_sigma_compiles_only_itself():

@@ -1,0 +1,266 @@
+"""Work that is on disk is found, kept and brought up to date."""
+
+import errno
+import json
+import math
+import os
+import random
+import threading
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import xarray
+
+import chfdm_cli as chfdm
+from chfdm_cli import atomic
+from chfdm_cli.runner import lock, run
+from chfdm_cli.studies.ensemble import Ensemble
+from chfdm_cli.studies.strong_order.study import StrongOrder
+from tests.support import contents, invoke, run_json, small, write_config
+
+
+def fail_with(number):
+    def fail(*arguments):
+        raise OSError(number, os.strerror(number))
+
+    return fail
+
+
+def hidden_files():
+    return [path for path in Path("outputs").rglob("*") if path.suffix not in ("", ".h5", ".png")]
+
+
+@pytest.fixture
+def no_locks(monkeypatch):
+    monkeypatch.setattr(lock, "_take", fail_with(errno.ENOSYS))
+
+
+@pytest.mark.parametrize(
+    ("owner", "moment"), [(run, "assemble"), (Ensemble, "reduce"), (atomic, "_rename")]
+)
+@pytest.mark.parametrize(("ours", "rival"), [(16, 200), (200, 16)])
+def test_without_locks_a_rival_may_finish_at_any_moment(
+    no_locks, monkeypatch, owner, moment, ours, rival
+):
+    original = getattr(owner, moment)
+
+    def rival_first(*arguments):
+        if moment != "_rename" or arguments[1].suffix == ".h5":
+            monkeypatch.setattr(owner, moment, original)
+            monkeypatch.setattr(run, "delete_leftovers", lambda path: None)  # it began earlier
+            assert chfdm.simulate(small(), samples=rival).samples == rival
+        return original(*arguments)
+
+    monkeypatch.setattr(owner, moment, rival_first)
+    result = chfdm.simulate(small(), samples=ours)
+    assert len(result["u"]) == ours and not hidden_files()
+    assert contents(result.path) == contents(chfdm.simulate(small(), samples=200, output="a").path)
+
+
+@pytest.mark.parametrize("locks", [True, False])
+def test_racing_runs_never_leave_fewer_samples(monkeypatch, locks):
+    chance, replace, guard, sizes = random.Random(0), os.replace, threading.Lock(), []
+
+    def watched(source, target):
+        time.sleep(chance.uniform(0, 0.02))
+        with guard:
+            replace(source, target)
+            if Path(target).suffix == ".h5":
+                sizes.append(chfdm.open_result(target).samples)
+
+    if not locks:
+        monkeypatch.setattr(lock, "_take", fail_with(errno.ENOSYS))
+    monkeypatch.setattr(os, "replace", watched)
+    counts, results = chance.sample(range(1, 200), 8), {}
+    threads = [
+        threading.Thread(
+            target=lambda count=count: results.update(
+                {count: chfdm.simulate(small(), samples=count)}
+            )
+        )
+        for count in counts
+    ]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    assert sizes == sorted(sizes) and sizes[-1] == max(counts)
+    fresh = chfdm.simulate(small(), samples=200, output="fresh")["u"]
+    assert all(np.array_equal(results[count]["u"], fresh[:count]) for count in counts)
+
+
+@pytest.mark.parametrize("refused", [os.O_RDWR, -1], ids=["read-only", "unreadable"])
+def test_another_users_lock_file_stops_nothing(monkeypatch, refused):
+    path, real = chfdm.simulate(small()).path, os.open
+    assert not hidden_files()
+    lock.lock_path(path).touch()
+
+    def guarded(name, flags, *rest):  # permissions would not stop root
+        if str(name).endswith(".lock") and (refused == -1 or flags & refused):
+            raise PermissionError(errno.EACCES, "Permission denied")
+        return real(name, flags, *rest)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "open", guarded)
+        assert chfdm.simulate(small(), samples=50).computed == 10
+    assert chfdm.simulate(small(), samples=50).computed == 0 and not hidden_files()
+
+
+def as_first_release(path, **attributes):
+    with h5py.File(path, "r+") as file:
+        del file.attrs["analysis_revision"], file.attrs["arrays"]
+        file.attrs.update(attributes)
+
+
+def rounded(value, units):
+    return repr(value + units * math.ulp(value))
+
+
+@pytest.mark.parametrize("units", [(1, 0), (-1, 2), (0, -700)])
+@pytest.mark.parametrize("experiment", [chfdm.simulate, chfdm.strong_order])
+def test_a_file_named_by_another_processor_is_extended(experiment, units):
+    config = small(sigma="0.001*(1+u)", u0="0.7*sin(x)")
+    theirs = small(sigma=f"{rounded(0.001, units[0])}*(1+u)", u0=f"{rounded(0.7, units[1])}*sin(x)")
+    path = experiment(theirs).path
+    as_first_release(path, config=config.to_yaml())
+    for samples, computed in ((40, 0), (50, 10), (50, 0), (60, 10)):
+        result = experiment(config, samples=samples)
+        assert (result.path, result.computed) == (path, computed)
+
+
+def test_a_time_folded_by_another_processor_is_the_same_time():
+    path = chfdm.simulate(small(T=rounded(1e-5, -1))).path
+    as_first_release(path)
+    for samples in (50, 60):
+        result = chfdm.simulate(small(T=1e-5), samples=samples)
+        assert (result.path, result.computed) == (path, 10)
+
+
+def test_checkpoints_named_by_another_processor_are_used(monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(TypeError):
+        patch.setattr(run, "assemble", None)
+        chfdm.simulate(small(sigma=rounded(0.001, 1)))
+    assert chfdm.simulate(small(sigma=0.001)).computed == 0 and not hidden_files()
+
+
+def test_other_samples_of_the_same_config_are_never_joined(monkeypatch):
+    as_first_release(chfdm.simulate(small(sigma=0.1)).path)
+    assert chfdm.simulate(small(sigma=rounded(0.1, 1))).computed == 40
+    identity = Ensemble.identity
+    monkeypatch.setattr(Ensemble, "identity", lambda self: identity(self) | {"method": "new"})
+    assert chfdm.simulate(small(sigma=0.1)).computed == 40
+
+
+@pytest.mark.parametrize(
+    "experiment",
+    [
+        chfdm.strong_order,
+        lambda *config, **options: chfdm.density(*config, converge=True, **options),
+    ],
+    ids=["strong-order", "density"],
+)
+def test_axes_share_their_samples(experiment):
+    def computed(axis, samples):
+        result = experiment(small(), axis=axis, samples=samples)
+        fresh = experiment(small(), axis=axis, samples=samples, output=f"{axis}-{samples}")
+        assert contents(result.path) == contents(fresh.path)
+        return result.computed
+
+    assert computed("both", 20) == 20
+    assert [computed("space", 9), computed("space", 18), computed("space", 30)] == [0, 0, 10]
+    assert [computed("time", 25), computed("both", 28)] == [5, 3]
+
+
+def make_stale(result):
+    as_first_release(result.path, summary=json.dumps(result.summary | {"x": -1}), created="then")
+
+
+def test_a_stale_analysis_is_done_again_without_solving(monkeypatch):
+    first = chfdm.strong_order(write_config(), plot=True)
+    fresh = contents(first.path)
+    make_stale(first)
+    monkeypatch.setattr(StrongOrder, "compute", None)
+    assert invoke("table", first.path).exit_code == 0
+    assert chfdm.open_result(first.path).summary["x"] == -1
+    assert chfdm.strong_order("config.yaml", samples=20).summary["x"] == first.summary["x"]
+    output = run_json("strong-order", "--no-plot")
+    assert (output["x"], output["computed"]) == (first.summary["x"], 0)
+    assert contents(first.path) == fresh and not hidden_files()
+    assert chfdm.open_result(first.path).provenance["created"] == "then"
+    assert [path.stem for path in Path().rglob("*.png")] == [f"{first.path.stem}-revision-0"]
+
+
+def test_a_stale_analysis_in_a_read_only_folder_is_done_in_memory(monkeypatch):
+    first = chfdm.strong_order(small())
+    make_stale(first)
+    before = first.path.read_bytes()
+    monkeypatch.setattr(lock, "_locked", fail_with(errno.EROFS))
+    assert chfdm.strong_order(small()).summary == first.summary
+    assert first.path.read_bytes() == before
+
+
+def test_what_a_user_adds_is_kept():
+    path = chfdm.simulate(small()).path
+    as_first_release(path)
+    with h5py.File(path, "r+") as file:
+        file.attrs["note"], file.attrs["raw"] = "für Abb. 3", np.bytes_(b"\xff")
+        file["u"].attrs["units"] = "mol"
+        file["mine"], file["scalar"], file["fits/deep/slope"] = np.arange(3), 2.5, [1.5]
+        file["fits"].attrs["by"] = "me"
+        file["link"], file["broken"] = h5py.SoftLink("/u"), h5py.ExternalLink("none.h5", "/")
+        for name in ("u", "u_mean", "x"):
+            file.copy(name, f"first_{name}")
+        file["weights"] = np.ones(9)
+        file["weights"].dims[0].attach_scale(file["x"])
+    for samples in (50, 60):
+        result = chfdm.simulate(small(), samples=samples)
+    assert list(result["mine"]) == [0, 1, 2] and result["scalar"] == 2.5
+    assert contents(chfdm.simulate(small(), samples=60, output="a").path)["summary"] == json.dumps(
+        result.summary
+    )
+    with h5py.File(path) as file:
+        assert (file.attrs["note"], file.attrs["raw"]) == ("für Abb. 3", b"\xff")
+        assert file["u"].attrs["units"] == "mol" and file["link"].shape == (60, 1, 9)
+        assert file["fits/deep/slope"][0] == 1.5 and file["fits"].attrs["by"] == "me"
+        assert np.array_equal(file["first_u"], file["u"][:40])
+        assert {"first_u_mean", "first_x"} < set(file)
+        assert file["weights"].dims[0][0].name == "/x"
+        assert file.get("broken", getlink=True).filename == "none.h5"
+
+
+def test_what_xarray_adds_is_kept_and_opens_again():
+    path = chfdm.simulate(small()).path
+    added = xarray.Dataset({"weight": ("x", np.ones(9)), "score": ("sample", np.arange(40.0))})
+    added.to_netcdf(path, mode="a", engine="h5netcdf")
+    assert chfdm.simulate(small(), samples=50).computed == 10
+    with xarray.open_dataset(path, engine="netcdf4") as dataset:
+        assert dataset["weight"].dims == ("x",) and dataset["score"].size == 40
+        assert dataset["u"].shape == (50, 1, 9)
+
+
+def test_an_array_in_the_place_of_ours_is_renamed():
+    path = chfdm.simulate(small()).path
+    with h5py.File(path, "r+") as file:
+        del file["u_std"]
+        file["u_std"] = [7.0]
+    with pytest.warns(chfdm.ChfdmWarning, match="your_u_std"):
+        assert chfdm.simulate(small(), samples=50)["your_u_std"] == [7.0]
+
+
+@pytest.mark.parametrize("options", [{}, {"converge": True}])
+def test_fewer_samples_cut_every_array(options):
+    chfdm.density(small(), **options)
+    part, fresh = (
+        chfdm.density(small(), samples=17, output=output, **options) for output in ("outputs", "a")
+    )
+    assert list(part) == list(fresh) and part.computed == 0
+    assert all(np.array_equal(part[name], values) for name, values in fresh.items())
+
+
+def test_a_dry_run_counts_on_the_other_axes_samples():
+    chfdm.strong_order(small(), samples=21)
+    forecast = run_json("strong-order", write_config(), "--axis", "time", "--dry-run")
+    assert forecast["to_compute"] == chfdm.strong_order(small(), axis="time").computed == 19

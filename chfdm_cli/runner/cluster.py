@@ -19,6 +19,7 @@ from chfdm_cli.runner.workforce import KEPT, POLL_SECONDS, Workforce
 # Batches in flight for each thread. An adaptive cluster grows only when it sees over 5 s of work
 # for each.
 _DEPTH, _ELASTIC_DEPTH = 2, 32
+_UNFINISHED = ("lost", "pending")  # a finished batch is so again if its worker dies
 # The task travels as text. A function sent by name needs this chfdm on the scheduler too, and one
 # sent by value is bytecode, which crashes a worker of another Python.
 _TASK = """(
@@ -94,7 +95,9 @@ def _finished(
         except distributed.TimeoutError:
             continue
         for future in done:
-            if workforce.only == only and (batch := _fetched(future, workforce)) is not None:
+            if future.status in _UNFINISHED or workforce.only != only:
+                continue
+            if (batch := _fetched(future, workforce)) is not None:
                 yield running.pop(future), batch
 
 
@@ -109,7 +112,7 @@ def _fetched(future: Any, workforce: Workforce) -> Batch | None:
     try:
         while not wait([transfer], POLL_SECONDS).done:
             workforce.check()
-            if future.status in ("lost", "pending") or workforce.only != only:
+            if future.status in _UNFINISHED or workforce.only != only:
                 return None
         answer: Batch | str = transfer.result()
     finally:

@@ -13,7 +13,7 @@ import xarray
 
 import chfdm_cli as chfdm
 from chfdm_cli.report.typesetting import Estimate, Table
-from chfdm_cli.results.layout import FORMAT_VERSION, KINDS
+from chfdm_cli.results.layout import ANALYSIS_REVISION, FORMAT_VERSION, KINDS
 from tests.support import ROOT, invoke, refusal, run_json, small, write_config
 
 RELEASED = sorted((ROOT / "tests" / "data").glob("format-*/*.h5"))
@@ -52,6 +52,10 @@ def test_a_released_file_opens_whole_and_is_found_again(released):
         copy = shutil.copy(released, "outputs/config")
         for command in ("info", "table", "plot"):
             assert invoke(command, copy).exit_code == 0
+        reused = run_json(*COMMANDS[result.kind], copy, "--no-plot")
+        assert (reused["file"], reused["computed"]) == (copy, 0)
+        assert chfdm.open_result(copy)._revision == ANALYSIS_REVISION
+        shutil.copy(released, copy)
         extended = run_json(
             *COMMANDS[result.kind], copy, "--samples", result.samples + 1, "--no-plot"
         )

@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 CONFIG ?= configs/default.yaml
 
-.PHONY: demo simulate strong-order density verify test lint bench clean
+.PHONY: demo simulate strong-order density verify test lint bench calibrate clean
 
 demo: simulate strong-order density
 
@@ -25,6 +25,9 @@ lint: .venv/.dev
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks $(ONLY)
+
+calibrate: .venv/.installed
+	$(BIN)/python -m calibration $(ONLY)
 
 clean:
 	rm -rf .venv .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache

@@ -130,3 +130,21 @@ def cut_off(f, radius):
     return lambda u: (
         f(u) * bump(radius + 1 - abs(u)) / (bump(radius + 1 - abs(u)) + bump(abs(u) - radius))
     )
+
+
+def proportional_noise_density(strength, m, T):
+    """(y, density) at T for n = 2, f = 0, σ = strength·u and u₀ = 1, on a logarithmic grid.
+
+    u is a product of m normal factors, so the laws of their logarithms convolve.
+    """
+    tau, h, step, count = T / m, np.pi / 2, 2e-3, 2**16
+    logs = step * np.fft.fftfreq(count, 1 / count)
+    shrink, size = 1 + 4 * tau / h**4, np.exp(logs)
+    factor = norm(1 / shrink, strength * np.sqrt(tau / h) / shrink)
+    kept, flipped = (np.fft.rfft(factor.pdf(sign * size) * size * step) for sign in (1, -1))
+    either, signed = (np.fft.irfft((kept + sign * flipped) ** m) / step for sign in (1, -1))
+    inside = np.argsort(logs)[np.abs(np.sort(logs) + 5) < 20]
+    positive, negative = (
+        (np.maximum(either + sign * signed, 0) / (2 * size))[inside] for sign in (1, -1)
+    )
+    return np.append(-size[inside][::-1], size[inside]), np.append(negative[::-1], positive)

@@ -11,6 +11,16 @@ from chfdm_cli.report.tables.shared import ladders
 from chfdm_cli.results.result import Result
 
 Record = dict[str, Any]
+_DENSITY_ARRAYS = (
+    "y",
+    "pdf",
+    "cdf",
+    "pdf_standard_error",
+    "exact_pdf",
+    "pdf_low",
+    "pdf_high",
+    "pdf_reliable",
+)
 
 
 def table_text(result: Result, table_format: str) -> str:
@@ -30,26 +40,28 @@ def table_text(result: Result, table_format: str) -> str:
 
 def _records(result: Result) -> Iterator[Record]:
     if result.kind == "ensemble":
-        for t, means, stds in zip(result["time"], result["u_mean"], result["u_std"], strict=True):
-            for x, mean, std in zip(result["x"], means, stds, strict=True):
-                spread = {"mean_standard_error": std / result.samples**0.5, "std": std}
-                yield {"t": t, "x": x, "mean": mean} | (
+        names = [name for name in ("low", "high", "reliable") if f"u_mean_{name}" in result]
+        for row, t in enumerate(result["time"]):
+            for column, x in enumerate(result["x"]):
+                std = result["u_std"][row, column]
+                spread = {"mean_standard_error": std / result.samples**0.5, "std": std} | {
+                    f"mean_{name}": result[f"u_mean_{name}"][row, column] for name in names
+                }
+                yield {"t": t, "x": x, "mean": result["u_mean"][row, column]} | (
                     spread if result.samples > 1 else dict.fromkeys(spread)
                 )
     elif result.kind == "density":
-        names = [
-            name
-            for name in ("y", "pdf", "cdf", "pdf_standard_error", "exact_pdf")
-            if name in result
-        ]
-        for row in zip(*(result[name] for name in names), strict=True):
-            yield dict(zip(names, row, strict=True))
+        names = [name for name in _DENSITY_ARRAYS if name in result]
+        for values in zip(*(result[name] for name in names), strict=True):
+            yield dict(zip(names, values, strict=True))
     elif result.kind == "verify":
         for claim in result.summary["claims"]:
             yield _flat({key: value for key, value in claim.items() if key != "panel"})
     else:
         for axis, ladder in ladders(result):
-            fit = {"order": ladder["order"]} | _flat({"ci": ladder["ci"]}, "order_")
+            fit = {"order": ladder["order"]} | _flat(
+                {key: ladder[key] for key in ("ci", "reliable") if key in ladder}, "order_"
+            )
             for level in ladder["levels"]:
                 yield {"axis": axis} | _flat(level) | fit
 
@@ -60,7 +72,7 @@ def _flat(entry: Record, prefix: str = "") -> Record:
         if key.endswith("ci"):
             flat[f"{prefix}{key}_low"], flat[f"{prefix}{key}_high"] = value or (None, None)
         elif key == "next" or isinstance(value, dict):
-            flat |= _flat(value or {"error": None, "ci": None}, f"{key}_")
+            flat |= _flat(value or {"ci": None}, f"{key}_")
         else:
             flat[prefix + key] = value
     return flat
@@ -68,7 +80,8 @@ def _flat(entry: Record, prefix: str = "") -> Record:
 
 def _csv(records: list[Record]) -> str:
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(records[0]), lineterminator="\n")
+    columns = dict.fromkeys(key for record in records for key in record)
+    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
     writer.writeheader()
     writer.writerows(records)
     return text.getvalue().rstrip("\n")

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 _LATEX_SYMBOLS = {
     "zeta": r"$\zeta$",
@@ -26,23 +27,57 @@ _LATEX_ESCAPES = str.maketrans(
 )
 
 
+_DOUBT = "?"
+_DOUBT_NOTE = f"An interval marked {_DOUBT} is unreliable, and a warning says why."
+_MOST_DIGITS = 15
+
+
 @dataclass(frozen=True)
 class Estimate:
+    """`spread` is the size of the differences that matter, if that is far below the value."""
+
     value: float | None
     interval: Sequence[float] | None = None
+    reliable: bool = True
+    spread: float | None = None
 
     def __str__(self) -> str:
         if self.value is None:
             return "-"
-        low_end, high_end = self.interval or (self.value, self.value)
-        width, size = high_end - low_end, max(abs(low_end), abs(high_end))
-        if width <= 1e-7 * size:  # no sampling error, and errors of other kinds are larger
-            return f"{self.value:.4g}"
-        digits = max(3, 1 + math.ceil(math.log10(size / width)))  # enough to tell the ends apart
+        if not self._has_interval:
+            return f"{self.value:.{self._digits(4, self.spread)}g}"
+        low_end, high_end = self.interval or ()
+        digits = self._digits(3, high_end - low_end)
         value, low, high = (
             f"{number:#.{digits}g}".rstrip(".") for number in (self.value, low_end, high_end)
         )
-        return f"{value} [{low}, {high}]"
+        return f"{value} [{low}, {high}]{_DOUBT * self.is_doubtful}"
+
+    @property
+    def is_doubtful(self) -> bool:
+        return self._has_interval and not self.reliable
+
+    @property
+    def _size(self) -> float:
+        return max(map(abs, self.interval or [self.value or 0]))
+
+    @property
+    def _has_interval(self) -> bool:
+        """Not if there is no sampling error to speak of: errors of other kinds are larger then."""
+        low, high = self.interval or (0, 0)
+        return bool(high - low > max(1e-7 * (self.spread or self._size), 1e-14 * self._size))
+
+    def _digits(self, least: int, gap: float | None) -> int:
+        """Enough to tell apart two numbers that are `gap` apart."""
+        if not gap or not self._size:
+            return least
+        return min(max(least, 1 + math.ceil(math.log10(self._size / gap))), _MOST_DIGITS)
+
+
+def told_apart(values: Sequence[float]) -> list[Estimate]:
+    """Numbers with enough digits that no two different ones look alike."""
+    gaps = [high - low for low, high in pairwise(sorted(set(values)))]
+    return [Estimate(value, spread=min(gaps, default=0) / 10) for value in values]
 
 
 Cell = str | int | float | Estimate | None
@@ -55,18 +90,24 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     notes: Sequence[str] = ()
 
+    @property
+    def _notes(self) -> list[str]:
+        cells = (cell for row in self.rows for cell in row if isinstance(cell, Estimate))
+        marked = any(cell.is_doubtful for cell in cells) or f"]{_DOUBT}" in "".join(self.notes)
+        return [*self.notes, *[_DOUBT_NOTE] * marked]
+
     def text(self) -> str:
         lines = [self.headings, *(list(map(_cell_text, row)) for row in self.rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         body = [("  " + "  ".join(map(str.ljust, line, widths))).rstrip() for line in lines]
-        return "\n".join([self.caption, *body, *(f"  {note}" for note in self.notes)])
+        return "\n".join([self.caption, *body, *(f"  {note}" for note in self._notes)])
 
     def markdown(self) -> str:
         def line(cells: Sequence[Cell]) -> str:
             return "| " + " | ".join(_markdown(_cell_text(cell)) for cell in cells) + " |"
 
         body = [line(self.headings), "|" + "---|" * len(self.headings), *map(line, self.rows)]
-        return "\n\n".join([_markdown(self.caption), "\n".join(body), *map(_markdown, self.notes)])
+        return "\n\n".join([_markdown(self.caption), "\n".join(body), *map(_markdown, self._notes)])
 
     def latex(self) -> str:
         """Needs no package."""
@@ -74,7 +115,7 @@ class Table:
         def line(cells: Sequence[Cell]) -> str:
             return " & ".join(map(_latex_cell, cells)) + r" \\"
 
-        notes = [rf"\par\smallskip {_latex_text(note)}" for note in self.notes]
+        notes = [rf"\par\smallskip {_latex_text(note)}" for note in self._notes]
         return "\n".join(
             [
                 r"\begin{table}[htbp]",

@@ -14,6 +14,7 @@ from chfdm_cli.arrays import Floats
 
 _BINS = 2**14
 _STAGES = 7
+_DAMPED = 150  # a frequency whose damping has this exponent adds nothing
 _REACH = 100  # in robust standard deviations: farther outliers would swamp the bins
 
 
@@ -31,7 +32,10 @@ def bandwidth(values: Floats) -> float:
 
     def roughness(derivative: int, variance: float) -> float:
         """The squared L² norm of a derivative of the estimate with this kernel variance."""
-        terms = squared_frequencies**derivative * power * np.exp(-squared_frequencies * variance)
+        kept = squared_frequencies[: 2 + int(math.sqrt(_DAMPED / variance) / math.pi)]
+        terms = (
+            kept**derivative * power[: len(kept)] * np.exp(-np.minimum(kept * variance, _DAMPED))
+        )
         return max(2 * float(terms.sum()), 1e-200)
 
     def mismatch(variance: float) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import stdtrit
@@ -32,7 +32,7 @@ class Bootstrap:
 
     def means(self, group_sums: Floats) -> Floats:
         """Replicates of the mean."""
-        return np.tensordot(self._weights, group_sums, axes=1)
+        return np.tensordot(_weights(self.count, self.groups), group_sums, axes=1)
 
     def power_means(self, parts: Callable[[], Iterable[Floats]], power: float) -> Floats:
         """Replicates of (E|·|^power)^(1/power). `parts` gives the samples, a slice at a time."""
@@ -60,11 +60,10 @@ class Bootstrap:
         interval = self.interval(np.log(replicates))
         return interval and np.exp(np.minimum(interval, 700)).tolist()
 
-    @cached_property
-    def _weights(self) -> Floats:
-        draws = np.random.default_rng(0).multinomial(
-            self.groups, np.full(self.groups, 1 / self.groups), size=_RESAMPLES
-        )
-        draws = np.vstack([np.ones(self.groups), draws])
-        sizes = self.count // self.groups + (np.arange(self.groups) < self.count % self.groups)
-        return np.asarray(draws / (draws @ sizes)[:, None])
+
+@lru_cache(maxsize=2)
+def _weights(count: int, groups: int) -> Floats:
+    draws = np.random.default_rng(0).multinomial(groups, np.full(groups, 1 / groups), _RESAMPLES)
+    draws = np.vstack([np.ones(groups), draws])
+    sizes = count // groups + (np.arange(groups) < count % groups)
+    return np.asarray(draws / (draws @ sizes)[:, None])

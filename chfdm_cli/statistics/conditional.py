@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.special import ndtr
 
 from chfdm_cli.arrays import Floats
@@ -39,6 +40,11 @@ def cell_edges(levels: Sequence[Curves]) -> Floats:
     return np.linspace(low, high, max(_FEWEST_CELLS, math.ceil((high - low) / finest)) + 1)
 
 
+def cell_width(edges: Floats) -> float:
+    """From the ends, since one cell of a narrow law may be only a few round-offs wide."""
+    return float(edges[-1] - edges[0]) / (len(edges) - 1)
+
+
 def conditional_cdfs(curves: Curves, edges: Floats, stencil: int = QUINTIC) -> Floats:
     """P(g(Z) ≤ edge) for each (sample, edge).
 
@@ -48,7 +54,7 @@ def conditional_cdfs(curves: Curves, edges: Floats, stencil: int = QUINTIC) -> F
     owner, z, g, final = _chords(curves, stencil)
 
     def first_edge_above(values: Floats) -> np.ndarray:
-        position = np.ceil((values - edges[0]) / (edges[1] - edges[0]))
+        position = np.ceil((values - edges[0]) / cell_width(edges))
         return np.asarray(np.clip(position, 0, len(edges)), dtype=np.int64)
 
     start, end = first_edge_above(g[0]), first_edge_above(g[1])
@@ -69,7 +75,12 @@ def conditional_cdfs(curves: Curves, edges: Floats, stencil: int = QUINTIC) -> F
 
 def cell_densities(cdfs: Floats, edges: Floats) -> Floats:
     """The density's mean over each cell. Unlike its value at a point, that is always bounded."""
-    return np.asarray(np.maximum(np.diff(cdfs), 0) / (edges[1] - edges[0]))
+    return np.asarray(np.maximum(np.diff(cdfs), 0) / cell_width(edges))
+
+
+def polyline_error(pdf: Floats) -> Floats:
+    """A bound on how far a polyline through the cell means is from a smooth density."""
+    return np.asarray(maximum_filter1d(np.abs(np.diff(pdf, 2, prepend=0, append=0)), 3) / 4)
 
 
 def unresolved_mass(pdf: Floats, cell: float) -> float:

@@ -7,6 +7,8 @@ from scipy.special import erf, ndtr
 
 from chfdm_cli.arrays import Floats
 
+Z_95 = 1.959964
+
 
 def normal_pdf(y: Floats, mean: float = 0.0, std: float = 1.0) -> Floats:
     return np.asarray(np.exp(-0.5 * ((y - mean) / std) ** 2) / (std * math.sqrt(2 * math.pi)))

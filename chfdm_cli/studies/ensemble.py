@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
 from itertools import chain
 from typing import Any
 
@@ -15,7 +17,8 @@ from chfdm_cli.simd.blocks import width_for
 from chfdm_cli.solvers.banded.stepper import Stepper
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.solvers.recorder import Probe, Recorder
-from chfdm_cli.statistics.moments import mean_and_std
+from chfdm_cli.statistics.means import estimate_mean
+from chfdm_cli.statistics.moments import RunningMoments, slices
 from chfdm_cli.studies.base import SchemeStudy, config_grid, joined, working_bytes
 
 _PATH_INTERVALS = 256  # in time and in space: as fine as a picture shows
@@ -86,14 +89,17 @@ class Ensemble(SchemeStudy):
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
         times, points = self._times(), self._points()
-        mean, std = mean_and_std(stored["u"], self.samples)
+        u = estimate_mean(RunningMoments(slices(stored["u"], self.samples)))
         ranked = min(self.samples, _QUANTILE_VALUES // len(points))
         variables = {
             **coordinate("time", times),
             **coordinate("x", points),
             **coordinate("probability", _QUANTILES),
-            "u_mean": Variable(("time", "x"), mean),
-            "u_std": Variable(("time", "x"), std),
+            "u_mean": Variable(("time", "x"), u.mean),
+            "u_std": Variable(("time", "x"), u.std),
+            "u_mean_low": Variable(("time", "x"), u.low),
+            "u_mean_high": Variable(("time", "x"), u.high),
+            "u_mean_reliable": Variable(("time", "x"), u.reliable.astype(np.int8)),
             "last_quantiles": Variable(
                 ("probability", "x"), np.quantile(stored["u"][:ranked, -1], _QUANTILES, axis=0)
             ),
@@ -102,23 +108,25 @@ class Ensemble(SchemeStudy):
             path_times, path_points = self._path_axes()
             variables |= coordinate("path_time", path_times) | coordinate("path_x", path_points)
         middle = int(np.abs(points - math.pi / 2).argmin())
-        spread = float(std[-1, middle])
+        spread = float(u.std[-1, middle])
+        where = f"{np.sum(~u.reliable[-1])} of {len(points)} points at t = {times[-1]:g}"
         summary = {
             "samples": self.samples,
             "t": float(times[-1]),
             "x": float(points[middle]),
-            "mean": float(mean[-1, middle]),
+            "mean": float(u.mean[-1, middle]),
+            **u.entry((-1, middle), "mean_"),
             "mean_standard_error": spread / math.sqrt(self.samples) if self.samples > 1 else None,
             "std": spread if self.samples > 1 else None,
             "quantile_samples": ranked,
-            "warnings": self.warnings(),
+            "warnings": self.warnings() + u.warnings(f"the mean of u at {where}", -1),
         }
         return Findings(summary, variables)
 
     def _times(self) -> Floats:
         config, save = self.config, self.config.save
         if save.every:
-            return _strided(config.m, save.every) / config.m * config.T
+            return _step_times(config.T, config.m, save.every)
         return np.array(save.times or (config.T,))
 
     def _points(self) -> Floats:
@@ -128,10 +136,19 @@ class Ensemble(SchemeStudy):
 
     def _path_axes(self) -> tuple[Floats, Floats]:
         grid = config_grid(self.config)
-        steps, nodes = (
-            _strided(size, math.ceil(size / _PATH_INTERVALS)) for size in (grid.m, grid.n)
-        )
-        return steps / grid.m * grid.T, grid.nodes[nodes]
+        nodes = _strided(grid.n, math.ceil(grid.n / _PATH_INTERVALS))
+        return _step_times(grid.T, grid.m, math.ceil(grid.m / _PATH_INTERVALS)), grid.nodes[nodes]
+
+
+@lru_cache(maxsize=4)
+def _step_times(T: float, m: int, stride: int) -> Floats:
+    """Each is the number that a person would type to select it: 0.1, not 0.09999999999999999."""
+    top, bottom = (Fraction(repr(float(T))) / m).as_integer_ratio()
+    times = np.array([step * top / bottom for step in range(0, m, stride)])
+    short = np.array([float(f"{t:.12g}") for t in times])  # T = 1/3 is no decimal, but 3T/10 is
+    times = np.append(np.where(np.abs(short - times) <= 2 * np.spacing(times), short, times), T)
+    times.flags.writeable = False
+    return times
 
 
 def _strided(last: int, stride: int) -> Integers:

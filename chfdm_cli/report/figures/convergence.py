@@ -8,24 +8,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from chfdm_cli.config.schema import RESOLUTION_KEY, Axis
-from chfdm_cli.report.figures.density import shown_range
+from chfdm_cli.report.figures.density import draw_band, shown_range
+from chfdm_cli.report.figures.strong_order import legend_below
 from chfdm_cli.report.figures.style import (
     BLUE,
     GREY,
     RESOLUTION_LABEL,
+    VERMILION,
     error_bars,
     log_log,
     panels,
     say,
 )
-from chfdm_cli.report.tables.shared import Z_95, ladders
-from chfdm_cli.report.typesetting import Estimate
+from chfdm_cli.report.tables.convergence import fit_reasons, fits_successive, no_order_reason
+from chfdm_cli.report.tables.shared import ladders, order_estimate, stored_band
 from chfdm_cli.results.result import Result
 
 
 def convergence_figure(result: Result) -> Figure:
     found, name = ladders(result), f"u({result.summary['t']:g}, {result.summary['x']:.4g})"
-    figure, rows = panels(result, len(found), 3, (4.2, 3.2), f"the density of {name}")
+    figure, rows = panels(result, len(found), 3, (4.2, 3.7), f"the density of {name}")
     for (densities, differences, distances), (axis, ladder) in zip(rows, found, strict=True):
         key, fixed = RESOLUTION_KEY[axis], "m" if axis == "space" else "n"
         y, sizes, (*levels, reference) = (
@@ -33,19 +35,15 @@ def convergence_figure(result: Result) -> Figure:
             result[f"{axis}_{key}"],
             result[f"{axis}_pdf"],
         )
-        margins = Z_95 * result[f"{axis}_difference_standard_error"]
+        error = result[f"{axis}_difference_standard_error"]
+        bands = stored_band(result, f"{axis}_difference", result[f"{axis}_pdf"] - reference, error)
         colours = colormaps["viridis"](np.linspace(0.85, 0.1, len(levels)))
-        for size, pdf, margin, colour in zip(sizes, levels, margins, colours, strict=False):
+        for size, pdf, colour, low, high, reliable in zip(
+            sizes, levels, colours, *bands, strict=False
+        ):
             densities.plot(y, pdf, color=colour, linewidth=1.2, label=f"{key} = {size}")
             differences.plot(y, pdf - reference, color=colour, linewidth=1.2)
-            differences.fill_between(
-                y,
-                pdf - reference - margin,
-                pdf - reference + margin,
-                color=colour,
-                alpha=0.25,
-                lw=0,
-            )
+            draw_band(differences, y, low, high, reliable, colour)
         densities.plot(y, reference, ":", color="black", label=f"{key} = {sizes[-1]}")
         shared = {"xlabel": name, "xlim": shown_range(y, reference)}
         densities.set(
@@ -65,30 +63,32 @@ def _distances(axes: Axes, axis: Axis, ladder: dict[str, Any]) -> None:
         say(axes, "The densities are identical.")
         return
     sizes = [level[key] for level in levels]
-    for resolved, style in (
-        (True, {"label": "L¹ distance"}),
-        (False, {"label": "not fitted", "mfc": "white", "ls": ""}),
-    ):
-        if chosen := [level for level in levels if level["resolved"] == resolved]:
-            x, y, intervals = ([level[name] for level in chosen] for name in (key, "l1", "ci"))
-            error_bars(axes, x, y, intervals, color=BLUE, **style)
+    reference = f"against {key} = {ladder['reference'][key]}"
+    series = [(levels, BLUE, "o", reference)]
+    if fits_successive(ladder):
+        series.append(
+            ([level["next"] for level in levels[:-1]], VERMILION, "s", "against the next")
+        )
+    for entries, colour, marker, label in series:
+        values, intervals = ([entry[name] for entry in entries] for name in ("l1", "ci"))
+        style = {"color": colour, "marker": marker, "mfc": "white", "label": label}
+        error_bars(axes, sizes[: len(entries)], values, intervals, **style)
+    entries, colour, marker, _ = series[-1]
+    if fitted := [k for k, reason in enumerate(fit_reasons(ladder)) if reason == "yes"]:
+        x, y = [sizes[k] for k in fitted], [entries[k]["l1"] for k in fitted]
+        axes.plot(x, y, marker, color=colour, zorder=3, label="fitted")
     if "exact_l1" in levels[0]:  # the estimate has no noise then, and a floor at round-off
         axes.plot(
             sizes, [level["exact_l1"] for level in levels], "x", color="black", ms=8, label="exact"
         )
     else:
-        axes.plot(
-            sizes,
-            [level["noise_floor"] for level in levels],
-            "_--",
-            color=GREY,
-            label="noise floor",
-        )
+        floors = [entry["noise_floor"] for entry in entries]
+        axes.plot(sizes[: len(floors)], floors, "_--", color=GREY, label="noise floor of the fit")
     title = (
-        "No order: too few levels"
+        f"No order: {no_order_reason(ladder)}"
         if ladder["order"] is None
-        else f"Observed order {Estimate(ladder['order'], ladder['ci'])}"
+        else f"Observed order {order_estimate(ladder)}"
     )
-    axes.set(title=title, xlabel=RESOLUTION_LABEL[axis], ylabel="L¹ distance to the reference")
+    axes.set(title=title, xlabel=RESOLUTION_LABEL[axis], ylabel="L¹ distance")
     log_log(axes, sizes)
-    axes.legend()
+    legend_below(axes, all(level.get("reliable", True) for level in levels))

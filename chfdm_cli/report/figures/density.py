@@ -1,11 +1,14 @@
 """A density and its band, over a histogram of plain samples."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from chfdm_cli.report.figures.style import BLUE, GREY, VERMILION, panels
-from chfdm_cli.report.tables.shared import Z_95
+from chfdm_cli.report.tables.density import l1_error_text
+from chfdm_cli.report.tables.shared import stored_band
 from chfdm_cli.results.findings import Array
 from chfdm_cli.results.result import Result
 
@@ -24,37 +27,60 @@ def shown_range(y: Array, pdf: Array) -> tuple[float, float]:
     return low - margin, high + margin
 
 
+def draw_band(
+    axes: Axes,
+    y: Array,
+    low: Array,
+    high: Array,
+    reliable: Array,
+    colour: Any,
+    labelled: bool = False,
+) -> None:
+    """Filled where it is reliable, and hatched elsewhere."""
+    doubtful = np.convolve(~reliable, np.ones(3), "same") > 0
+    for where, label, style in (
+        (reliable, "pointwise 95% band", {"facecolor": colour}),
+        (
+            doubtful,
+            "band, unreliable",
+            {"facecolor": "none", "edgecolor": colour, "hatch": "/////"},
+        ),
+    ):
+        if where.any():
+            shown: dict[str, Any] = {"label": label} if labelled else {}
+            axes.fill_between(y, low, high, where, alpha=0.3, linewidth=0, **shown, **style)
+
+
 def density_figure(result: Result) -> Figure:
     summary, config = result.summary, result.config
     figure, ((axes,), (below,)) = panels(
         result, 2, 1, (7, 2.4), f"n = {config.n}, m = {config.m}", (3.2, 1)
     )
-    y, pdf, margin = result["y"], result["pdf"], Z_95 * result["pdf_standard_error"]
+    y, pdf = result["y"], result["pdf"]
+    low, high, reliable = stored_band(result, "pdf", pdf, result["pdf_standard_error"])
     limits, step = shown_range(y, pdf), "mid" if summary["method"] == "histogram" else None
 
     if not step:
         _plain_histogram(axes, result, limits)
-    band = {"color": BLUE, "alpha": 0.3, "linewidth": 0, "step": step}
-    axes.fill_between(
-        y, np.maximum(pdf - margin, 0), pdf + margin, label="pointwise 95% band", **band
-    )
+    # A histogram's band is for the centres of its bins, so it is not drawn in steps.
+    draw_band(axes, y, np.maximum(low, 0), high, reliable, BLUE, labelled=True)
     line = {"color": BLUE, "linewidth": 1.4, "drawstyle": "steps-mid" if step else "default"}
     axes.plot(y, pdf, label=_NAMES[summary["method"]], **line)
     # The band is often thinner than the line, so it is drawn again on its own scale.
-    below.fill_between(y, -margin, margin, **band)
+    draw_band(below, y, low - pdf, high - pdf, reliable, BLUE)
     if "exact_pdf" in result:
         axes.plot(y, result["exact_pdf"], "--", color=VERMILION, label="exact")
         below.plot(y, result["exact_pdf"] - pdf, "--", color=VERMILION, linewidth=1)
     name = f"u({summary['t']:g}, {summary['x']:.4g})"
     axes.set(
-        title=f"Density of {name}: estimated L¹ error {summary['l1_error']:.2g}",
+        title=f"Density of {name}: estimated L¹ error {l1_error_text(summary)}",
         ylabel="density",
         xlim=limits,
     )
     axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
     axes.tick_params(labelbottom=False)
     axes.legend()
-    below.set(xlabel=name, ylabel="band minus\nestimate", xlim=limits)
+    below.set(xlabel=name, ylabel="each minus\nthe estimate", xlim=limits)
     return figure
 
 

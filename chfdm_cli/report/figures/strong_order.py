@@ -16,8 +16,7 @@ from chfdm_cli.report.figures.style import (
     say,
     slope_line,
 )
-from chfdm_cli.report.tables.shared import ladders
-from chfdm_cli.report.typesetting import Estimate
+from chfdm_cli.report.tables.shared import ladders, order_estimate
 from chfdm_cli.results.result import Result
 
 _THEORY = {"space": "1", "time": "3/8"}
@@ -26,7 +25,7 @@ _THEORY = {"space": "1", "time": "3/8"}
 def strong_order_figure(result: Result) -> Figure:
     summary, found = result.summary, ladders(result)
     detail = f"T = {result.config.T:g}, x = {summary['x']:.4g}, ζ = {summary['zeta']:g}"
-    figure, (row,) = panels(result, 1, len(found), (5, 4), detail)
+    figure, (row,) = panels(result, 1, len(found), (5, 4.4), detail)
     for axes, (axis, ladder) in zip(row, found, strict=True):
         if min(level["error"] for level in ladder["levels"]) > 0:
             _ladder(axes, axis, ladder)
@@ -67,9 +66,17 @@ def _ladder(axes: Axes, axis: Axis, ladder: dict[str, Any]) -> None:
         axes.plot(sizes, exact, "x", color="black", ms=8, zorder=3, label="exact root mean square")
     fixed = "m" if axis == "space" else "n"
     axes.set(
-        title=f"{axis.capitalize()}: order {Estimate(ladder['order'], ladder['ci'])}",
+        title=f"{axis.capitalize()}: order {order_estimate(ladder)}",
         xlabel=f"{RESOLUTION_LABEL[axis]}  (at {fixed} = {ladder['reference'][fixed]})",
         ylabel=r"error  $(\mathrm{E}\,|\cdot|^\zeta)^{1/\zeta}$",
     )
     log_log(axes, sizes)
-    axes.legend()
+    legend_below(axes, all(level.get("reliable", True) for level in levels))
+
+
+def legend_below(axes: Axes, reliable: bool) -> None:
+    """Outside the panel, where no error bar can reach it."""
+    title = None if reliable else "The error bars are unreliable."
+    axes.legend(
+        loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, title=title, title_fontsize=8.5
+    )

@@ -2,8 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
 from chfdm_cli.config.schema import AXES, RESOLUTION_KEY, Axis
 from chfdm_cli.report.typesetting import Estimate
+from chfdm_cli.results.findings import Array
 from chfdm_cli.results.result import Result
 
 Z_95 = 1.959964
@@ -13,10 +16,18 @@ def ladders(result: Result) -> list[tuple[Axis, dict[str, Any]]]:
     return [(axis, result.summary[axis]) for axis in AXES if axis in result.summary]
 
 
-def normal_estimate(value: float, standard_error: float | None) -> Estimate:
-    if standard_error is None:
-        return Estimate(value)
-    return Estimate(value, (value - Z_95 * standard_error, value + Z_95 * standard_error))
+def stored_band(result: Result, name: str, value: Array, error: Array) -> tuple[Array, ...]:
+    """The two ends of a band, and where it is reliable. Older files hold only a standard error."""
+    if f"{name}_low" in result:
+        return result[f"{name}_low"], result[f"{name}_high"], result[f"{name}_reliable"] > 0
+    return value - Z_95 * error, value + Z_95 * error, np.ones(value.shape, dtype=bool)
+
+
+def estimate(entry: dict[str, Any] | None, key: str, prefix: str = "") -> Estimate:
+    """An entry's `key`, with its `ci` and `reliable`."""
+    if entry is None:
+        return Estimate(None)
+    return Estimate(entry[key], entry[f"{prefix}ci"], entry.get(f"{prefix}reliable", True))
 
 
 def against(axis: Axis, ladder: dict[str, Any]) -> str:
@@ -26,4 +37,4 @@ def against(axis: Axis, ladder: dict[str, Any]) -> str:
 
 
 def order_estimate(entry: dict[str, Any]) -> Estimate:
-    return Estimate(entry["order"], entry["ci"])
+    return estimate(entry, "order")

@@ -3,15 +3,15 @@
 from typing import Any
 
 from chfdm_cli.config.schema import RESOLUTION_KEY
-from chfdm_cli.report.tables.shared import against, ladders, order_estimate
+from chfdm_cli.report.tables.shared import against, estimate, ladders, order_estimate
 from chfdm_cli.report.typesetting import Cell, Estimate, Table
 from chfdm_cli.results.result import Result
 
 _NORM_NAMES = {"l2": "L2 norm", "max": "maximum norm", "worst_x": "largest over x"}
 
 
-def _error(entry: dict[str, Any] | None) -> Estimate | None:
-    return Estimate(entry["error"], entry["ci"]) if entry else None
+def _error(entry: dict[str, Any] | None) -> Estimate:
+    return estimate(entry, "error")
 
 
 def strong_order_tables(result: Result) -> list[Table]:
@@ -27,7 +27,7 @@ def strong_order_tables(result: Result) -> list[Table]:
                 level[key],
                 _error(level),
                 _error(level["next"]),
-                Estimate(level["local_order"], level["local_order_ci"]),
+                estimate(level, "local_order", "local_order_"),
             ]
             for level in levels
         ]
@@ -47,6 +47,10 @@ def strong_order_tables(result: Result) -> list[Table]:
         rows = [[level[key], *(_error(level[norm]) for norm in _NORM_NAMES)] for level in levels]
         rows.append(["order", *(order_estimate(ladder["norms"][norm]) for norm in _NORM_NAMES)])
         found.append(
-            Table(f"The error in {axis} over the whole domain.", [key, *_NORM_NAMES.values()], rows)
+            Table(
+                f"The error in {axis} over the whole domain, with 95% intervals.",
+                [key, *_NORM_NAMES.values()],
+                rows,
+            )
         )
     return found

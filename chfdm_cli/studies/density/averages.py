@@ -7,7 +7,12 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.results.findings import Rows
-from chfdm_cli.statistics.conditional import cell_densities, cell_edges, conditional_cdfs
+from chfdm_cli.statistics.conditional import (
+    cell_densities,
+    cell_edges,
+    cell_width,
+    conditional_cdfs,
+)
 from chfdm_cli.statistics.curves import CUBIC, Curves
 from chfdm_cli.statistics.moments import RunningMoments, slices
 
@@ -32,7 +37,7 @@ class StoredCurves:
         )
         self._count = count
         self.edges = cell_edges(next(self._slices(_GRID_SAMPLES)))
-        self.cell = float(self.edges[1] - self.edges[0])
+        self.cell = cell_width(self.edges)
         self.y = self.edges[:-1] + self.cell / 2
         self._check = RunningMoments()
 

@@ -8,24 +8,33 @@ import numpy as np
 
 from chfdm_cli.results.findings import Findings, Rows
 from chfdm_cli.runner.study import Batch, Cost
-from chfdm_cli.statistics.conditional import conditional_moments, unresolved_mass
+from chfdm_cli.statistics.conditional import conditional_moments, polyline_error, unresolved_mass
 from chfdm_cli.statistics.estimators import DensityEstimate, kernel_estimate
 from chfdm_cli.statistics.gaussian import mean_absolute
+from chfdm_cli.statistics.means import estimate_mean
 from chfdm_cli.statistics.moments import RunningMoments
 from chfdm_cli.studies.base import FEWEST_SAMPLES
 from chfdm_cli.studies.density.averages import StoredCurves
-from chfdm_cli.studies.density.estimate import DensityStudy
+from chfdm_cli.studies.density.estimate import PROBABILITIES, DensityStudy
 from chfdm_cli.studies.density.sampler import sampler, sampling_cost
+from chfdm_cli.studies.density.trial import trial
 
 _NEGLIGIBLE, _SERIOUS = 1e-3, 0.1
 _POOR_SPREAD = 0.3  # one sample's L¹ error, above which a kernel estimate may compete
 _TRIAL_SAMPLES = 10_000
+_RANKED_SAMPLES = 2**21
 
 
 @dataclass(frozen=True)
 class ConditionalDensity(DensityStudy):
     def cost(self) -> Cost:
         return sampling_cost(self.config, self.grids)
+
+    def measured_cost(self) -> Cost:
+        return trial(self.config, (tuple(self.grids),)).cost
+
+    def seconds_per_node_step(self) -> float:
+        return trial(self.config, (tuple(self.grids),)).seconds_per_node_step
 
     def prepare(self) -> None:
         sampler(self.config, self.grids)
@@ -38,11 +47,13 @@ class ConditionalDensity(DensityStudy):
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
         curves = StoredCurves(stored, self.samples)
-        pdf, cdf, moments = RunningMoments(), RunningMoments(), RunningMoments()
+        pdf, means, cdf, variance = RunningMoments(), RunningMoments(), np.zeros(()), 0.0
         for laws in curves.laws():
             pdf.add(laws.pdfs[:, 0])
-            cdf.add(laws.cdfs[:, 0])
-            moments.add(conditional_moments(laws.curves[0]))
+            own_means, own_variances = conditional_moments(laws.curves[0]).T
+            means.add(own_means)
+            cdf = cdf + laws.cdfs[:, 0].sum(axis=0) / self.samples
+            variance += own_variances.sum() / self.samples
         parts = {
             "sampling": float(curves.l1(mean_absolute(0.0, pdf.standard_error))),
             "interpolation": float(curves.l1(curves.interpolation_change[0])),
@@ -56,28 +67,40 @@ class ConditionalDensity(DensityStudy):
             + parts["grid"]
         )
         l1_error = min(l1_error, 2.0)  # no two densities are further apart
-        middle_cdf = np.maximum.accumulate(np.clip((cdf.mean[:-1] + cdf.mean[1:]) / 2, 0, 1))
-        estimate = DensityEstimate(
-            curves.y, pdf.mean, middle_cdf, pdf.standard_error, l1_error, curves.cell
-        )
-        figures = {
-            "solves": curves.solves,
-            "mean": float(moments.mean[0]),
-            "mean_standard_error": float(moments.standard_error[0]),
-            "std": math.sqrt(moments.mean[1] + moments.std[0] ** 2),
-            "l1_error_parts": parts,
-        }
         warnings = [
-            f"the {name} error ({parts[name]:.2g}) is large, because {cause}. "
-            "It is counted in the L1 error but not in the band."
+            f"the band and the L1 error are unreliable: the {name} error ({parts[name]:.2g}) is "
+            f"large, because {cause}."
             for name, cause in (
                 ("interpolation", "u depends very steeply on the noise"),
                 ("grid", "the law has a spike or a long tail that its grid does not resolve"),
             )
             if parts[name] > max(min(parts["sampling"], _SERIOUS), _NEGLIGIBLE)
         ]
+        resolved, band = not warnings, estimate_mean(pdf)
+        bias = polyline_error(pdf.mean) + np.abs(curves.interpolation_change[0])
+        estimate = DensityEstimate(
+            curves.y,
+            pdf.mean,
+            np.maximum.accumulate(np.clip((cdf[:-1] + cdf[1:]) / 2, 0, 1)),
+            pdf.standard_error,
+            low=np.maximum(pdf.mean - np.hypot(pdf.mean - band.low, bias), 0),
+            high=pdf.mean + np.hypot(band.high - pdf.mean, bias),
+            reliable=band.reliable & (pdf.mean > 0) & resolved,
+            l1_error=l1_error,
+            width=curves.cell,
+            resolved=resolved,
+        )
+        quantiles = np.interp(PROBABILITIES, estimate.cdf, estimate.y, np.nan, np.nan)
+        if not resolved or np.isnan(quantiles).any():  # the plain samples need no grid
+            plain = stored["plain"][: min(self.samples, _RANKED_SAMPLES)]
+            quantiles = np.quantile(plain, PROBABILITIES)
+        figures = {
+            "solves": curves.solves,
+            "std": math.sqrt(variance + means.std**2),
+            "l1_error_parts": parts,
+        }
         warnings += self._gain_warnings(stored["plain"], parts["sampling"], curves.solves)
-        return self.findings(estimate, figures, warnings)
+        return self.findings(estimate, quantiles, estimate_mean(means), figures, warnings)
 
     def _gain_warnings(self, plain: Rows, l1_error: float, solves: int) -> list[str]:
         if self.samples < FEWEST_SAMPLES or l1_error * math.sqrt(self.samples) < _POOR_SPREAD:

@@ -1,14 +1,20 @@
 """What the three estimators of one density share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from chfdm_cli.arrays import Floats
 from chfdm_cli.exact.linear import LinearCase
-from chfdm_cli.results.findings import Findings, Variable, coordinate
+from chfdm_cli.results.findings import Array, Findings, Variable, coordinate
 from chfdm_cli.statistics.estimators import DensityEstimate
 from chfdm_cli.statistics.gaussian import normal_pdf
-from chfdm_cli.studies.base import SchemeStudy, config_grid, few_samples
+from chfdm_cli.statistics.means import MeanEstimate
+from chfdm_cli.studies.base import FEWEST_SAMPLES, SchemeStudy, config_grid, few_samples
 from chfdm_cli.studies.density.target import density_time, refuse_without_density
+
+PROBABILITIES = (0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
 
 
 @dataclass(frozen=True)
@@ -36,19 +42,43 @@ class DensityStudy(SchemeStudy):
         return super().warnings() + few_samples(self.samples)
 
     def findings(
-        self, estimate: DensityEstimate, figures: dict[str, Any], warnings: list[str]
+        self,
+        estimate: DensityEstimate,
+        quantiles: Floats,
+        centre: MeanEstimate,
+        figures: dict[str, Any],
+        warnings: list[str],
     ) -> Findings:
-        config = self.config
-        curves = {
+        """`quantiles` are those of `PROBABILITIES`, and `centre` estimates the law's mean."""
+        config, enough = self.config, self.samples >= FEWEST_SAMPLES
+        estimate = replace(estimate, reliable=estimate.reliable & enough)
+        curves: dict[str, Array] = {
             "pdf": estimate.pdf,
             "cdf": estimate.cdf,
             "pdf_standard_error": estimate.standard_error,
+            "pdf_low": estimate.low,
+            "pdf_high": estimate.high,
+            "pdf_reliable": estimate.reliable.astype(np.int8),
         }
+        rows = [
+            {"probability": probability, "y": y}
+            | dict(zip(("pdf", "ci", "reliable"), estimate.at_quantile(y), strict=True))
+            for probability, y in zip(PROBABILITIES, quantiles.tolist(), strict=True)
+        ]
         summary = self._question() | {
             "samples": self.samples,
+            "mean": float(centre.mean),
+            "mean_standard_error": float(centre.std) / self.samples**0.5,
+            **centre.entry(prefix="mean_"),
             **figures,
             "l1_error": estimate.l1_error,
+            "l1_error_reliable": estimate.resolved and enough,
+            "quantiles": rows,
         }
+        doubted = [f"{row['probability']:.0%}" for row in rows if not row["reliable"]]
+        if enough and estimate.resolved and doubted:
+            warnings = [*warnings, self._band_warning(doubted)]
+        warnings = warnings + (centre.warnings("the mean") if enough else [])
         if linear := LinearCase.of(config.problem):
             mean, std = linear.law(config_grid(config), density_time(config), config.density.x)
             curves["exact_pdf"] = normal_pdf(estimate.y, mean, std)
@@ -57,6 +87,16 @@ class DensityStudy(SchemeStudy):
             name: Variable(("y",), curve) for name, curve in curves.items()
         }
         return Findings(summary | {"warnings": self.warnings() + warnings}, variables)
+
+    def _band_warning(self, quantiles: list[str]) -> str:
+        cause = (
+            "a few samples decide the density there. Use more samples"
+            if self.config.density.method == "conditional"
+            else "the density bends too sharply there for this smoothing. Use more samples, or "
+            "--method conditional"
+        )
+        places = ", ".join(quantiles) + " quantile" + "s" * (len(quantiles) > 1)
+        return f"the band is unreliable at the {places}: {cause}."
 
     def _question(self) -> dict[str, Any]:
         return {

@@ -11,7 +11,12 @@ from chfdm_cli.config.schema import Config
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.simd.blocks import LANES
-from chfdm_cli.statistics.conditional import cell_densities, cell_edges, conditional_cdfs
+from chfdm_cli.statistics.conditional import (
+    cell_densities,
+    cell_edges,
+    cell_width,
+    conditional_cdfs,
+)
 from chfdm_cli.statistics.curves import Curves
 from chfdm_cli.studies.base import working_bytes
 from chfdm_cli.studies.density.direction import directions, steps_needed
@@ -40,12 +45,12 @@ class Sampler:
         densities = cell_densities(conditional_cdfs(curves, edges), edges)
         self._typical_slope = curves.typical_slope()
         # The L¹ sampling error of one sample.
-        self._spread = np.abs(densities - densities.mean(axis=0)).mean(axis=0).sum() * (
-            edges[1] - edges[0]
+        self._spread = np.abs(densities - densities.mean(axis=0)).mean(axis=0).sum() * cell_width(
+            edges
         )
 
     def curves(self, wanted: range) -> Batch:
-        samples = np.arange(wanted.start, wanted.stop)
+        samples = np.array(wanted)
         plain, own_z, values = _first_solves(self._lines, samples)
         tolerances = _ERROR_SHARE * self._spread / np.sqrt(np.maximum(samples, _LEAST_COUNT))
         tolerances = np.maximum(tolerances, _LEAST_TOLERANCE)

@@ -1,6 +1,5 @@
 """The density from plain samples, by a kernel estimate or a histogram."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,8 +13,10 @@ from chfdm_cli.solvers.banded.stepper import Stepper
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.solvers.recorder import Recorder
 from chfdm_cli.statistics.estimators import histogram_estimate, kernel_estimate
+from chfdm_cli.statistics.means import estimate_mean
+from chfdm_cli.statistics.moments import RunningMoments, slices
 from chfdm_cli.studies.base import config_grid, working_bytes
-from chfdm_cli.studies.density.estimate import DensityStudy
+from chfdm_cli.studies.density.estimate import PROBABILITIES, DensityStudy
 from chfdm_cli.studies.density.target import density_probe, density_time, refuse_if_constant
 
 _ESTIMATORS = {
@@ -60,15 +61,21 @@ class PlainDensity(DensityStudy):
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
         values = stored["plain"][: self.samples]
         estimator, width_name = _ESTIMATORS[self.config.density.method]
-        estimate, std = estimator(values), float(values.std(ddof=1))
-        figures = {
-            "solves": self.samples,
-            "mean": float(values.mean()),
-            "mean_standard_error": std / math.sqrt(self.samples),
-            "std": std,
-            width_name: estimate.width,
-        }
-        return self.findings(estimate, figures, [])
+        estimate, centre = (
+            estimator(values),
+            estimate_mean(RunningMoments(slices(values, len(values)))),
+        )
+        figures = {"solves": self.samples, "std": float(centre.std), width_name: estimate.width}
+        spike = (
+            "the band and the L1 error are unreliable: the law has a spike that this estimate "
+            f"smooths away, so its L1 error may be well above {estimate.l1_error:.2g}. The "
+            "quantiles and the distribution function are the samples' own, and are not affected."
+        )
+        # Smoothing would widen the quantiles.
+        quantiles = np.quantile(values, PROBABILITIES)
+        return self.findings(
+            estimate, quantiles, centre, figures, [spike] * (not estimate.resolved)
+        )
 
 
 @dataclass(frozen=True)

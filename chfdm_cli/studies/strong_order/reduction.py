@@ -12,7 +12,9 @@ from chfdm_cli.exact.linear import LinearCase
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.statistics.bootstrap import Bootstrap
-from chfdm_cli.statistics.moments import slices
+from chfdm_cli.statistics.means import heaviness
+from chfdm_cli.statistics.moments import RunningMoments, slices
+from chfdm_cli.statistics.rectified import hull, plausible_maxima
 from chfdm_cli.statistics.slopes import fitted_order, local_orders
 from chfdm_cli.studies.base import FEWEST_SAMPLES
 from chfdm_cli.studies.strong_order.diagnoses import fits_successive, resolutions, too_coarse
@@ -20,7 +22,8 @@ from chfdm_cli.studies.strong_order.diagnoses import fits_successive, resolution
 THEORY = {"space": 1.0, "time": 0.375}
 _ROUND_OFF = 1e-11  # relative to the solution's size
 _SLOW = 0.92  # of the theory's order: below it, the ladder itself is examined
-_LARGEST_SHARE = 0.25  # of a moment, that one sample may carry before the tails are called heavy
+# Twice a plain mean's limit: a logarithm takes up much skewness, and this is the worst of dozens.
+_MOST_HEAVINESS = 2.0
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class _Errors:
 
     against_reference: Floats
     against_next: Floats  # the last level's next is the reference
+    corrected: Sequence["_Errors"] = ()  # if this is biased, intervals span these instead
 
 
 def reduce_ladder(
@@ -46,27 +50,35 @@ def reduce_ladder(
 
     round_off = _ROUND_OFF * moment("size")[0]
 
+    heavy = _has_heavy_tails(config, axis, stored)
+    reliable = section.samples >= FEWEST_SAMPLES and not heavy
+
     def fitted(errors: _Errors) -> Floats:
         return errors.against_next[:, :-1] if successive else errors.against_reference
 
     def order(errors: _Errors) -> dict[str, Any]:
         values = fitted(errors)
         if values.shape[1] < 2 or values[0].min() <= round_off:
-            return {"order": None, "ci": None}
-        orders = fitted_order(sizes[: values.shape[1]], values)
-        return {"order": float(orders[0]), "ci": bootstrap.interval(orders)}
-
-    def error(values: Floats, level: int) -> dict[str, Any]:
+            return {"order": None, "ci": None, "reliable": False}
+        used = sizes[: values.shape[1]]
+        each = [fitted_order(used, fitted(own)) for own in errors.corrected or [errors]]
         return {
-            "error": float(values[0, level]),
-            "ci": bootstrap.positive_interval(values[:, level]),
+            "order": float(fitted_order(used, values[0])),
+            "ci": hull(*map(bootstrap.interval, each)),
+            "reliable": reliable,
         }
+
+    def error(errors: _Errors, level: int, against: str = "against_reference") -> dict[str, Any]:
+        value = float(getattr(errors, against)[0, level])
+        each = [getattr(own, against)[:, level] for own in errors.corrected or [errors]]
+        interval = hull(*map(bootstrap.positive_interval, each), [value, value])
+        return {"error": value, "ci": interval, "reliable": reliable}
 
     at_x = _Errors(moment("difference"), moment("difference", _to_next))
     norms = {
         "l2": _Errors(moment("l2"), moment("next_l2")),
         "max": _Errors(moment("max"), moment("next_max")),
-        "worst_x": _Errors(moment("profile").max(axis=2), moment("profile", _to_next).max(axis=2)),
+        "worst_x": _largest(moment("profile"), moment("profile", _to_next)),
     }
     headline = order(at_x)
     local = local_orders(sizes[: fitted(at_x).shape[1]], fitted(at_x))
@@ -74,27 +86,28 @@ def reduce_ladder(
     def local_order(level: int) -> dict[str, Any]:
         """From the level before to this one."""
         if headline["order"] is None or not 0 < level <= local.shape[1]:
-            return {"local_order": None, "local_order_ci": None}
+            return {"local_order": None, "local_order_ci": None, "local_order_reliable": False}
         return {
             "local_order": float(local[0, level - 1]),
             "local_order_ci": bootstrap.interval(local[:, level - 1]),
+            "local_order_reliable": reliable,
         }
 
     levels = [
         {
             "n": grid.n,
             "m": grid.m,
-            **error(at_x.against_reference, level),
-            "next": error(at_x.against_next, level) if level + 1 < len(sizes) else None,
+            **error(at_x, level),
+            "next": error(at_x, level, "against_next") if level + 1 < len(sizes) else None,
             **local_order(level),
-            **{name: error(errors.against_reference, level) for name, errors in norms.items()},
+            **{name: error(errors, level) for name, errors in norms.items()},
         }
         for level, grid in enumerate(grids[:-1])
     ]
     if linear := LinearCase.of(config.problem):
         rms = moment("difference", zeta=2)
         for level, grid in enumerate(grids[:-1]):
-            levels[level]["rms"] = error(rms, level)
+            levels[level]["rms"] = error(_Errors(rms, rms), level)
             levels[level]["exact_rms"] = linear.rms_gap(grid, grids[-1], section.x)
     slow = _SLOW * THEORY[axis]
     coarse = (
@@ -116,7 +129,13 @@ def reduce_ladder(
             f"the {axis} errors at x = {section.x:g} are zero or at round-off, so they have no "
             "order. That happens on the boundary, and without noise. Change x or sigma."
         ]
-    warnings = _tail_warnings(config, axis, stored[f"{axis}_difference"], at_x.against_reference[0])
+    warnings = []
+    if heavy:
+        warnings.append(
+            f"the intervals of all {axis} errors and orders are unreliable: the tails are heavy, "
+            "so a few samples decide an error, and a level that has met none of them understates "
+            "its own. Use more samples, or a smaller zeta."
+        )
     if coarse:
         warnings.append(
             f"the {axis} ladder is too coarse to show the order for this T, f and sigma. "
@@ -130,13 +149,21 @@ def _to_next(differences: Floats) -> Floats:
     return np.diff(differences, axis=1, append=0)
 
 
-def _tail_warnings(config: Config, axis: Axis, differences: Rows, errors: Floats) -> list[str]:
+def _largest(against_reference: Floats, against_next: Floats) -> _Errors:
+    corrected = map(_Errors, plausible_maxima(against_reference), plausible_maxima(against_next))
+    return _Errors(against_reference.max(axis=2), against_next.max(axis=2), list(corrected))
+
+
+def _has_heavy_tails(config: Config, axis: Axis, stored: Mapping[str, Rows]) -> bool:
+    """Judged from all levels and norms at once: a path that parts from the reference is rarest on
+    the finest level, whose own samples may well show none."""
     count, zeta = config.strong_order.samples, config.strong_order.zeta
-    largest = np.max([np.abs(part).max(axis=0) for part in slices(differences, count)], axis=0)
-    share = float(np.max((largest / np.maximum(errors, 1e-300)) ** zeta)) / count
-    if count < FEWEST_SAMPLES or share < _LARGEST_SHARE:
-        return []
-    return [
-        f"one sample carries {share:.0%} of a {axis} error's moment. The tails are heavy, so the "
-        "intervals may be too narrow. Use more samples, or a smaller zeta."
-    ]
+    if count < FEWEST_SAMPLES:
+        return False  # that has a warning of its own
+    for name in ("difference", "l2", "max", "next_l2", "next_max"):
+        rows = stored[f"{axis}_{name}"]
+        unit = np.max([np.abs(part).max(axis=0) for part in slices(rows, count)], axis=0) + 1e-300
+        powers = RunningMoments(np.abs(part / unit) ** zeta for part in slices(rows, count))
+        if heaviness(powers).max() > _MOST_HEAVINESS:
+            return True
+    return False

@@ -1,0 +1,1 @@
+"""Measures how often chfdm's intervals cover the truth. docs/calibration.md gives the method."""

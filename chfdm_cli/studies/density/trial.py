@@ -1,0 +1,46 @@
+"""Measures what a density will cost, by making a few of its samples, refinement and all."""
+
+import time
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from chfdm_cli.config.schema import Config
+from chfdm_cli.problem.grid import Grid
+from chfdm_cli.runner.study import Cost
+from chfdm_cli.simd.blocks import LANES
+from chfdm_cli.studies.density.sampler import FIRST_NODES, sampler, sampling_cost
+
+_NODE_STEPS, _MOST_SAMPLES = 5e6, 128
+
+
+@dataclass(frozen=True)
+class Trial:
+    cost: Cost
+    seconds_per_node_step: float
+
+
+def ladders_cost(config: Config, ladders: tuple[tuple[Grid, ...], ...]) -> Cost:
+    costs = [sampling_cost(config, grids) for grids in ladders]
+    return Cost(
+        node_steps=sum(cost.node_steps for cost in costs),
+        stored_bytes=sum(cost.stored_bytes for cost in costs),
+        working_bytes=sum(cost.working_bytes for cost in costs),
+    )
+
+
+@lru_cache(maxsize=2)
+def trial(config: Config, ladders: tuple[tuple[Grid, ...], ...]) -> Trial:
+    least, total = ladders_cost(config, ladders), config.density.samples
+    count = min(total, _MOST_SAMPLES, LANES * (1 + int(_NODE_STEPS / least.node_steps / LANES)))
+    spread = range(0, total, total // count)[:count]  # later samples are refined further
+    node_steps = stored_bytes = seconds = 0.0
+    for grids in ladders:
+        ready, start = sampler(config, grids), time.perf_counter()
+        batch = ready.curves(spread)
+        seconds += (time.perf_counter() - start) / count
+        solves = (1 + batch["node_count"].mean()) / (1 + len(FIRST_NODES))
+        node_steps += solves * sampling_cost(config, grids).node_steps
+        # Each node also has a place in its axis's index.
+        stored_bytes += sum(rows.nbytes for rows in (*batch.values(), batch["node_z"])) / count
+    cost = replace(least, node_steps=node_steps, stored_bytes=stored_bytes)
+    return Trial(cost, seconds / node_steps)

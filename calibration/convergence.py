@@ -64,10 +64,12 @@ class Distances(Case):
 
 _TIME = {"density.time": {"m": [2, 4, 8, 16], "reference": 64}}
 _SPACE = {"density.space": {"n": [4, 8, 16, 32], "reference": 64}}
-_QUENCH = {"density.time": {"m": [16, 32, 64], "reference": 128}}
+_MARGINAL = {"density.space": {"n": [8, 16, 32], "reference": 64}}
+_TWO_MODES = {"density.time": {"m": [16, 32, 64], "reference": 128}}
 CASES = [
     Distances("Cubic, time", 512, {"n": 2} | _TIME, easy=True),
     Distances("Cubic, T = 1, time", 128, laws.SMOOTH | _TIME),
     Distances("Near the floor, space", 256, _SPACE),
-    Distances("Two modes, time", 128, laws.TWO_MODES | _QUENCH),
+    Distances("At the floor, space", 384, _MARGINAL),
+    Distances("Two modes, time", 128, laws.TWO_MODES | _TWO_MODES),
 ]

@@ -34,7 +34,7 @@ class Density(Case):
             near = np.abs(y - at).argmin()
             interval = low[near], high[near]
             yield Coverage("band", probability, interval, truth.at(y[near]), reliable[near])
-        for row in summary["quantiles"]:
+        for row in (row for row in summary["quantiles"] if row["ci"]):
             which = f"{row['probability']} in the table"
             yield Coverage("band", which, row["ci"], truth.at(row["y"]), row["reliable"])
         yield Coverage("mean", "it", summary["mean_ci"], truth.mean, summary["mean_reliable"])

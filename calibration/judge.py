@@ -10,7 +10,6 @@ from calibration.measure import Case, Check, Coverage, StatedError
 
 HEADING = "| Case | Interval | Runs | Warned | Covered | Worst | Shortfall |\n" + "|---" * 7 + "|"
 _LEAST, _EASY_LEAST, _EASY_MOST, _EASY_WARNED, _FACTOR = 0.9, 0.93, 0.98, 0.05, 1.5
-_CHANCE = 0.01  # that a share exactly at its limit is called a shortfall
 
 
 @dataclass(frozen=True)
@@ -22,25 +21,32 @@ class Row:
         return "| " + " | ".join([*self.cells, "; ".join(self.shortfalls)]) + " |"
 
 
-def judged(case: Case, runs: Sequence[Sequence[Check]]) -> Iterator[Row]:
+def judged(case: Case, runs: Sequence[Sequence[Check]], chance: float = 0.01) -> Iterator[Row]:
+    """`chance` is how often a share that is exactly at its limit is called a shortfall."""
     for kind in dict.fromkeys(check.kind for run in runs for check in run):
         own = [found for run in runs if (found := [check for check in run if check.kind == kind])]
         trusted = [found for run in own if (found := [check for check in run if check.reliable])]
         warned = np.mean([not all(check.reliable for check in run) for run in own])
-        judge = _coverage if isinstance(own[0][0], Coverage) else _stated_error
-        figures, shortfalls = judge(trusted, case.easy) if trusted else (["-", "-"], [])
-        if case.easy and _below(1 - warned, len(own), 1 - _EASY_WARNED):
+        if not trusted:
+            figures, shortfalls = ["-", "-"], []
+        elif isinstance(own[0][0], Coverage):
+            figures, shortfalls = _coverage(trusted, case.easy, chance)
+        else:
+            figures, shortfalls = _stated_error(trusted)
+        if case.easy and _below(1 - warned, len(own), 1 - _EASY_WARNED, chance):
             shortfalls.append("warns too often")
         name = f"{case.name}, {case.samples:,} samples" + " (easy)" * case.easy
         yield Row([name, kind, str(len(own)), f"{warned:.1%}", *figures], shortfalls)
 
 
-def _below(share: float, runs: int, limit: float) -> bool:
+def _below(share: float, runs: int, limit: float, chance: float) -> bool:
     """Whether a share of so many runs is under the limit by more than chance explains."""
-    return bool(binom.cdf(round(share * runs), runs, limit) < _CHANCE)
+    return bool(binom.cdf(round(share * runs), runs, limit) < chance)
 
 
-def _coverage(runs: Sequence[Sequence[Coverage]], easy: bool) -> tuple[list[str], list[str]]:
+def _coverage(
+    runs: Sequence[Sequence[Coverage]], easy: bool, chance: float
+) -> tuple[list[str], list[str]]:
     hits: dict[object, list[bool]] = {}
     for check in (check for run in runs for check in run):
         hits.setdefault(check.which, []).append(check.covers)
@@ -49,16 +55,16 @@ def _coverage(runs: Sequence[Sequence[Coverage]], easy: bool) -> tuple[list[str]
     shortfalls = [
         f"{which} covers {sum(own)} of {len(own)}"
         for which, own in hits.items()
-        if _below(np.mean(own), len(own), _LEAST)
+        if _below(np.mean(own), len(own), _LEAST, chance)
     ]
-    if _below(share, len(runs), _EASY_LEAST if easy else _LEAST):
+    if _below(share, len(runs), _EASY_LEAST if easy else _LEAST, chance):
         shortfalls.append("too narrow")
-    if easy and _below(1 - share, len(runs), 1 - _EASY_MOST):
+    if easy and _below(1 - share, len(runs), 1 - _EASY_MOST, chance):
         shortfalls.append("too wide")
     return [f"{share:.1%}", f"{sum(worst)}/{len(worst)}"], shortfalls
 
 
-def _stated_error(runs: Sequence[Sequence[StatedError]], easy: bool) -> tuple[list[str], list[str]]:
+def _stated_error(runs: Sequence[Sequence[StatedError]]) -> tuple[list[str], list[str]]:
     stated, truth = np.mean([(check.stated, check.truth) for run in runs for check in run], axis=0)
     within = 1 / _FACTOR <= stated / truth <= _FACTOR
     return [f"{stated / truth:.2f} of the true", "-"], [] if within else ["misstated"]

@@ -45,7 +45,7 @@ class Estimate:
         if self.value is None:
             return "-"
         if not self._has_interval:
-            return f"{self.value:.{self._digits(4, self.spread)}g}"
+            return f"{self.value:.{self._digits(4, (self.spread or 0) / 100)}g}"
         low_end, high_end = self.interval or ()
         digits = self._digits(3, high_end - low_end)
         value, low, high = (
@@ -77,7 +77,7 @@ class Estimate:
 def told_apart(values: Sequence[float]) -> list[Estimate]:
     """Numbers with enough digits that no two different ones look alike."""
     gaps = [high - low for low, high in pairwise(sorted(set(values)))]
-    return [Estimate(value, spread=min(gaps, default=0) / 10) for value in values]
+    return [Estimate(value, spread=min(gaps, default=0) * 10) for value in values]
 
 
 Cell = str | int | float | Estimate | None

@@ -37,10 +37,12 @@ class DensityEstimate:
     is_histogram: bool = False
     one_sample: float = 0.0  # the most that one sample adds to the band
 
-    def at_quantile(self, point: float) -> tuple[float, list[float], bool]:
+    def at_quantile(self, point: float) -> tuple[float | None, list[float] | None, bool]:
         """The density, its interval, and whether that is reliable."""
+        if not self.y[0] <= point <= self.y[-1]:
+            return None, None, False
         pdf, low, high, trust = (
-            float(np.interp(point, self.y, curve, 0, 0))
+            float(np.interp(point, self.y, curve))
             for curve in (self.pdf, self.low, self.high, self.reliable)
         )
         if self.is_histogram:
@@ -144,7 +146,7 @@ def _estimate(
     l1_error = float(mean_absolute(bias, error).sum() + abs(1 - mass.sum()))
     mismatch, spike = _misplaced_mass(ordered, y, cdf)
     if spike:
-        cdf, l1_error = np.searchsorted(ordered, y, "right") / len(values), max(l1_error, mismatch)
+        cdf, l1_error = np.searchsorted(ordered, y, "right") / len(values), l1_error + mismatch
     low, high = np.minimum(band[0], mass) / cell, np.maximum(band[1], mass) / cell
     return DensityEstimate(
         y,

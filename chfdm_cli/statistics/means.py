@@ -22,6 +22,7 @@ FEWEST_FOR_A_MEAN = 30
 _EDGEWORTH, _UNSEEN = 1.45, 4.0  # the first is (2z² + 1)/6
 _MOST_SHRINK, _MOST_STRETCH = 0.3, 4.0  # in standard errors
 _MOST_KURTOSIS = 2.0  # times √count
+_ROUND_OFF = 1e-15
 
 
 @dataclass(frozen=True)
@@ -51,15 +52,18 @@ class MeanEstimate:
         return [f"the interval of {what} is unreliable: {cause}. Use {cure}."]
 
 
-def estimate_mean(moments: RunningMoments) -> MeanEstimate:
-    """For rows on disk, pass `RunningMoments(slices(rows, count))`."""
+def estimate_mean(moments: RunningMoments, negligible: Floats | float = 0.0) -> MeanEstimate:
+    """For rows on disk, pass `RunningMoments(slices(rows, count))`.
+
+    A standard error up to `negligible` is round-off, whose tails say nothing.
+    """
     count, mean, error = moments.count, moments.mean, moments.standard_error
     student, skewness = stdtrit(max(count - 1, 1), 0.975), moments.skewness
     far = student + np.minimum(_stretch(moments), _MOST_STRETCH)
     near = student - np.minimum(_EDGEWORTH * np.abs(skewness) / math.sqrt(count), _MOST_SHRINK)
     below, above = np.where(skewness < 0, (far, near), (near, far)) * error
-    enough = (count >= FEWEST_FOR_A_MEAN) | ((error == 0) & (count > 1))
-    reliable = np.asarray(enough & (heaviness(moments) <= 1))
+    constant = (count > 1) & (error <= np.maximum(negligible, _ROUND_OFF * np.abs(mean)))
+    reliable = np.asarray(constant | ((count >= FEWEST_FOR_A_MEAN) & (heaviness(moments) <= 1)))
     return MeanEstimate(count, mean, moments.std, mean - below, mean + above, reliable)
 
 

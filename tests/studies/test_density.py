@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -10,9 +11,11 @@ from chfdm_cli.statistics.bandwidth import bandwidth
 from chfdm_cli.statistics.conditional import conditional_cdfs, conditional_moments
 from chfdm_cli.statistics.curves import Curves
 from chfdm_cli.statistics.estimators import histogram_estimate, kernel_estimate
+from chfdm_cli.studies.density.conditional import ConditionalDensity
+from chfdm_cli.studies.density.convergence import DensityConvergence
 from tests import oracles
 from tests.oracles import cubic, wavy
-from tests.support import LINEAR, example, refusal, run_json, small, write_config, z_limit
+from tests.support import LINEAR, example, invoke, refusal, run_json, small, write_config, z_limit
 
 Y = np.linspace(-3.5, 3.5, 2801)
 ONE_NODE = {
@@ -61,10 +64,8 @@ def test_the_band_covers_the_exact_density_95_times_in_100():
     hits = 0
     for seed in range(seeds):
         result = chfdm.density(small(n=2, T=1), samples=128, seed=seed, workers=1)
-        pdf, error = (
-            np.interp(0.5, result["y"], result[name]) for name in ("pdf", "pdf_standard_error")
-        )
-        hits += abs(pdf - exact) < 1.96 * error
+        low, high = (np.interp(0.5, result["y"], result[name]) for name in ("pdf_low", "pdf_high"))
+        hits += low < exact < high
     assert stats.binomtest(int(hits), seeds, 0.95).pvalue > 1e-4
 
 
@@ -76,6 +77,10 @@ def test_the_linear_case_is_its_gaussian():
     assert [summary["mean"], summary["std"]] == pytest.approx([mean, std], rel=1e-4)
     assert summary["l1_error"] / 3 < error < min(3 * summary["l1_error"], 1e-3)
     np.testing.assert_allclose(result["cdf"], stats.norm.cdf(result["y"], mean, std), atol=1e-4)
+    bulk = np.abs(result["y"] - mean) < 4 * std  # the band has no noise here, only the grid's error
+    assert np.all(
+        np.diff([result[name][bulk] for name in ("pdf_low", "exact_pdf", "pdf_high")], axis=0) > 0
+    )
 
 
 @pytest.mark.parametrize(("t", "x"), [(0.1, 0.2), (0.004, 2.0), (0.125, 3.1)])
@@ -181,6 +186,89 @@ def test_levels_under_the_floor_are_marked_and_not_fitted():
     assert 2 <= len(fitted) < 5
     slope = np.polyfit(*np.log([[level["n"], level["l1"]] for level in fitted]).T, 1)[0]
     assert ladder["order"] == pytest.approx(-slope)
+
+
+def test_the_order_does_not_depend_on_a_close_reference():
+    laws = [stats.norm(*oracles.linear_law(8, m, 0.25, math.pi / 2)).pdf(Y) for m in (4, 8, 16, 32)]
+    steps = np.trapezoid(np.abs(np.diff(laws, axis=0)), Y)
+    config = small(density__time={"m": [4, 8, 16, 32], "reference": 64}, **LINEAR)
+    ladder = chfdm.density(config, converge=True, axis="time").summary["time"]
+    assert ladder["order"] == pytest.approx(np.log2(steps[0] / steps[2]) / 2, abs=1e-3)
+    assert [level["fitted"] for level in ladder["levels"]] == [True, True, True, False]
+
+
+def test_no_level_is_fitted_after_one_that_noise_hides():
+    lucky = 0
+    for seed in range(30):
+        config = small(density__space={"n": [8, 16, 32, 64], "reference": 128}, seed=seed)
+        ladder = chfdm.density(config, converge=True, axis="space", samples=16).summary["space"]
+        above = [level["l1"] > 2 * level["noise_floor"] for level in ladder["levels"]]
+        lucky += above != sorted(above, reverse=True)
+        for key in ("resolved", "fitted"):
+            flags = [level[key] for level in ladder["levels"]]
+            assert flags == sorted(flags, reverse=True)
+    assert lucky
+
+
+def test_a_missing_order_gives_its_true_reason():
+    config = write_config(density__space={"n": [16, 32, 64, 128], "reference": 256}, m=4)
+    text = invoke("density", config, "--converge", "--axis", "space", "--samples", 8).stdout
+    assert "No order: noise hides the distances" in text
+
+
+@pytest.mark.parametrize("method", ["kde", "histogram"])
+def test_a_spike_is_named_and_leaves_the_quantiles_right(method):
+    with pytest.warns(chfdm.ChfdmWarning, match="band and the L1 error are unreliable.*spike"):
+        result = chfdm.density(small(sigma="u", T=30, m=128), method=method, samples=2000)
+    summary = result.summary
+    assert summary["l1_error"] > 0.59 and not summary["l1_error_reliable"]
+    assert not result["pdf_reliable"].any() and "]?" in invoke("table", result.path).stdout
+    for row in summary["quantiles"]:
+        assert np.mean(result["plain"] <= row["y"]) == pytest.approx(row["probability"], abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["conditional", "kde", "histogram"])
+def test_a_narrow_law_prints_enough_digits(method):
+    config = write_config(sigma="1e-9", density__samples=200)
+    text = invoke("density", config, "--method", method, "--no-plot").stdout
+    assert method != "conditional" or "?" not in text  # round-off has no tails
+    quantiles = [float(y) for y in re.findall(r"^  0\.\d+ +(\S+)", text, re.MULTILINE)]
+    assert len(quantiles) == 7 and np.all(np.diff(quantiles) > 0)
+    assert len(re.search(r"Mean (\S+)", text)[1]) > 11
+
+
+@pytest.mark.parametrize("scale", [1e-15, 1e15])
+@pytest.mark.parametrize("converge", [False, True])
+def test_stored_curves_in_other_units_give_the_same_answer(scale, converge):
+    config, prefix = small(samples=128, density__samples=128), "space_" * converge
+    study = DensityConvergence(config, ("space",)) if converge else ConditionalDensity(config)
+    batch = study.compute(range(128))
+    unit = study.reduce(batch)
+    scaled = study.reduce(
+        batch | {prefix + k: scale * batch[prefix + k] for k in ("plain", "node_u")}
+    )
+    name = "space_difference_high" if converge else "pdf_high"
+    np.testing.assert_allclose(
+        scale * scaled.variables[name].values, unit.variables[name].values, atol=1e-8
+    )
+    figures = [
+        found.summary["space"]["ci"] if converge else found.summary["l1_error"]
+        for found in (unit, scaled)
+    ]
+    assert (
+        figures[0] == pytest.approx(figures[1])
+        and unit.summary["warnings"] == scaled.summary["warnings"]
+    )
+
+
+def test_the_measured_cost_counts_the_refinement():
+    config = small(T=1, sigma="1 + 0.9*sin(10*u)", density__samples=400)
+    result, study = chfdm.density(config), ConditionalDensity(config)
+    solves = study.measured_cost().node_steps / study.grids[0].node_steps * 400
+    assert study.measured_cost().node_steps > 3 * study.cost().node_steps
+    assert solves == pytest.approx(result.summary["solves"], rel=0.2)
+    stored = sum(result[name].nbytes for name in ("node", "node_z", "node_u"))
+    assert 400 * study.measured_cost().stored_bytes == pytest.approx(stored, rel=0.2)
 
 
 def two_modes(count):

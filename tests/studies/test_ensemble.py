@@ -6,7 +6,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 import chfdm_cli as chfdm
 from tests import oracles
-from tests.support import LINEAR, example, refusal, small, write_config, z_limit
+from tests.support import LINEAR, example, invoke, refusal, small, write_config, z_limit
 
 GRIDS = [(2, 4), (5, 7), (16, 32), (48, 8)]
 
@@ -85,3 +85,27 @@ def test_a_failed_step_stops_the_run_and_stores_no_result():
     message = refusal("simulate", write_config(sigma="3*sqrt(u)"), status=1)
     assert "Error: sample" in message and "t = " in message
     assert not list(Path().rglob("*.h5"))
+
+
+@pytest.mark.parametrize(("T", "m", "unit"), [(0.3, 30, 100), (0.7, 7, 10), (1.1, 110, 100)])
+def test_stored_times_are_the_decimals_that_a_person_would_type(T, m, unit):
+    result = chfdm.simulate(small(T=T, m=m, save__every=1))
+    assert (
+        result["time"].tolist() == result["path_time"].tolist() == [k / unit for k in range(m + 1)]
+    )
+    assert chfdm.simulate(small(T="1/3", m=10, save__every=3))["time"][1] == 0.1
+
+
+def test_the_table_tells_close_numbers_apart():
+    config = write_config(sigma="1e-9", save__x=[1.00001, 1.00002, 2])
+    rows = [line.split() for line in invoke("simulate", config, "--no-plot").stdout.splitlines()]
+    rows = [row for row in rows if len(row) == 5 and row[2].startswith("[")]
+    assert [row[0] for row in rows] == ["1.00001", "1.00002", "2"]
+    assert all(row[2].strip("[,") != row[3].strip("]") for row in rows)
+
+
+def test_heavy_tails_mark_the_means_that_they_spoil():
+    with pytest.warns(chfdm.ChfdmWarning, match="mean of u at 1 of 3 points.*tails are heavy"):
+        result = chfdm.simulate(small(n=2, f=0, sigma="8*u", samples=1000))
+    assert result["u_mean_reliable"].tolist() == [[1, 0, 1]] and not result.summary["mean_reliable"]
+    assert invoke("table", result.path).stdout.count("]?") == 1

@@ -8,6 +8,7 @@ import chfdm_cli as chfdm
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.statistics.bootstrap import Bootstrap
 from chfdm_cli.statistics.slopes import fitted_order
+from chfdm_cli.studies.strong_order.study import StrongOrder
 from tests import oracles
 from tests.support import LINEAR, example, small, standard_error, z_limit
 
@@ -168,6 +169,30 @@ def test_diagnoses(changes, expected):
     with pytest.warns(chfdm.ChfdmWarning, match=expected):
         summary = chfdm.strong_order(small(**changes)).summary
     assert (summary["space"]["order"] is None) == (expected == "at round-off")
+
+
+def test_rare_paths_in_the_other_well_spoil_every_interval_of_the_ladder():
+    """At this seed the finest level meets none of them, and shows half its true error."""
+    quench = {"n": 16, "T": "1/32", "sigma": 1, "u0": 0, "f": "60*(u^3 - u)"}
+    config = small(strong_order__time={"m": [64, 128, 256, 512], "reference": 1024}, **quench)
+    with pytest.warns(chfdm.ChfdmWarning, match="all time errors and orders are unreliable"):
+        ladder = chfdm.strong_order(config, axis="time", samples=512, seed=6).summary["time"]
+    finest = ladder["levels"][-1]
+    assert not any(entry["reliable"] for entry in (ladder, finest, finest["l2"], finest["max"]))
+
+
+@pytest.mark.parametrize("scale", [1e-15, 1e15])
+def test_stored_differences_in_other_units_give_the_same_answer(scale):
+    study = StrongOrder(small(strong_order__samples=128, strong_order__zeta=30), ("space",))
+    batch = study.compute(range(128))
+    unit, scaled = (
+        study.reduce({name: factor * rows for name, rows in batch.items()}).summary
+        for factor in (1, scale)
+    )
+    assert scaled["space"]["ci"] == pytest.approx(unit["space"]["ci"])
+    intervals = [found["space"]["levels"][0]["worst_x"]["ci"] for found in (unit, scaled)]
+    assert np.divide(intervals[1], scale) == pytest.approx(intervals[0])
+    assert scaled["warnings"] == unit["warnings"]
 
 
 def test_an_order_uses_every_level_and_keeps_its_sign():

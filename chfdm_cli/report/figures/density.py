@@ -39,16 +39,16 @@ def draw_band(
     """Filled where it is reliable, and hatched elsewhere."""
     doubtful = np.convolve(~reliable, np.ones(3), "same") > 0
     for where, label, style in (
-        (reliable, "pointwise 95% band", {"facecolor": colour}),
+        (reliable, "pointwise 95% band", {"facecolor": colour, "alpha": 0.3, "lw": 0}),
         (
             doubtful,
             "band, unreliable",
-            {"facecolor": "none", "edgecolor": colour, "hatch": "/////"},
+            {"facecolor": "none", "edgecolor": colour, "hatch": "/////", "alpha": 0.6, "lw": 0.5},
         ),
     ):
         if where.any():
             shown: dict[str, Any] = {"label": label} if labelled else {}
-            axes.fill_between(y, low, high, where, alpha=0.3, linewidth=0, **shown, **style)
+            axes.fill_between(y, low, high, where, **shown, **style)
 
 
 def density_figure(result: Result) -> Figure:
@@ -80,7 +80,7 @@ def density_figure(result: Result) -> Figure:
     axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
     axes.tick_params(labelbottom=False)
     axes.legend()
-    below.set(xlabel=name, ylabel="each minus\nthe estimate", xlim=limits)
+    below.set(xlabel=name, ylabel="difference from\nthe estimate", xlim=limits)
     return figure
 
 

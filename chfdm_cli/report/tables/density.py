@@ -29,7 +29,7 @@ def density_tables(result: Result) -> list[Table]:
         f"Estimated L1 error {l1_error_text(summary)}, from {source}{''.join(widths)}.",
     ]
     if exact := summary.get("exact"):
-        exact_mean = Estimate(exact["mean"], spread=exact["std"] * 1e-4)
+        exact_mean = Estimate(exact["mean"], spread=exact["std"] / 1000)
         notes.append(
             f"The exact law is normal, with mean {exact_mean} and standard deviation "
             f"{exact['std']:.6g}."

@@ -16,6 +16,7 @@ from chfdm_cli.statistics.conditional import (
 from chfdm_cli.statistics.curves import CUBIC, Curves
 from chfdm_cli.statistics.moments import RunningMoments, slices
 
+NOISELESS = 1e-4  # a relative standard error below this is lost in the grid's own error
 _SLICE_SAMPLES = 64
 _GRID_SAMPLES = 2048  # these set the grid; mass of later ones beyond it is counted as error
 _CHECKED_SLICES = 4  # one in so many is interpolated a second way

@@ -14,7 +14,7 @@ from chfdm_cli.statistics.gaussian import mean_absolute
 from chfdm_cli.statistics.means import estimate_mean
 from chfdm_cli.statistics.moments import RunningMoments
 from chfdm_cli.studies.base import FEWEST_SAMPLES
-from chfdm_cli.studies.density.averages import StoredCurves
+from chfdm_cli.studies.density.averages import NOISELESS, StoredCurves
 from chfdm_cli.studies.density.estimate import PROBABILITIES, DensityStudy
 from chfdm_cli.studies.density.sampler import sampler, sampling_cost
 from chfdm_cli.studies.density.trial import trial
@@ -76,7 +76,7 @@ class ConditionalDensity(DensityStudy):
             )
             if parts[name] > max(min(parts["sampling"], _SERIOUS), _NEGLIGIBLE)
         ]
-        resolved, band = not warnings, estimate_mean(pdf)
+        resolved, band = not warnings, estimate_mean(pdf, NOISELESS * pdf.mean)
         bias = polyline_error(pdf.mean) + np.abs(curves.interpolation_change[0])
         estimate = DensityEstimate(
             curves.y,
@@ -94,13 +94,14 @@ class ConditionalDensity(DensityStudy):
         if not resolved or np.isnan(quantiles).any():  # the plain samples need no grid
             plain = stored["plain"][: min(self.samples, _RANKED_SAMPLES)]
             quantiles = np.quantile(plain, PROBABILITIES)
+        centre = estimate_mean(means, 1e-2 * NOISELESS * math.sqrt(variance))
         figures = {
             "solves": curves.solves,
             "std": math.sqrt(variance + means.std**2),
             "l1_error_parts": parts,
         }
         warnings += self._gain_warnings(stored["plain"], parts["sampling"], curves.solves)
-        return self.findings(estimate, quantiles, estimate_mean(means), figures, warnings)
+        return self.findings(estimate, quantiles, centre, figures, warnings)
 
     def _gain_warnings(self, plain: Rows, l1_error: float, solves: int) -> list[str]:
         if self.samples < FEWEST_SAMPLES or l1_error * math.sqrt(self.samples) < _POOR_SPREAD:

@@ -13,13 +13,13 @@ from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Variable, coordinate
 from chfdm_cli.statistics.bootstrap import Bootstrap
 from chfdm_cli.statistics.conditional import unresolved_mass
-from chfdm_cli.statistics.gaussian import l1_between_normals, mean_absolute
+from chfdm_cli.statistics.gaussian import Z_95, l1_between_normals, mean_absolute
 from chfdm_cli.statistics.means import estimate_mean, heaviness
 from chfdm_cli.statistics.moments import RunningMoments
-from chfdm_cli.statistics.rectified import central_interval, hull, plausible_norms
+from chfdm_cli.statistics.rectified import LEAST_SHARE, central_interval, hull, plausible_norms
 from chfdm_cli.statistics.slopes import fitted_order, is_geometric
 from chfdm_cli.studies.base import FEWEST_SAMPLES
-from chfdm_cli.studies.density.averages import StoredCurves
+from chfdm_cli.studies.density.averages import NOISELESS, StoredCurves
 from chfdm_cli.studies.density.target import density_time
 
 _ROUND_OFF = 1e-9
@@ -45,7 +45,9 @@ class _Distance:
 
     def entry(self, reliable: bool) -> dict[str, Any]:
         low, high = central_interval(self.plausible)
-        low = low if low > 0.01 * self.l1 else 0.0
+        low = low if low > 2 * LEAST_SHARE * self.l1 else 0.0
+        # Near the floor the bias may be smaller than the measured curve suggests.
+        high = max(high, self.l1 + Z_95 * float(self.plausible[1:].std()))
         return {
             "l1": self.l1,
             "ci": [max(low - self.interpolation, 0), min(high + self.interpolation, 2)],
@@ -126,7 +128,8 @@ def reduce_ladder(
         "reference": {"n": grids[-1].n, "m": grids[-1].m},
         "levels": levels,
     }
-    axes, band = (f"{axis}_{RESOLUTION_KEY[axis]}", f"{axis}_y"), estimate_mean(difference)
+    axes = f"{axis}_{RESOLUTION_KEY[axis]}", f"{axis}_y"
+    band = estimate_mean(difference, NOISELESS * np.abs(difference.mean))
     arrays = {
         "pdf": pdf,
         "difference_standard_error": difference.standard_error,
@@ -182,7 +185,8 @@ def _fit(
 def _doubts(axis: Axis, sizes: RunningMoments, missed: float) -> list[str]:
     """What speaks against every interval of the ladder. `sizes` is of each sample's distances."""
     causes = []
-    if sizes.count >= FEWEST_SAMPLES and heaviness(sizes).max() > _MOST_HEAVINESS:
+    noisy = sizes.standard_error > np.maximum(NOISELESS * sizes.mean, _ROUND_OFF)
+    if sizes.count >= FEWEST_SAMPLES and np.any(noisy & (heaviness(sizes) > _MOST_HEAVINESS)):
         causes.append("the tails are heavy, so a few samples decide a distance. Use more samples")
     if missed > _UNRESOLVED:
         causes.append(

@@ -75,7 +75,7 @@ class DensityStudy(SchemeStudy):
             "l1_error_reliable": estimate.resolved and enough,
             "quantiles": rows,
         }
-        doubted = [f"{row['probability']:.0%}" for row in rows if not row["reliable"]]
+        doubted = [f"{row['probability']:.0%}" for row in rows if row["ci"] and not row["reliable"]]
         if enough and estimate.resolved and doubted:
             warnings = [*warnings, self._band_warning(doubted)]
         warnings = warnings + (centre.warnings("the mean") if enough else [])

@@ -68,7 +68,7 @@ class PlainDensity(DensityStudy):
         figures = {"solves": self.samples, "std": float(centre.std), width_name: estimate.width}
         spike = (
             "the band and the L1 error are unreliable: the law has a spike that this estimate "
-            f"smooths away, so its L1 error may be well above {estimate.l1_error:.2g}. The "
+            "smooths away, and whose shape the samples do not show. The "
             "quantiles and the distribution function are the samples' own, and are not affected."
         )
         # Smoothing would widen the quantiles.

@@ -6,7 +6,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
-# Each is a module here with a list of CASES.
+# Each is a module here, with a list of CASES or else a `main` that prints and says if all is well.
 PARTS = (
     "means",
     "strong_order",
@@ -17,8 +17,7 @@ PARTS = (
 
 def main(parts: list[str]) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = "1"  # before NumPy loads
-    from calibration.judge import HEADING, judged
-    from calibration.measure import measured
+    from calibration.judge import HEADING, case_report, printed_report
     from chfdm_cli.runner.plan import usable_cores
 
     if unknown := set(parts) - set(PARTS):
@@ -26,13 +25,16 @@ def main(parts: list[str]) -> None:
     modules = [importlib.import_module(f"calibration.{part}") for part in parts or PARTS]
     shortfalls = 0
     with ProcessPoolExecutor(usable_cores(), get_context("spawn")) as pool:
-        pending = [[pool.submit(measured, case) for case in module.CASES] for module in modules]
+        pending = [
+            [pool.submit(case_report, case) for case in getattr(module, "CASES", [])]
+            or [pool.submit(printed_report, module.main)]
+            for module in modules
+        ]
         for module, futures in zip(modules, pending, strict=True):
-            print(f"\n{module.__doc__}\n\n{HEADING}")
-            for case, future in zip(module.CASES, futures, strict=True):
-                for row in judged(case, future.result()):
-                    print(row, flush=True)
-                    shortfalls += bool(row.shortfalls)
+            print(f"\n{module.__doc__}\n" + f"\n{HEADING}" * hasattr(module, "CASES"), flush=True)
+            for text, found in (future.result() for future in futures):
+                print(text, flush=True)
+                shortfalls += found
     if shortfalls:
         sys.exit(f"\nShortfalls: {shortfalls}.")
     print("\nNo shortfall.")

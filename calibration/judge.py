@@ -1,12 +1,14 @@
 """Holds what was measured against the limits."""
 
-from collections.abc import Iterator, Sequence
+import io
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.stats import binom
 
-from calibration.measure import Case, Check, Coverage, StatedError
+from calibration.measure import Case, Check, Coverage, StatedError, measured
 
 HEADING = "| Case | Interval | Runs | Warned | Covered | Worst | Shortfall |\n" + "|---" * 7 + "|"
 _LEAST, _EASY_LEAST, _EASY_MOST, _EASY_WARNED, _FACTOR = 0.9, 0.93, 0.98, 0.05, 1.5
@@ -19,6 +21,18 @@ class Row:
 
     def __str__(self) -> str:
         return "| " + " | ".join([*self.cells, "; ".join(self.shortfalls)]) + " |"
+
+
+def case_report(case: Case) -> tuple[str, int]:
+    """Its rows, and how many of them fall short."""
+    rows = list(judged(case, measured(case)))
+    return "\n".join(map(str, rows)), sum(bool(row.shortfalls) for row in rows)
+
+
+def printed_report(main: Callable[[], bool]) -> tuple[str, int]:
+    with redirect_stdout(io.StringIO()) as text:
+        well = main()
+    return text.getvalue(), int(not well)
 
 
 def judged(case: Case, runs: Sequence[Sequence[Check]], chance: float = 0.01) -> Iterator[Row]:

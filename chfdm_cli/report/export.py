@@ -63,7 +63,17 @@ def _records(result: Result) -> Iterator[Record]:
                 {key: ladder[key] for key in ("ci", "reliable") if key in ladder}, "order_"
             )
             for level in ladder["levels"]:
-                yield {"axis": axis} | _flat(level) | fit
+                if level.get("next", {}) is None:
+                    level = level | {"next": {"l1" if "l1" in level else "error": None, "ci": None}}
+                record = {"axis": axis} | _flat(level) | fit
+                # Programs may read columns by their place, so the newer ones stand last.
+                newer = ("next_", "fitted") if "l1" in level else ()
+                yield dict(
+                    sorted(
+                        record.items(),
+                        key=lambda item: item[0].endswith("reliable") or item[0].startswith(newer),
+                    )
+                )
 
 
 def _flat(entry: Record, prefix: str = "") -> Record:
@@ -71,8 +81,8 @@ def _flat(entry: Record, prefix: str = "") -> Record:
     for key, value in entry.items():
         if key.endswith("ci"):
             flat[f"{prefix}{key}_low"], flat[f"{prefix}{key}_high"] = value or (None, None)
-        elif key == "next" or isinstance(value, dict):
-            flat |= _flat(value or {"ci": None}, f"{key}_")
+        elif isinstance(value, dict):
+            flat |= _flat(value, f"{key}_")
         else:
             flat[prefix + key] = value
     return flat

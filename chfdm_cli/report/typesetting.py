@@ -28,7 +28,9 @@ _LATEX_ESCAPES = str.maketrans(
 
 
 _DOUBT = "?"
-_DOUBT_NOTE = f"An interval marked {_DOUBT} is unreliable, and a warning says why."
+_DOUBT_NOTE = (
+    f"An interval marked {_DOUBT} is unreliable: the samples are too few, or see the warnings."
+)
 _MOST_DIGITS = 15
 
 

@@ -17,7 +17,7 @@ from chfdm_cli.simd.blocks import width_for
 from chfdm_cli.solvers.banded.stepper import Stepper
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.solvers.recorder import Probe, Recorder
-from chfdm_cli.statistics.means import estimate_mean
+from chfdm_cli.statistics.means import FEWEST_FOR_A_MEAN, estimate_mean
 from chfdm_cli.statistics.moments import RunningMoments, slices
 from chfdm_cli.studies.base import SchemeStudy, config_grid, joined, working_bytes
 
@@ -60,7 +60,7 @@ class Ensemble(SchemeStudy):
             stored_bytes=row_bytes,
             working_bytes=working_bytes(self.grids)
             + 4 * (self.width * row_bytes + (self.width + save.paths) * path_bytes),
-            fixed_bytes=save.paths * path_bytes + 2 * row_bytes,
+            fixed_bytes=save.paths * path_bytes + 33 / 8 * row_bytes,  # four figures and a flag
         )
 
     def compute(self, samples: range) -> Batch:
@@ -110,6 +110,8 @@ class Ensemble(SchemeStudy):
         middle = int(np.abs(points - math.pi / 2).argmin())
         spread = float(u.std[-1, middle])
         where = f"{np.sum(~u.reliable[-1])} of {len(points)} points at t = {times[-1]:g}"
+        # A handful of samples is run for its pictures, so there the table's marks are enough.
+        doubts = u.warnings(f"the mean of u at {where}", -1)
         summary = {
             "samples": self.samples,
             "t": float(times[-1]),
@@ -119,7 +121,7 @@ class Ensemble(SchemeStudy):
             "mean_standard_error": spread / math.sqrt(self.samples) if self.samples > 1 else None,
             "std": spread if self.samples > 1 else None,
             "quantile_samples": ranked,
-            "warnings": self.warnings() + u.warnings(f"the mean of u at {where}", -1),
+            "warnings": self.warnings() + (doubts if self.samples >= FEWEST_FOR_A_MEAN else []),
         }
         return Findings(summary, variables)
 

@@ -109,3 +109,9 @@ def test_heavy_tails_mark_the_means_that_they_spoil():
         result = chfdm.simulate(small(n=2, f=0, sigma="8*u", samples=1000))
     assert result["u_mean_reliable"].tolist() == [[1, 0, 1]] and not result.summary["mean_reliable"]
     assert invoke("table", result.path).stdout.count("]?") == 1
+
+
+def test_a_handful_of_samples_has_its_intervals_marked():
+    result = chfdm.simulate(small(samples=16))
+    assert not result.summary["mean_reliable"]
+    assert invoke("table", result.path).stdout.count("]?") == 7

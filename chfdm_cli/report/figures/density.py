@@ -37,7 +37,7 @@ def draw_band(
     labelled: bool = False,
 ) -> None:
     """Filled where it is reliable, and hatched elsewhere."""
-    doubtful = np.convolve(~reliable, np.ones(3), "same") > 0
+    doubtful = np.convolve(~reliable, np.ones(3))[1:-1] > 0
     for where, label, style in (
         (reliable, "pointwise 95% band", {"facecolor": colour, "alpha": 0.3, "lw": 0}),
         (
@@ -63,7 +63,8 @@ def density_figure(result: Result) -> Figure:
     if not step:
         _plain_histogram(axes, result, limits)
     # A histogram's band is for the centres of its bins, so it is not drawn in steps.
-    draw_band(axes, y, np.maximum(low, 0), high, reliable, BLUE, labelled=True)
+    shown = (limits[0] <= y) & (y <= limits[1])
+    draw_band(axes, y[shown], np.maximum(low, 0)[shown], high[shown], reliable[shown], BLUE, True)
     line = {"color": BLUE, "linewidth": 1.4, "drawstyle": "steps-mid" if step else "default"}
     axes.plot(y, pdf, label=_NAMES[summary["method"]], **line)
     # The band is often thinner than the line, so it is drawn again on its own scale.

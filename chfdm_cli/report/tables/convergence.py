@@ -30,7 +30,7 @@ def convergence_tables(result: Result) -> list[Table]:
             f"{against(axis, ladder)}, with 95% intervals."
         )
         order = (
-            f"Observed order in {axis} {order_estimate(ladder)}, from "
+            f"Observed order in {axis} {order_estimate(ladder)}, fitted to "
             f"{ladder.get('fitted_to', 'distances from the reference')}."
             if ladder["order"] is not None
             else f"No order: {no_order_reason(ladder)}."

@@ -271,6 +271,11 @@ def test_the_measured_cost_counts_the_refinement():
     assert 400 * study.measured_cost().stored_bytes == pytest.approx(stored, rel=0.2)
 
 
+@pytest.mark.parametrize("sigma", ["0", "3*sqrt(u)"])
+def test_a_dry_run_leaves_failures_to_the_run(sigma):
+    assert run_json("density", write_config(sigma=sigma), "--converge", "--dry-run")["seconds"] > 0
+
+
 def two_modes(count):
     random = np.random.default_rng(0)
     return random.choice([-1, 1], count) + 0.05 * random.normal(size=count)

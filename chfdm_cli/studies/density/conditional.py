@@ -31,10 +31,10 @@ class ConditionalDensity(DensityStudy):
         return sampling_cost(self.config, self.grids)
 
     def measured_cost(self) -> Cost:
-        return trial(self.config, (tuple(self.grids),)).cost
+        return trial(self, (tuple(self.grids),)).cost
 
     def seconds_per_node_step(self) -> float:
-        return trial(self.config, (tuple(self.grids),)).seconds_per_node_step
+        return trial(self, (tuple(self.grids),)).seconds_per_node_step
 
     def prepare(self) -> None:
         sampler(self.config, self.grids)

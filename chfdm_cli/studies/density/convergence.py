@@ -54,10 +54,10 @@ class DensityConvergence(LadderStudy):
         return ladders_cost(self.config, self._ladders)
 
     def measured_cost(self) -> Cost:
-        return trial(self.config, self._ladders).cost
+        return trial(self, self._ladders).cost
 
     def seconds_per_node_step(self) -> float:
-        return trial(self.config, self._ladders).seconds_per_node_step
+        return trial(self, self._ladders).seconds_per_node_step
 
     def prepare(self) -> None:
         for axis in self.ladder_axes:

@@ -8,7 +8,10 @@ from chfdm_cli.config.schema import Config
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.runner.study import Cost
 from chfdm_cli.simd.blocks import LANES
+from chfdm_cli.solvers.banded.stepper import StepError
+from chfdm_cli.studies.base import SchemeStudy
 from chfdm_cli.studies.density.sampler import FIRST_NODES, sampler, sampling_cost
+from chfdm_cli.studies.density.target import PointMassError
 
 _NODE_STEPS, _MOST_SAMPLES = 5e6, 128
 
@@ -28,8 +31,15 @@ def ladders_cost(config: Config, ladders: tuple[tuple[Grid, ...], ...]) -> Cost:
     )
 
 
+def trial(study: SchemeStudy, ladders: tuple[tuple[Grid, ...], ...]) -> Trial:
+    try:
+        return _trial(study.config, ladders)
+    except (PointMassError, StepError):  # the run itself will report it
+        return Trial(study.cost(), SchemeStudy.seconds_per_node_step(study))
+
+
 @lru_cache(maxsize=2)
-def trial(config: Config, ladders: tuple[tuple[Grid, ...], ...]) -> Trial:
+def _trial(config: Config, ladders: tuple[tuple[Grid, ...], ...]) -> Trial:
     least, total = ladders_cost(config, ladders), config.density.samples
     count = min(total, _MOST_SAMPLES, LANES * (1 + int(_NODE_STEPS / least.node_steps / LANES)))
     spread = range(0, total, total // count)[:count]  # later samples are refined further

@@ -24,6 +24,7 @@ def verify(only: tuple[str, ...], **options: Any) -> None:
     invocation = Invocation(**options)
     config, runner = invocation.load(), invocation.runner
 
+    from chfdm_cli.experiments import run_study
     from chfdm_cli.studies.verify.claims import select_claims
     from chfdm_cli.studies.verify.verification import evidence_studies, gather, pending
 
@@ -33,7 +34,7 @@ def verify(only: tuple[str, ...], **options: Any) -> None:
             [*(study for study, _ in evidence_studies(config, claims)), pending(config, claims)]
         )
         return
-    result = runner.run(gather(config, claims, runner))
+    result = run_study(gather(config, claims, runner), runner)
     invocation.report(result)
     if any(claim["verdict"] == "fail" for claim in result.summary["claims"]):
         raise SystemExit(1)

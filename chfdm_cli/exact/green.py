@@ -24,8 +24,8 @@ def space_errors(grid: Grid, x: float) -> tuple[float, float]:
     times, weights = _graded_rule(grid.T)
     split = math.ceil(_FINE_CELLS / grid.n)
     modes = np.arange(1.0, split * grid.n + 1)
-    exact = np.exp(-np.outer(times, modes**4)) * np.sin(modes * x) / math.pi
-    discrete = np.exp(-np.outer(times, grid.eigenvalues**2))
+    exact = _decay(times, modes**4) * np.sin(modes * x) / math.pi
+    discrete = _decay(times, grid.eigenvalues**2)
     gaps = [
         # The transform of type 3 sums the series at the middles of the fine cells.
         dst(exact * exact_factor, type=3)
@@ -41,10 +41,18 @@ def time_errors(grid: Grid, x: float) -> tuple[float, float]:
     later_times, later_weights = _gauss_rule(np.linspace(grid.tau, grid.T, grid.m))
     times, weights = np.append(first_times, later_times), np.append(first_weights, later_weights)
     rates = grid.eigenvalues**2
-    gap = (1 + grid.tau * rates) ** -np.ceil(times / grid.tau)[:, None] - np.exp(
-        -np.outer(times, rates)
-    )
+    gap = _decay(np.ceil(times / grid.tau), step_rates(grid)) - _decay(times, rates)
     return _integrals(weights, _on_cells(grid, x, gap), _on_cells(grid, x, gap * grid.eigenvalues))
+
+
+def step_rates(grid: Grid) -> Floats:
+    """The logarithm of the factor by which a backward Euler step damps each mode."""
+    return np.asarray(np.log1p(grid.tau * grid.eigenvalues**2))
+
+
+def _decay(times: Floats, rates: Floats) -> Floats:
+    """exp(−rate·time), kept from underflow, on which arithmetic is slow."""
+    return np.asarray(np.exp(-np.minimum(np.outer(times, rates), 200)))
 
 
 def _on_cells(grid: Grid, x: float, amplitudes: Floats) -> Floats:

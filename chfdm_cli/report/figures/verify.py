@@ -18,7 +18,7 @@ from chfdm_cli.report.figures.style import (
     say,
     slope_line,
 )
-from chfdm_cli.report.typesetting import Estimate
+from chfdm_cli.report.tables.verify import measured_cell
 from chfdm_cli.results.result import Result
 
 _COLUMNS = 4
@@ -36,7 +36,7 @@ def verify_figure(result: Result) -> Figure:
     for axes, claim in zip(grid.flat, claims, strict=False):
         figures = ""
         if claim["measured"] is not None:
-            figures = f"{Estimate(claim['measured'], claim['ci'])}; passes if {claim['rule']}"
+            figures = f"{measured_cell(claim)}; passes if {claim['rule']}"
         axes.set_title(
             f"{claim['name']}: {claim['verdict']}\n{figures}",
             fontsize=9,

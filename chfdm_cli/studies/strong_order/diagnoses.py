@@ -2,23 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import replace
 
 import numpy as np
 
 from chfdm_cli.config.schema import RESOLUTION_KEY, Axis, Config
-from chfdm_cli.exact.linear import LinearCase
-from chfdm_cli.expressions.derivative import derivative
-from chfdm_cli.expressions.parser import parse_expression
 from chfdm_cli.problem.assumptions import has_lipschitz_drift
-from chfdm_cli.problem.drift import drift_slope, steepest_fall
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.statistics.slopes import fitted_order, is_geometric
-from chfdm_cli.studies.base import config_grid
+from chfdm_cli.studies.scales import linear_model, scales
 
 # With these, the linear case's finest error is understated by under a fifth.
 _REFERENCE_RATIO = {"space": 4, "time": 16}
 _STIFF = 100  # the least τλ² at which the linear case's local order is still near 3/8
+_SENSITIVE = 3  # past this amplification, rare paths part ways and slow the order
+_STALLED = 0.4  # of the expected order; coarse levels slow an order, but not so far
 
 
 def resolutions(axis: Axis, grids: Sequence[Grid]) -> list[int]:
@@ -79,21 +77,53 @@ def ladder_warnings(axis: Axis, grids: Sequence[Grid]) -> list[str]:
     return warnings
 
 
-def too_coarse(config: Config, axis: Axis, levels: Sequence[Grid], wanted: float) -> bool:
-    """Whether a correct solver may show less than the `wanted` order on this ladder."""
-    if not fits_successive(sizes := resolutions(axis, levels)):
+def too_coarse(
+    config: Config,
+    axis: Axis,
+    levels: Sequence[Grid],
+    wanted: float,
+    measured: float | None = None,
+) -> bool:
+    """Whether a correct solver may show less than the `wanted` order on this ladder.
+
+    Given the `measured` order, whether it may show as little as that.
+    """
+    if len(levels) < 2:
         return False
-    # The coarsest level smooths over this length, and u moves about this far in a cell or a step.
-    coarsest = levels[0]
-    length, rise = (
-        (coarsest.h, coarsest.h) if axis == "space" else (coarsest.tau**0.25, coarsest.tau**0.375)
+    expected = expected_order(config, axis, levels)
+    if measured is not None and expected > 0.6 * wanted and measured < _STALLED * expected:
+        return False
+    own, (length, rise) = scales(config.problem, config.T), _blur(axis, levels[0])
+    return (
+        expected < wanted
+        or own.amplification > _SENSITIVE
+        or own.sigma_slope * rise > 0.5
+        or max(own.fall, own.slope_spread / 4, own.wavenumber**2 / 4) * length**2 > 1
     )
-    sigma_slope = np.nan_to_num(derivative(config.sigma.tree)(np.linspace(-16, 16, 8193)))
-    if np.abs(sigma_slope).max() > 0.5 / rise or steepest_fall(config.problem) > 1 / length**2:
-        return True
-    slope = np.mean(drift_slope(config.problem, config.u0(config_grid(config).nodes[1:-1])))
-    linear = LinearCase(
-        max(0.0, float(np.nan_to_num(slope, posinf=0))), 1.0, parse_expression("0", "x")
-    )
-    gaps = [linear.rms_gap(*pair, config.strong_order.x) for pair in pairwise(levels)]
-    return bool(fitted_order(sizes[:-1], np.array(gaps)) < wanted)
+
+
+def expected_order(config: Config, axis: Axis, levels: Sequence[Grid]) -> float:
+    """Roughly, the order of a correct solver's random differences between these levels.
+
+    They are a linear equation's, plus those from σ varying within a cell or a step. An unstable
+    equation magnifies them, until the levels are as far apart as independent samples.
+    """
+    own, x = scales(config.problem, config.T), config.strong_order.x
+    linear = linear_model(config.problem, max(own.slope, 0))
+    spread = linear.law(levels[-1], config.T, x)[1]
+    if not spread:  # x is on the boundary
+        return math.inf
+    fitted, gaps = levels[: max(2, len(levels) - 1)], []
+    for grid in fitted:
+        finer = replace(grid, n=2 * grid.n) if axis == "space" else replace(grid, m=2 * grid.m)
+        from_sigma = min(own.sigma_variation, own.sigma_slope * _blur(axis, grid)[1])
+        gap = own.amplification * math.hypot(linear.rms_gap(grid, finer, x) / spread, from_sigma)
+        gaps.append(gap if own.amplification == 1 else gap / math.hypot(1, gap / math.sqrt(2)))
+    return float(fitted_order(resolutions(axis, fitted), np.array(gaps)))
+
+
+def _blur(axis: Axis, grid: Grid) -> tuple[float, float]:
+    """The length that a level smooths over, and how far u/σ moves in its cell or its step."""
+    if axis == "space":
+        return grid.h, grid.h / 2
+    return grid.tau**0.25, grid.tau**0.375 / 2

@@ -4,11 +4,16 @@ import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from chfdm_cli.errors import InputError
 from chfdm_cli.problem import assumptions
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.statistics.bootstrap import Interval
+from chfdm_cli.studies.scales import sigma_range
 from chfdm_cli.studies.verify import rules
+
+NO_NOISE = "there is no noise to test"
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,13 @@ class Measurement:
     verdict: str
     reason: str = ""
     points: list[list[float]] = field(default_factory=list)
+
+    @property
+    def judgement(self) -> rules.Verdict:
+        return self.verdict, self.reason
+
+    def judged(self, verdict: rules.Verdict) -> "Measurement":
+        return replace(self, verdict=verdict[0], reason=verdict[1])
 
     def noting(self, note: str) -> "Measurement":
         return replace(self, reason=f"{self.reason}; {note}" if self.reason else note)
@@ -101,9 +113,18 @@ def select_claims(only: Sequence[str]) -> list[Claim]:
     return [claim for claim in CLAIMS if claim.name in chosen]
 
 
+def is_noiseless(problem: Problem) -> bool:
+    """Whether σ is zero everywhere, or at a state u = 0 that nothing moves."""
+    with np.errstate(all="ignore"):
+        at_rest = not problem.u0(np.linspace(0, np.pi, 1009)).any() and problem.f(0.0) == 0
+        return bool(at_rest and problem.sigma(0.0) == 0) or sigma_range(problem)[1] == 0
+
+
 def unmet_assumptions(claim: Claim, problem: Problem, zeta: float) -> list[str]:
     if claim.name.startswith("green"):
         return []
+    if is_noiseless(problem):
+        return [NO_NOISE]
     breaches = assumptions.sigma_breaches(problem) + assumptions.initial_breaches(problem)
     breaches += assumptions.drift_breaches(problem)
     if claim.name.startswith(("density", "malliavin")):

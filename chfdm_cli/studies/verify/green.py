@@ -39,6 +39,9 @@ class Green(Evidence):
     def identity(self) -> dict[str, Any]:
         return {"family": self.family}
 
+    def warnings(self) -> list[str]:
+        return []
+
     def cost(self) -> Cost:
         return Cost(node_steps=0, stored_bytes=160, working_bytes=150e6)
 

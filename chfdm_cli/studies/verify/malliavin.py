@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,13 +17,20 @@ from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.solvers.adjoint import malliavin_derivative
 from chfdm_cli.solvers.banded.stepper import StepError, Stepper
 from chfdm_cli.solvers.noise import Sheet
-from chfdm_cli.statistics.tails import lower_tail_index, wilson_interval
+from chfdm_cli.statistics.tails import lower_tail_index, rank_interval
+from chfdm_cli.studies.scales import linear_model, scales, sigma_range
+from chfdm_cli.studies.strong_order.diagnoses import too_coarse
 from chfdm_cli.studies.verify.claims import Measurement, point
-from chfdm_cli.studies.verify.evidence import Evidence, resolving_cells
+from chfdm_cli.studies.verify.evidence import Evidence, resolving_cells, thinned
 from chfdm_cli.studies.verify.localisation import pilot_peaks
 from chfdm_cli.studies.verify.rules import (
     INCONCLUSIVE,
+    PASS,
+    SLOW_SHARE,
+    Verdict,
+    about,
     above,
+    excused,
     rate_at_least,
     stays_bounded,
     weakest,
@@ -32,6 +40,8 @@ _REFINEMENTS = (1, 2, 4, 8, 16)
 _ADJOINT_COST = 40  # a node-step of the adjoint in NumPy, in compiled node-steps
 _WHOLE_PATH_ARRAYS = 8
 _PLOTTED_QUANTILES = 33
+_CUTOFF_MARGIN = 1.5
+_TOO_COARSE = "the grids are too coarse for this f and sigma"
 
 
 @dataclass(frozen=True)
@@ -41,20 +51,22 @@ class Malliavin(Evidence):
 
     @property
     def samples(self) -> int:
-        """A quarter of a large count: these samples cost the most, and vary the least."""
-        return max(min(super().samples, 256), super().samples // 4)
+        return thinned(super().samples, 4)
 
     @property
     def grids(self) -> list[Grid]:
         config = self.config
         return [
-            Grid(resolving_cells(config) // 2 * factor, config.m, config.T)
+            Grid(resolving_cells(config.T) // 2 * factor, config.m, config.T)
             for factor in _REFINEMENTS
         ]
 
     @property
     def group_size(self) -> int:
         return self.width  # whole paths are held
+
+    def identity(self) -> dict[str, Any]:
+        return super().identity() | {"cutoff_margin": _CUTOFF_MARGIN}
 
     def cost(self) -> Cost:
         cost = super().cost()
@@ -118,15 +130,17 @@ class Malliavin(Evidence):
         problem = self.config.problem
         if problem.cutoff is not None or has_lipschitz_drift(problem):
             return problem
-        return replace(problem, cutoff=math.ceil(pilot_peaks(self.config).max()) + 1.0)
+        peak = pilot_peaks(self.config).max()
+        return replace(problem, cutoff=float(math.ceil(max(peak + 1, _CUTOFF_MARGIN * peak))))
 
     def measure(self, stored: Mapping[str, Rows]) -> dict[str, Measurement]:
         cells, rule = [grid.n for grid in self.grids], partial(rate_at_least, predicted=1)
+        order = self.exponent(cells[:-1], self.moment(stored["gap"], 2), rule, sign=-1)
+        if order.verdict != PASS and order.ci and self._too_coarse(order.ci[1]):
+            order = order.judged((INCONCLUSIVE, _TOO_COARSE))
         measurements = {
             "malliavin-nondegeneracy": self._nondegeneracy(cells, stored["norm"][: self.samples]),
-            "malliavin-convergence": self.exponent(
-                cells[:-1], self.moment(stored["gap"], 2), rule, sign=-1
-            ),
+            "malliavin-convergence": order,
         }
         if not (cutoff := stored["cutoff"][0]):
             return measurements
@@ -141,19 +155,32 @@ class Malliavin(Evidence):
             return Measurement(
                 None, None, INCONCLUSIVE, "the derivative is zero at this x, or there is one sample"
             )
-        index, interval = lower_tail_index(finest)
+        index, interval = lower_tail_index(finest) or (None, None)
         ranks = np.unique(np.rint(np.linspace(1, count**0.5, _PLOTTED_QUANTILES) ** 2)).astype(int)
         points = [
-            point(finest[rank - 1], rank / count, wilson_interval(rank, count)) for rank in ranks
+            point(finest[rank - 1], rank / count, rank_interval(rank, count)) for rank in ranks
         ]
         if norms.min() <= 0:
             return Measurement(index, interval, *above([0, 0], 1), points)
+        tail: Verdict = (PASS, "") if interval is None else above(interval, 1)
+        if finest[0] >= self._floor():
+            tail = excused(tail, "the norm varies widely, but stays above what sigma guarantees")
         inverse = self.exponent(cells, self.moment(1 / norms, 1), stays_bounded)
-        verdict = weakest(
-            above(interval, 1),
-            (inverse.verdict, inverse.reason and f"E[1/|Du|] against n: {inverse.reason}"),
-        )
+        growth = about("E[1/|Du|] against n", inverse.judgement)
+        if growth[0] != PASS and self._too_coarse():
+            growth = INCONCLUSIVE, _TOO_COARSE
+        found = Measurement(index, interval, *weakest(tail, growth), points)
         _, mean, low, high = inverse.points[-1]
-        return Measurement(index, interval, *verdict, points).noting(
-            f"E[1/|Du|] = {mean:.4g} [{low:.4g}, {high:.4g}]"
-        )
+        if interval is None:
+            return found.noting(f"|Du| is never below {finest[0]:.4g}, so it has no tail index")
+        return found.noting(f"E[1/|Du|] = {mean:.4g} [{low:.4g}, {high:.4g}]")
+
+    def _floor(self) -> float:
+        """Well under the norm that the last step's noise gives alone, at the least σ."""
+        config, finest = self.config, self.grids[-1]
+        linear = linear_model(config.problem, 4 * scales(config.problem, config.T).stiffness)
+        last_step = linear.law(Grid(finest.n, 1, finest.tau), finest.tau, config.strong_order.x)[1]
+        return sigma_range(config.problem)[0] * last_step / 4
+
+    def _too_coarse(self, order: float | None = None) -> bool:
+        return too_coarse(self.config, "space", self.grids, SLOW_SHARE, order)

@@ -1,8 +1,29 @@
 """Reads the claims on convergence from the results of the strong-order and density studies."""
 
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from chfdm_cli.config.schema import RESOLUTION_KEY, Axis
+from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.result import Result
+from chfdm_cli.statistics.slopes import fitted_order
+from chfdm_cli.studies.scales import scales
+from chfdm_cli.studies.strong_order.diagnoses import too_coarse
+from chfdm_cli.studies.strong_order.reduction import THEORY
+from chfdm_cli.studies.verify import rules
 from chfdm_cli.studies.verify.claims import Measurement, point
-from chfdm_cli.studies.verify.rules import INCONCLUSIVE, PASS, decays, rate_at_least
+from chfdm_cli.studies.verify.rules import FAIL, INCONCLUSIVE, PASS, Verdict
+
+_TOO_COARSE = INCONCLUSIVE, "the ladder is too coarse for this equation; use finer levels"
+_NOT_NOISE = (
+    INCONCLUSIVE,
+    "the error is mostly deterministic, so its order says little about the noise; use a larger "
+    "sigma or finer levels",
+)
+_MOST_ROWS = 2**16  # enough to tell a mean from a spread
 
 
 def strong_order_measurements(result: Result) -> dict[str, Measurement]:
@@ -10,43 +31,83 @@ def strong_order_measurements(result: Result) -> dict[str, Measurement]:
     for axis in result.summary.keys() & {"space", "time"}:
         ladder = result.summary[axis]
         points = [
-            point(
-                level["n" if axis == "space" else "m"], level["next"]["error"], level["next"]["ci"]
-            )
+            point(level[RESOLUTION_KEY[axis]], level["next"]["error"], level["next"]["ci"])
             for level in ladder["levels"][:-1]
         ]
-        verdict = rate_at_least(ladder["ci"], ladder["theory"])
-        if verdict[0] == PASS and ladder["fitted_to"] != "successive levels":
-            verdict = (
-                INCONCLUSIVE,
-                "a fit against the reference is too steep; use a geometric ladder of 3 or more",
-            )
-        if ladder["too_coarse"]:
-            verdict = INCONCLUSIVE, "the ladder is too coarse for this equation; use finer levels"
         measurements[f"strong-order-{axis}"] = Measurement(
-            ladder["order"], ladder["ci"], *verdict, points
+            ladder["order"], ladder["ci"], *_strong_order_verdict(result, axis), points
         )
     return measurements
+
+
+def _strong_order_verdict(result: Result, axis: Axis) -> Verdict:
+    config, ladder = result.config, result.summary[axis]
+    verdict = rules.rate_at_least(ladder["ci"], ladder["theory"])
+    if ladder["ci"] is None:
+        return verdict
+    differences = result[f"{axis}_difference"][:_MOST_ROWS]
+    gaps = np.diff(differences / (np.abs(differences).max() or 1), axis=1)
+    spreads = gaps.std(axis=0)
+    deterministic = abs(gaps[:, -1].mean()) > spreads[-1]
+    if verdict[0] != PASS:
+        # The expected order is that of the noise, so it sets no limit on a deterministic error.
+        measured = None if deterministic else ladder["ci"][1]
+        slow = rules.SLOW_SHARE * ladder["theory"]
+        if too_coarse(config, axis, _levels(result, axis), slow, measured):
+            return _TOO_COARSE
+        return _NOT_NOISE if deterministic and scales(config.problem, config.T).faint else verdict
+    if ladder["fitted_to"] != "successive levels":
+        reason = "a fit against the reference is too steep; use a geometric ladder of 3 or more"
+        return INCONCLUSIVE, reason
+    # A deterministic error that falls fast on the coarse levels can carry a stalled random one.
+    sizes = [level[RESOLUTION_KEY[axis]] for level in ladder["levels"][:-1]]
+    carried = np.any(np.abs(gaps.mean(axis=0)) > spreads / 2) and (
+        fitted_order(sizes, spreads) < rules.RATE_SHARE * ladder["theory"]
+    )
+    return _NOT_NOISE if deterministic or carried else verdict
 
 
 def density_measurements(result: Result) -> dict[str, Measurement]:
     measurements = {}
     for axis in result.summary.keys() & {"space", "time"}:
         ladder = result.summary[axis]
-        resolved = [level for level in ladder["levels"] if level["resolved"]]
         points = [
-            point(level["n" if axis == "space" else "m"], level["l1"], level["ci"])
-            for level in resolved
+            point(level[RESOLUTION_KEY[axis]], level["l1"], level["ci"])
+            for level in ladder["levels"]
+            if level["resolved"]
         ]
-        verdict = decays(ladder["ci"])
-        if len(resolved) < 3:
-            verdict = (
-                INCONCLUSIVE,
-                "fewer than three levels can be fitted; see `density --converge`",
-            )
-        elif verdict[0] == PASS and points[-1][3] >= points[-2][2]:
-            verdict = INCONCLUSIVE, "the two finest levels' intervals overlap; use more samples"
+        verdict = _density_verdict(ladder, points)
+        if verdict[0] == FAIL and _too_coarse_for_density(result, axis):
+            verdict = _TOO_COARSE
         measurements[f"density-{axis}"] = Measurement(
             ladder["order"], ladder["ci"], *verdict, points
         )
     return measurements
+
+
+def _density_verdict(ladder: dict[str, Any], points: list[list[float]]) -> Verdict:
+    if len(points) < 3:
+        return INCONCLUSIVE, "fewer than three levels can be fitted; see `density --converge`"
+    (coarsest, _, _, first_high), (finest, _, last_low, last_high) = points[0], points[-1]
+    # Levels may agree ever better with each other, and not with the reference.
+    if last_low > first_high * math.pow(coarsest / finest, rules.NEGLIGIBLE_RATE):
+        return FAIL, "the distance to the reference does not fall"
+    verdict = rules.decays(ladder["ci"])
+    if verdict[0] == PASS and last_high >= points[-2][2]:
+        return INCONCLUSIVE, "the two finest levels' intervals overlap; use more samples"
+    return verdict
+
+
+def _too_coarse_for_density(result: Result, axis: Axis) -> bool:
+    """No rate is claimed for densities. They are held to converge where the paths plainly do."""
+    config, time = result.config, result.summary["t"]
+    config = replace(config, strong_order=replace(config.strong_order, x=config.density.x))
+    levels = _levels(result, axis)
+    if time < 2 * levels[0].tau:
+        return True
+    return too_coarse(config, axis, levels, 0.75 * THEORY[axis])
+
+
+def _levels(result: Result, axis: Axis) -> list[Grid]:
+    levels = result.summary[axis]["levels"]
+    return [Grid(level["n"], level["m"], result.config.T) for level in levels]

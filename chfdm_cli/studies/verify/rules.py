@@ -1,7 +1,5 @@
 """The pass rules. Each sets a threshold, which the whole 95% interval must clear."""
 
-from collections.abc import Sequence
-
 from chfdm_cli.statistics.bootstrap import Interval
 
 PASS, FAIL, INCONCLUSIVE, NOT_APPLICABLE = "pass", "fail", "inconclusive", "not applicable"
@@ -9,8 +7,13 @@ Verdict = tuple[str, str]  # and the reason for it
 
 # The paper's rates hold in the limit, and lose an ε in time. A finite ladder gets this share.
 RATE_SHARE = 0.85
+SLOW_SHARE = 0.92  # a ladder on which a correct solver may show less cannot be relied on to fail
 NEGLIGIBLE_RATE = 0.1  # an exponent below this counts as neither growth nor decay
-PATH_TOLERANCE = 1e-9  # each step is solved to 1e-10
+STEP_TOLERANCE = 1e-10  # each step is solved to this share of the size of u
+PATH_TOLERANCE = 10 * STEP_TOLERANCE
+LEAVING_POWER = 2  # the paper has every power of 1/R bound the chance of leaving [−R, R]
+
+NOISE_UNRESOLVED = INCONCLUSIVE, "the noise moves u by less than the solver's tolerance"
 
 
 def above(interval: Interval, threshold: float) -> Verdict:
@@ -36,17 +39,13 @@ def stays_bounded(growth: Interval) -> Verdict:
     return above(growth and [-growth[1], -growth[0]], -NEGLIGIBLE_RATE)
 
 
-def localises(gap_within: float, gap_beyond: float, leaving: Sequence[Sequence[float]]) -> Verdict:
-    """`leaving` holds an interval on the probability of leaving each R, smallest R first."""
-    if gap_within > PATH_TOLERANCE:
-        return FAIL, f"u and u_R differ by {gap_within:.2g} on a path that is still within R"
-    if leaving[-1][0] > leaving[0][1]:
-        return FAIL, "the probability of leaving grows with R"
-    if gap_beyond <= PATH_TOLERANCE:
-        return INCONCLUSIVE, "no path went far enough beyond R for the cut-off to act"
-    if leaving[-1][1] >= leaving[0][0]:
-        return INCONCLUSIVE, "the probability of leaving is not seen to fall with R"
-    return PASS, ""
+def excused(verdict: Verdict, reason: str) -> Verdict:
+    """For a measurement that a correct solver could give too: it may pass, but not fail."""
+    return verdict if verdict[0] == PASS else (INCONCLUSIVE, reason)
+
+
+def about(subject: str, verdict: Verdict) -> Verdict:
+    return verdict[0], verdict[1] and f"{subject}: {verdict[1]}"
 
 
 def weakest(*verdicts: Verdict) -> Verdict:

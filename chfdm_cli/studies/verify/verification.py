@@ -8,6 +8,7 @@ import numpy as np
 
 from chfdm_cli.config.schema import AXES, Config
 from chfdm_cli.errors import InputError
+from chfdm_cli.problem.assumptions import equation_warnings
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
 from chfdm_cli.results.result import Result
 from chfdm_cli.runner.run import Runner
@@ -21,7 +22,13 @@ from chfdm_cli.studies.density.target import (
     refuse_without_density,
 )
 from chfdm_cli.studies.strong_order.study import StrongOrder
-from chfdm_cli.studies.verify.claims import Claim, Measurement, unmet_assumptions
+from chfdm_cli.studies.verify.claims import (
+    NO_NOISE,
+    Claim,
+    Measurement,
+    is_noiseless,
+    unmet_assumptions,
+)
 from chfdm_cli.studies.verify.green import Green
 from chfdm_cli.studies.verify.holder import Holder
 from chfdm_cli.studies.verify.localisation import Localisation
@@ -60,21 +67,34 @@ def gather(config: Config, claims: Sequence[Claim], runner: Runner) -> "Verifica
     studies = evidence_studies(config, claims)
     for study, _ in studies:
         runner.plan(study)  # so that a study that cannot fit is refused before any has run
+    general = _config_warnings(config, claims)
+    warnings = list(general)
     for study, served in studies:
         try:
-            measurements = _measurements(runner.run(study))
+            result = runner.run(study)
+            measurements, raised = _measurements(result), result.summary["warnings"]
         except (StepError, PointMassError) as error:
             failure = Measurement(None, None, INCONCLUSIVE, str(error).rstrip("."))
-            measurements = {claim.name: failure for claim in served}
+            measurements, raised = {claim.name: failure for claim in served}, study.warnings()
+        family = next(name for name in _FAMILIES if served[0].name.startswith(name))
+        warnings += [f"{family}: {warning}" for warning in raised if warning not in general]
         found |= {claim.name: _weighed(config, claim, measurements[claim.name]) for claim in served}
-    return Verification(config, tuple((claim, m) for claim in claims if (m := found[claim.name])))
+    verdicts = tuple((claim, m) for claim in claims if (m := found[claim.name]))
+    return Verification(config, verdicts, tuple(warnings))
 
 
 def pending(config: Config, claims: Sequence[Claim]) -> "Verification":
     """What `gather` will return, without its verdicts: enough to name the result's file."""
-    return Verification(
-        config, tuple((claim, Measurement(None, None, INCONCLUSIVE)) for claim in claims)
-    )
+    verdicts = tuple((claim, Measurement(None, None, INCONCLUSIVE)) for claim in claims)
+    return Verification(config, verdicts, tuple(_config_warnings(config, claims)))
+
+
+def _config_warnings(config: Config, claims: Sequence[Claim]) -> list[str]:
+    if all(claim.name.startswith("green") for claim in claims):
+        return []
+    if is_noiseless(config.problem):
+        return [f"sigma = {config.sigma} is zero wherever u goes, so {NO_NOISE}."]
+    return equation_warnings(config.problem, config.tau)
 
 
 def _measurements(result: Result) -> dict[str, Measurement]:
@@ -109,6 +129,7 @@ class Verification(SchemeStudy):
     """Verdicts that are already reached. It solves nothing, and lets the runner store them."""
 
     verdicts: tuple[tuple[Claim, Measurement], ...]
+    study_warnings: tuple[str, ...]
 
     kind = "verify"
     axes = {}
@@ -130,7 +151,7 @@ class Verification(SchemeStudy):
         }
 
     def warnings(self) -> list[str]:
-        return []  # each verdict carries its own reason
+        return list(self.study_warnings)
 
     def cost(self) -> Cost:
         return Cost(node_steps=0, stored_bytes=0, working_bytes=0)
@@ -163,4 +184,4 @@ class Verification(SchemeStudy):
                     key: getattr(claim, key)
                     for key in ("x_label", "y_label", "slope", "logarithmic")
                 }
-        return Findings({"claims": claims, "warnings": []}, variables)
+        return Findings({"claims": claims, "warnings": self.warnings()}, variables)

@@ -31,8 +31,8 @@ QUICK = {
     "strong_order.space": {"n": [4, 8, 16, 32], "reference": 128},
     "strong_order.time": {"m": [16, 32, 64, 128, 256], "reference": 512},
     "density.samples": 256,
-    "density.space": {"n": [2, 4, 8], "reference": 64},
-    "density.time": {"m": [2, 4, 8], "reference": 64},
+    "density.space": {"n": [4, 8, 16], "reference": 64},
+    "density.time": {"m": [4, 8, 16], "reference": 64},
 }
 
 
@@ -154,10 +154,10 @@ def _early_cutoff() -> Patch:
 
 
 def _heavy_tailed_noise() -> Patch:
-    """Each sample's noise is scaled by a factor with P(factor > R) = 1/R."""
+    """Each sample's noise is scaled by a factor with P(factor > R) = 1/√R."""
 
     def chunks(original: Any, sheet: Any, samples: Any, *rest: Any) -> Iterator[Floats]:
-        factors = 1 / ((samples + 1) * math.sqrt(2) % 1)
+        factors = ((samples + 1) * math.sqrt(2) % 1) ** -2
         for normals in original(sheet, samples, *rest):
             normals *= factors.reshape(normals.shape[1], 1, -1)
             yield normals

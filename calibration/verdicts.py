@@ -13,12 +13,7 @@ _FAULTY_CONFIGS: dict[str, dict[str, Any]] = {
     "cut-off": {"cutoff": 1.25},
     "Lipschitz f": {"f": _LIPSCHITZ, "u0": "sin(x) + sin(2*x)/2"},
 }
-_LADDERS = {
-    "m": 64,
-    "strong_order.samples": 512,
-    "density.space": {"n": [4, 8, 16], "reference": 64},
-    "density.time": {"m": [4, 8, 16], "reference": 128},
-}
+_LADDERS = {"m": 64, "strong_order.samples": 512}
 # All are inside the paper's assumptions.
 CONFIGS: dict[str, dict[str, Any]] = {
     "example": {},

@@ -90,19 +90,20 @@ def too_coarse(
     """
     if len(levels) < 2:
         return False
-    expected = expected_order(config, axis, levels)
+    own, (length, rise) = scales(config.problem, config.T), _blur(axis, levels[0])
+    if own.amplification > _SENSITIVE:
+        return True
+    expected = _expected_order(config, axis, levels)
     if measured is not None and expected > 0.6 * wanted and measured < _STALLED * expected:
         return False
-    own, (length, rise) = scales(config.problem, config.T), _blur(axis, levels[0])
     return (
         expected < wanted
-        or own.amplification > _SENSITIVE
         or own.sigma_slope * rise > 0.5
         or max(own.fall, own.slope_spread / 4, own.wavenumber**2 / 4) * length**2 > 1
     )
 
 
-def expected_order(config: Config, axis: Axis, levels: Sequence[Grid]) -> float:
+def _expected_order(config: Config, axis: Axis, levels: Sequence[Grid]) -> float:
     """Roughly, the order of a correct solver's random differences between these levels.
 
     They are a linear equation's, plus those from σ varying within a cell or a step. An unstable

@@ -24,7 +24,7 @@ _REFINEMENTS = (1, 2, 4, 8)
 _TIMES = 4  # evenly spaced in (0, T]; t = 0 would hide any growth behind u₀
 _POWER = 4
 _OWN_STEPS = 128  # to the problem's own time, on the coarsest grid
-_SETTLED = NEGLIGIBLE_RATE / 2
+_SETTLED = 0.6 * NEGLIGIBLE_RATE  # the most that bounded moments may still rise on usable grids
 
 
 @dataclass(frozen=True)

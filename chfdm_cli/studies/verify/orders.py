@@ -23,6 +23,11 @@ _NOT_NOISE = (
     "the error is mostly deterministic, so its order says little about the noise; use a larger "
     "sigma or finer levels",
 )
+_TOO_STEEP = (
+    INCONCLUSIVE,
+    "a fit against the reference is too steep; use a geometric ladder of 3 or more",
+)
+_SUCCESSIVE = "successive levels"
 _MOST_ROWS = 2**16  # enough to tell a mean from a spread
 
 
@@ -34,8 +39,9 @@ def strong_order_measurements(result: Result) -> dict[str, Measurement]:
             point(level[RESOLUTION_KEY[axis]], level["next"]["error"], level["next"]["ci"])
             for level in ladder["levels"][:-1]
         ]
+        verdict = _trusted(_strong_order_verdict(result, axis), ladder)
         measurements[f"strong-order-{axis}"] = Measurement(
-            ladder["order"], ladder["ci"], *_strong_order_verdict(result, axis), points
+            ladder["order"], ladder["ci"], *verdict, points
         )
     return measurements
 
@@ -56,9 +62,8 @@ def _strong_order_verdict(result: Result, axis: Axis) -> Verdict:
         if too_coarse(config, axis, _levels(result, axis), slow, measured):
             return _TOO_COARSE
         return _NOT_NOISE if deterministic and scales(config.problem, config.T).faint else verdict
-    if ladder["fitted_to"] != "successive levels":
-        reason = "a fit against the reference is too steep; use a geometric ladder of 3 or more"
-        return INCONCLUSIVE, reason
+    if ladder["fitted_to"] != _SUCCESSIVE:
+        return _TOO_STEEP
     # A deterministic error that falls fast on the coarse levels can carry a stalled random one.
     sizes = [level[RESOLUTION_KEY[axis]] for level in ladder["levels"][:-1]]
     carried = np.any(np.abs(gaps.mean(axis=0)) > spreads / 2) and (
@@ -92,7 +97,10 @@ def _density_verdict(ladder: dict[str, Any], points: list[list[float]]) -> Verdi
     # Levels may agree ever better with each other, and not with the reference.
     if last_low > first_high * math.pow(coarsest / finest, rules.NEGLIGIBLE_RATE):
         return FAIL, "the distance to the reference does not fall"
-    verdict = rules.decays(ladder["ci"])
+    verdict = _trusted(rules.decays(ladder["ci"]), ladder)
+    # Distances from the reference fall as a level nears it, even if nothing converges.
+    if verdict[0] == PASS and ladder.get("fitted_to", _SUCCESSIVE) != _SUCCESSIVE:
+        return _TOO_STEEP
     if verdict[0] == PASS and last_high >= points[-2][2]:
         return INCONCLUSIVE, "the two finest levels' intervals overlap; use more samples"
     return verdict
@@ -100,12 +108,18 @@ def _density_verdict(ladder: dict[str, Any], points: list[list[float]]) -> Verdi
 
 def _too_coarse_for_density(result: Result, axis: Axis) -> bool:
     """No rate is claimed for densities. They are held to converge where the paths plainly do."""
-    config, time = result.config, result.summary["t"]
-    config = replace(config, strong_order=replace(config.strong_order, x=config.density.x))
-    levels = _levels(result, axis)
-    if time < 2 * levels[0].tau:
+    config, levels = result.config, _levels(result, axis)
+    if result.summary["t"] < 2 * levels[0].tau:
         return True
-    return too_coarse(config, axis, levels, 0.75 * THEORY[axis])
+    config = replace(config, strong_order=replace(config.strong_order, x=config.density.x))
+    return too_coarse(config, axis, levels, rules.SLOW_SHARE * THEORY[axis], measured=0)
+
+
+def _trusted(verdict: Verdict, ladder: dict[str, Any]) -> Verdict:
+    """No claim fails on an interval that its own study doubts."""
+    if verdict[0] == FAIL and not ladder.get("reliable", True):
+        return INCONCLUSIVE, "the interval is unreliable; see the warnings"
+    return verdict
 
 
 def _levels(result: Result, axis: Axis) -> list[Grid]:

@@ -19,7 +19,7 @@ from chfdm_cli.studies.verify.moments import Moments
 Row = tuple[str, str, float]  # the interval, its case and its coverage
 
 _SEEDS, _SAMPLES = 200, 128
-_SYNTHETIC_SEEDS = 2000
+SYNTHETIC_SEEDS = 2000
 _LEAST = 0.9
 
 
@@ -114,7 +114,7 @@ def tail_rows() -> Iterator[Row]:
         ("Rayleigh", stats.rayleigh(), 2),
         ("lognormal", stats.lognorm(1), 1 / (edge + stats.norm.pdf(edge) / share)),
     ):
-        draws = law.rvs((_SYNTHETIC_SEEDS, count), random_state=random)
+        draws = law.rvs((SYNTHETIC_SEEDS, count), random_state=random)
         estimates = filter(None, map(lower_tail_index, draws))
         yield "tail index", case, _share([interval for _, interval in estimates], truth)
 
@@ -131,7 +131,7 @@ def probability_rows() -> Iterator[Row]:
             f"{count} samples, worst chance",
             float(covered.sum(axis=1).min()),
         )
-    ordered = np.sort(np.random.default_rng(0).random((_SYNTHETIC_SEEDS, 256)))
+    ordered = np.sort(np.random.default_rng(0).random((SYNTHETIC_SEEDS, 256)))
     for rank in (1, 128):
         low, high = rank_interval(rank, 256)
         inside = (low <= ordered[:, rank - 1]) & (ordered[:, rank - 1] <= high)

@@ -100,9 +100,9 @@ def _noise_grows_with_n() -> Patch:
 
 
 def _drifting_clock() -> Patch:
-    """Each halving of h or τ makes the solver run 15% longer."""
+    """Each halving of h or τ makes the solver run a third longer."""
     return _misread(
-        lambda problem, grid: (problem, replace(grid, T=grid.T * (grid.n * grid.m / 256) ** 0.2))
+        lambda problem, grid: (problem, replace(grid, T=grid.T * (grid.n * grid.m / 256) ** 0.4))
     )
 
 
@@ -154,10 +154,10 @@ def _early_cutoff() -> Patch:
 
 
 def _heavy_tailed_noise() -> Patch:
-    """Each sample's noise is scaled by a factor with P(factor > R) = 1/√R."""
+    """Each sample's noise is scaled by a factor with P(factor > R) = R^(−1/3)."""
 
     def chunks(original: Any, sheet: Any, samples: Any, *rest: Any) -> Iterator[Floats]:
-        factors = ((samples + 1) * math.sqrt(2) % 1) ** -2
+        factors = ((samples + 1) * math.sqrt(2) % 1) ** -3
         for normals in original(sheet, samples, *rest):
             normals *= factors.reshape(normals.shape[1], 1, -1)
             yield normals

@@ -1,36 +1,25 @@
 import json
 import math
-from dataclasses import replace
+import shutil
 
 import numpy as np
 import pytest
 
 import chfdm_cli as chfdm
+from calibration import evidence, faults
+from calibration.faults import FAULTS
 from chfdm_cli.exact import green
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.solvers.adjoint import malliavin_derivative
-from chfdm_cli.solvers.banded.stepper import Stepper
-from chfdm_cli.solvers.recorder import Recorder
-from chfdm_cli.studies.verify import green as green_claims
-from chfdm_cli.studies.verify import localisation, malliavin, rules
-from chfdm_cli.studies.verify.claims import CLAIMS
+from chfdm_cli.studies.scales import scales
+from chfdm_cli.studies.verify import rules
+from chfdm_cli.studies.verify.claims import CLAIMS, select_claims
 from tests import oracles
-from tests.support import LINEAR, invoke, refusal, small, write_config
+from tests.support import LINEAR, ROOT, invoke, refusal, run_json, small, write_config, z_limit
 
-SETTINGS = {
-    "n": 32,
-    "m": 32,
-    "strong_order": {
-        "samples": 256,
-        "space": {"n": [4, 8, 16, 32], "reference": 128},
-        "time": {"m": [16, 32, 64, 128, 256], "reference": 512},
-    },
-    "density": {
-        "samples": 256,
-        "space": {"n": [2, 4, 8], "reference": 64},
-        "time": {"m": [2, 4, 8], "reference": 64},
-    },
-}
+FAMILIES = ("strong-order", "density", "moments", "holder", "green", "localisation", "malliavin")
+# One fault for each rule. `calibration.verdicts` runs them all, on more configs.
+QUICK_FAULTS = [name for name in FAULTS if name != "drifting clock"]
 
 
 def adjoint(config, increments, x):
@@ -114,103 +103,50 @@ def test_the_green_errors_match_plain_sums():
     assert green.time_errors(Grid(n, m, 1.0), x) == pytest.approx(expected, rel=5e-3)
 
 
-def change_noise(change):
-    """Hand every step wrong normals: `change` gets the right ones, and the stepper."""
-
-    def patch(monkeypatch):
-        advance = Stepper.advance
-        monkeypatch.setattr(
-            Stepper,
-            "advance",
-            lambda self, normals, *history: advance(
-                self, np.ascontiguousarray(change(normals, self)), *history
-            ),
-        )
-
-    return patch
+def command(only, **changes):
+    settings = {key.replace(".", "__"): value for key, value in faults.QUICK.items()}
+    chosen = [part for name in only for part in ("--only", name)]
+    return invoke("verify", write_config(**settings | changes), *chosen, "--json", "--no-plot")
 
 
-def mirror_every_other_grid(normals, stepper):
-    return normals * (-1) ** (stepper.grid.n * stepper.grid.m).bit_length()
-
-
-def rough_values(monkeypatch):
-    values, random = Recorder.values, np.random.default_rng(0)
-    monkeypatch.setattr(Recorder, "values", lambda self: random.normal(values(self)))
-
-
-def wrong_limit(monkeypatch):
-    values, references = Recorder.values, {Grid(64, 32, 0.25), Grid(32, 64, 0.25)}
-    monkeypatch.setattr(
-        Recorder, "values", lambda self: values(self) + 0.3 * (self._stepper.grid in references)
-    )
-
-
-def slow_green(monkeypatch):
-    """A square root halves each order."""
-    for name in ("space_errors", "time_errors"):
-        monkeypatch.setattr(
-            green_claims,
-            name,
-            lambda grid, x, name=name: np.sqrt(getattr(green, name)(grid, math.pi / 2)),
-        )
-    monkeypatch.setattr(green_claims, "_POINTS", (1,))
-
-
-def early_cutoff(monkeypatch):
-    def stepper(problem, *rest):
-        return Stepper(replace(problem, cutoff=problem.cutoff and problem.cutoff - 0.3), *rest)
-
-    monkeypatch.setattr(localisation, "Stepper", stepper)
-
-
-def scale_derivative(factor):
-    def patch(monkeypatch):
-        def scaled(problem, grid, x, paths, increments):
-            return malliavin_derivative(problem, grid, x, paths, increments) * factor(grid, paths)
-
-        monkeypatch.setattr(malliavin, "malliavin_derivative", scaled)
-
-    return patch
-
-
-FAULTS = {
-    "strong-order": change_noise(mirror_every_other_grid),
-    "density": wrong_limit,
-    "moments": change_noise(lambda normals, stepper: normals * math.sqrt(stepper.grid.n)),
-    "holder": rough_values,
-    "green": slow_green,
-    "localisation": early_cutoff,
-    "malliavin-nondegeneracy": scale_derivative(
-        lambda grid, paths: (paths[-1, :, [grid.n // 2]].T - 0.8) ** 4
-    ),
-    "malliavin-convergence": scale_derivative(lambda grid, paths: 1 + 1 / grid.n**0.25),
-}
-
-
-def verdicts(only, **changes):
-    outcome = invoke(
-        "verify", write_config(**SETTINGS | changes), "--only", only, "--json", "--no-plot"
-    )
+def verdicts(*only, **changes):
+    outcome = command(only, **changes)
     return outcome.exit_code, json.loads(outcome.stdout)["claims"]
 
 
-def test_every_claim_has_a_fault_below():
-    assert all(claim.name.startswith(tuple(FAULTS)) for claim in CLAIMS)
+def test_every_claim_has_a_fault():
+    assert select_claims([only for name in QUICK_FAULTS for only in FAULTS[name].only]) == [*CLAIMS]
 
 
-@pytest.mark.parametrize("family", FAULTS)
-def test_each_claim_fails_on_a_wrong_solver(monkeypatch, family):
-    FAULTS[family](monkeypatch)
-    status, claims = verdicts(family)
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        *((name, {}) for name in QUICK_FAULTS),
+        ("broken coupling", {"sigma": "2 + sin(u)"}),
+        ("broken coupling", {"cutoff": 1.25}),
+        ("noise grows with n", {"sigma": 1e-4}),
+        ("kick after the solve", {"sigma": 1e-4}),
+    ],
+)
+def test_each_claim_fails_on_a_wrong_solver(name, changes):
+    with faults.applied(FAULTS[name]):
+        status, claims = verdicts(*FAULTS[name].only, **changes)
     assert (status, {claim["verdict"] for claim in claims}) == (1, {"fail"}), claims
 
 
-@pytest.mark.parametrize("family", FAULTS)
+@pytest.mark.parametrize("sigma", [1e-4, 3e-3])
+def test_a_deterministic_error_does_not_pass_for_a_broken_coupling(sigma):
+    with faults.applied(FAULTS["broken coupling"]):
+        _, claims = verdicts("strong-order", sigma=sigma)
+    assert {claim["verdict"] for claim in claims} <= {"inconclusive", "fail"}
+    assert sigma > 1e-4 or all("deterministic" in claim["reason"] for claim in claims)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
 def test_each_claim_passes_on_the_right_one(family):
     # An order's standard error is 0.45/sqrt(samples), and 3/8 is only 0.056 above its threshold.
     samples = 4096 if family == "strong-order" else 256
-    status, claims = verdicts(family, strong_order__samples=samples)
+    status, claims = verdicts(family, strong_order__samples=samples, density__samples=1024)
     assert (status, {claim["verdict"] for claim in claims}) == (0, {"pass"}), claims
 
 
@@ -228,11 +164,66 @@ def test_a_faster_rate_passes_and_a_wide_interval_decides_nothing(interval, expe
     assert rules.rate_at_least(interval, 1)[0] == expected
 
 
-def test_localisation_needs_paths_that_cross_and_a_falling_probability():
-    falling = [[0.8, 0.9], [0.1, 0.2]]
-    assert rules.localises(0, 0, falling)[0] == "inconclusive"
-    assert rules.localises(0, 1, [[0.8, 0.9]] * 2)[0] == "inconclusive"
-    assert rules.localises(0, 1, falling[::-1])[0] == "fail"
+@pytest.mark.parametrize(
+    "changes", [{"f": "100*u"}, {"sigma": 30}, {"sigma": 1e-4}, {"m": 2, "u0": 0}, {"T": 50}]
+)
+def test_moments_and_exponents_follow_the_problems_own_scales(changes):
+    _, claims = verdicts("moments", "holder", strong_order__samples=100, **changes)
+    assert {claim["verdict"] for claim in claims} == {"pass"}, claims
+    assert claims[-1]["measured"] < 0.5  # a smooth, deterministic path would give 1
+
+
+@pytest.mark.parametrize("changes", [{"sigma": 0}, {"sigma": "sin(u)", "u0": 0}])
+def test_without_noise_no_claim_applies(changes):
+    outcome = command([name for name in FAMILIES if name != "green"], **changes)
+    found = {(claim["verdict"], claim["reason"]) for claim in json.loads(outcome.stdout)["claims"]}
+    assert found == {("not applicable", "there is no noise to test")}
+    assert "no noise" in outcome.stderr
+
+
+def test_the_warnings_of_its_studies_show():
+    expected = "strong-order: the space ladder has too few levels"
+    for _ in ("computed", "reused"):
+        outcome = invoke("verify", write_config(), "--only", "strong-order-space", "--no-plot")
+        assert outcome.stderr.count(expected) == 1
+    with pytest.warns(chfdm.ChfdmWarning) as caught:
+        result = chfdm.verify(small(), only="strong-order-space")
+    assert [str(warning.message) for warning in caught] == result.summary["warnings"]
+    assert any(warning.startswith(expected) for warning in result.summary["warnings"])
+
+
+def test_a_norm_that_is_not_random_has_no_tail_index():
+    _, (claim,) = verdicts("malliavin-nondegeneracy", m=4, **LINEAR)
+    assert (claim["verdict"], claim["measured"], claim["ci"]) == ("pass", None, None)
+
+
+def test_ranges_are_not_called_intervals():
+    text = invoke("verify", "--only", "green-time", "--no-plot").stdout
+    assert "(range 0.7" in text and "95%" not in text and "[" not in text
+
+
+def test_an_older_result_and_its_evidence_are_found(tmp_path):
+    stored = ROOT / "tests" / "data" / "format-1"
+    (older,), (samples,) = stored.glob("verify-*.h5"), stored.glob("evidence-*.h5")
+    folder = tmp_path / "outputs" / chfdm.open_result(older).config.name
+    (folder / "evidence").mkdir(parents=True)
+    shutil.copy(older, folder)
+    shutil.copy(samples, folder / "evidence")
+    assert run_json("verify", older, "--only", "moments", "--no-plot")["computed"] == 0
+    assert sorted(path.name for path in folder.rglob("*.h5")) == [samples.name, older.name]
+
+
+@pytest.mark.parametrize("changes", [{"sigma": 1, "f": "40*u"}, {"sigma": 30}, {"sigma": 1e-6}])
+def test_the_estimated_spread_is_near_that_of_samples(changes):
+    config = small(n=32, m=1024, T=0.02, u0=0, **changes)
+    spread = np.sqrt(np.mean(chfdm.solve(config, chfdm.increments(config, range(64)))[:, -1] ** 2))
+    assert 2 / 3 < scales(config.problem, config.T).spread / spread < 3 / 2
+
+
+def test_the_intervals_on_tails_and_probabilities_cover():
+    slack = z_limit(8) * math.sqrt(0.95 * 0.05 / evidence.SYNTHETIC_SEEDS)
+    for name, case, coverage in (*evidence.tail_rows(), *evidence.probability_rows()):
+        assert coverage > (0.9 if "worst" in case else 0.95 - slack), (name, case)
 
 
 @pytest.mark.parametrize(
@@ -248,6 +239,10 @@ def test_localisation_needs_paths_that_cross_and_a_falling_probability():
         ("density-time", {"sigma": 1e-4}, "inconclusive", "fewer than three"),
         ("localisation", {"sigma": "10 + 5*sin(u)", "m": 256}, "pass", ""),
         ("localisation", {"sigma": 30}, "inconclusive", "several solutions"),
+        ("localisation", {"f": 0}, "inconclusive", "cut-off to act"),
+        ("holder-time", {"sigma": 1e-12}, "inconclusive", "tolerance"),
+        ("moments-h1", {"sigma": 1e-12}, "inconclusive", "tolerance"),
+        ("strong-order-time", {"f": "500*u"}, "inconclusive", "too coarse"),
         ("moments-max", {"strong_order__samples": 20}, "inconclusive", "100 samples"),
         ("density-time", {"density__x": 0}, "inconclusive", "point mass"),
         ("strong-order-space", {"strong_order__x": 0}, "inconclusive", "no estimate"),

@@ -95,7 +95,7 @@ class Evidence(SchemeStudy):
         if min(y for _, y, *_ in found.points) <= STEP_TOLERANCE * size:
             return Measurement(None, None, *NOISE_UNRESOLVED)
         if (end := self.grids[0].T) < self.config.T:
-            return found.noting(f"measured up to t = {end:.3g}, the time scale of f")
+            return found.noting(f"measured up to t = {end:.3g}, where the grids can resolve f")
         return found
 
     def moment(self, rows: Rows, power: float) -> Floats:

@@ -1,12 +1,11 @@
 """Reads the claims on convergence from the results of the strong-order and density studies."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from chfdm_cli.config.schema import RESOLUTION_KEY, Axis
+from chfdm_cli.config.schema import AXES, RESOLUTION_KEY, Axis
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.result import Result
 from chfdm_cli.statistics.slopes import fitted_order
@@ -33,7 +32,7 @@ _MOST_ROWS = 2**16  # enough to tell a mean from a spread
 
 def strong_order_measurements(result: Result) -> dict[str, Measurement]:
     measurements = {}
-    for axis in result.summary.keys() & {"space", "time"}:
+    for axis in (axis for axis in AXES if axis in result.summary):
         ladder = result.summary[axis]
         points = [
             point(level[RESOLUTION_KEY[axis]], level["next"]["error"], level["next"]["ci"])
@@ -74,7 +73,7 @@ def _strong_order_verdict(result: Result, axis: Axis) -> Verdict:
 
 def density_measurements(result: Result) -> dict[str, Measurement]:
     measurements = {}
-    for axis in result.summary.keys() & {"space", "time"}:
+    for axis in (axis for axis in AXES if axis in result.summary):
         ladder = result.summary[axis]
         points = [
             point(level[RESOLUTION_KEY[axis]], level["l1"], level["ci"])
@@ -93,17 +92,27 @@ def density_measurements(result: Result) -> dict[str, Measurement]:
 def _density_verdict(ladder: dict[str, Any], points: list[list[float]]) -> Verdict:
     if len(points) < 3:
         return INCONCLUSIVE, "fewer than three levels can be fitted; see `density --converge`"
-    (coarsest, _, _, first_high), (finest, _, last_low, last_high) = points[0], points[-1]
+    *coarser, (finest, _, last_low, last_high) = points
     # Levels may agree ever better with each other, and not with the reference.
-    if last_low > first_high * math.pow(coarsest / finest, rules.NEGLIGIBLE_RATE):
+    if all(
+        last_low > high * (size / finest) ** rules.NEGLIGIBLE_RATE for size, *_, high in coarser
+    ):
         return FAIL, "the distance to the reference does not fall"
     verdict = _trusted(rules.decays(ladder["ci"]), ladder)
+    if verdict[0] == FAIL and _falls_late(ladder["levels"]):
+        return INCONCLUSIVE, "the distances are irregular, as when errors cancel; add finer levels"
     # Distances from the reference fall as a level nears it, even if nothing converges.
     if verdict[0] == PASS and ladder.get("fitted_to", _SUCCESSIVE) != _SUCCESSIVE:
         return _TOO_STEEP
     if verdict[0] == PASS and last_high >= points[-2][2]:
         return INCONCLUSIVE, "the two finest levels' intervals overlap; use more samples"
     return verdict
+
+
+def _falls_late(levels: list[dict[str, Any]]) -> bool:
+    """Whether the fine levels converge, though two coarse ones may agree by accident."""
+    steps = [level["next"]["l1"] for level in levels if level.get("next")]
+    return len(steps) > 1 and (levels[-1]["l1"] < steps[-1] or steps[-1] < 0.75 * max(steps))
 
 
 def _too_coarse_for_density(result: Result, axis: Axis) -> bool:

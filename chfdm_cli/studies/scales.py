@@ -37,6 +37,7 @@ class Scales:
     slope: float  # the mean of f′
     slope_spread: float  # its standard deviation
     fall: float  # the mean of its negative part
+    sigma: float  # the root mean square of σ
     sigma_slope: float  # the root mean square of σ′
     sigma_variation: float  # the standard deviation of σ, over its root mean square
     amplification: float  # how far an unstable f or a steep σ can magnify a small difference
@@ -75,6 +76,7 @@ def scales(problem: Problem, time: float) -> Scales:
         slope=float(slopes.mean()),
         slope_spread=float(slopes.std()),
         fall=fall,
+        sigma=_rms(sigmas),
         sigma_slope=sigma_slope,
         sigma_variation=float(sigmas.std()) / (_rms(sigmas) or 1),
         amplification=math.exp(np.clip(rate * time, 0, 100)),
@@ -102,14 +104,14 @@ def without_noise(problem: Problem) -> Problem:
     return replace(problem, sigma=parse_expression("0", "u"))
 
 
-def linear_model(problem: Problem, slope: float) -> LinearCase:
-    """The noise's part of the solution for f = slope·u and σ = 1."""
+def linear_model(problem: Problem, slope: float, sigma: float | None = None) -> LinearCase:
+    """The problem with f = slope·u and a constant σ. Without one, its noise's part for σ = 1."""
     model = LinearCase.of(
         replace(
             problem,
             f=parse_expression(f"{slope:.6e}*u", "u"),
-            sigma=parse_expression("1", "u"),
-            u0=parse_expression("0", "x"),
+            sigma=parse_expression("1" if sigma is None else f"{sigma:.6e}", "u"),
+            u0=parse_expression("0", "x") if sigma is None else problem.u0,
             cutoff=None,
         )
     )

@@ -1,6 +1,7 @@
 """Reads the claims on convergence from the results of the strong-order and density studies."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,10 @@ import numpy as np
 from chfdm_cli.config.schema import AXES, RESOLUTION_KEY, Axis
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.result import Result
-from chfdm_cli.statistics.slopes import fitted_order
-from chfdm_cli.studies.scales import scales
-from chfdm_cli.studies.strong_order.diagnoses import too_coarse
+from chfdm_cli.statistics.gaussian import l1_between_normals
+from chfdm_cli.statistics.slopes import fitted_order, local_orders
+from chfdm_cli.studies.scales import linear_model, scales
+from chfdm_cli.studies.strong_order.diagnoses import resolutions, too_coarse
 from chfdm_cli.studies.strong_order.reduction import THEORY
 from chfdm_cli.studies.verify import rules
 from chfdm_cli.studies.verify.claims import Measurement, point
@@ -116,12 +118,19 @@ def _falls_late(levels: list[dict[str, Any]]) -> bool:
 
 
 def _too_coarse_for_density(result: Result, axis: Axis) -> bool:
-    """No rate is claimed for densities. They are held to converge where the paths plainly do."""
-    config, levels = result.config, _levels(result, axis)
-    if result.summary["t"] < 2 * levels[0].tau:
-        return True
+    """No rate is claimed for densities. They must converge where paths and a linear model's do."""
+    config, levels, time = result.config, _levels(result, axis), result.summary["t"]
     config = replace(config, strong_order=replace(config.strong_order, x=config.density.x))
-    return too_coarse(config, axis, levels, rules.SLOW_SHARE * THEORY[axis], measured=0)
+    if time < 2 * levels[0].tau or too_coarse(
+        config, axis, levels, rules.SLOW_SHARE * THEORY[axis], measured=0
+    ):
+        return True
+    own = scales(config.problem, time)
+    model = linear_model(config.problem, own.slope, own.sigma)
+    laws = [model.law(grid, time, config.density.x) for grid in levels]
+    steps = np.array([l1_between_normals(*pair) for pair in pairwise(laws)])
+    orders = local_orders(resolutions(axis, levels[:-1]), steps)
+    return not np.all(orders > 3 * rules.NEGLIGIBLE_RATE)
 
 
 def _trusted(verdict: Verdict, ladder: dict[str, Any]) -> Verdict:

@@ -255,5 +255,16 @@ def test_awkward_configs_get_the_right_verdict_and_its_reason(only, changes, ver
     assert reason in claim["reason"]
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        LINEAR,
+        {"sigma": 0.05, "u0": "sin(5*x)", "T": 1, "n": 16, "density__time__m": [16, 32, 64]},
+    ],
+)
+def test_densities_that_stall_on_coarse_steps_do_not_fail(changes):
+    assert verdicts("density-time", density__time__reference=256, **changes)[0] == 0
+
+
 def test_an_unknown_claim_gets_the_nearest_name():
     assert "Did you mean holder-time" in refusal("verify", "--only", "holder-tim")

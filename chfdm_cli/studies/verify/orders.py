@@ -121,11 +121,11 @@ def _too_coarse_for_density(result: Result, axis: Axis) -> bool:
     """No rate is claimed for densities. They must converge where paths and a linear model's do."""
     config, levels, time = result.config, _levels(result, axis), result.summary["t"]
     config = replace(config, strong_order=replace(config.strong_order, x=config.density.x))
-    if time < 2 * levels[0].tau or too_coarse(
-        config, axis, levels, rules.SLOW_SHARE * THEORY[axis], measured=0
-    ):
+    own, slow = scales(config.problem, time), rules.SLOW_SHARE * THEORY[axis]
+    # Under a faint noise the deterministic error decides, and coarse levels can stall that.
+    measured = None if own.faint else 0
+    if time < 2 * levels[0].tau or too_coarse(config, axis, levels, slow, measured):
         return True
-    own = scales(config.problem, time)
     model = linear_model(config.problem, own.slope, own.sigma)
     laws = [model.law(grid, time, config.density.x) for grid in levels]
     steps = np.array([l1_between_normals(*pair) for pair in pairwise(laws)])

@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 CONFIG ?= configs/default.yaml
 
-.PHONY: demo simulate strong-order density verify test lint bench calibrate clean
+.PHONY: demo simulate strong-order density verify test lint bench validate calibrate clean
 
 demo: simulate strong-order density
 
@@ -22,6 +22,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+validate: .venv/.installed
+	$(BIN)/python -m validation $(ONLY)
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -5,7 +5,17 @@ import os
 import platform
 import sys
 
-NAMES = ("kernel", "coefficients", "studies", "startup", "memory", "kde", "explicit")
+NAMES = (
+    "kernel",
+    "family",
+    "released",
+    "coefficients",
+    "studies",
+    "startup",
+    "memory",
+    "kde",
+    "explicit",
+)
 
 # The NumPy rivals are measured on one thread. This must precede NumPy's import.
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = "1"

@@ -1,6 +1,6 @@
 """the cost of other sigmas, relative to the example's"""
 
-from benchmarks.measure import best_times, report, solver_job
+from benchmarks.measure import report, solver_job, timings
 
 _EXAMPLE = "1 + 0.5*sin(u)"
 _SIGMAS = (
@@ -17,7 +17,7 @@ _WITHOUT_TARGET = ("1 + 0.3*atan(u)",)  # it calls the C library, one lane at a 
 
 
 def main() -> None:
-    times = best_times(
+    times = timings(
         {sigma: solver_job(128, sigma=sigma) for sigma in (_EXAMPLE, *_SIGMAS, *_WITHOUT_TARGET)},
         25,
     )

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import best_times, one_core, report, solver_job
+from benchmarks.measure import one_core, report, solver_job, timings
 from benchmarks.rivals import T
 
 _SAFETY = 0.95  # of the largest stable step
@@ -31,7 +31,7 @@ def main() -> None:
                 "py-pde": _py_pde(n, step, steps),
                 "diffrax": _diffrax(n, step, steps // _BATCH),
             }
-            times = best_times(jobs | {"chfdm": solver_job(_BATCH, n=n)}, 3)
+            times = timings(jobs | {"chfdm": solver_job(_BATCH, n=n)}, 3)
         print(f" n = {n}: {T / step:.3g} explicit steps")
         report("chfdm", times["chfdm"] / _BATCH, "s")
         for name in jobs:

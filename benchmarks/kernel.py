@@ -9,9 +9,9 @@ from importlib.util import find_spec
 import numpy as np
 
 import chfdm_cli as chfdm
-from benchmarks.measure import best_times, one_core, report, solver_job
+from benchmarks.measure import one_core, report, solver_job, timings
 from benchmarks.rivals import TAU, M, jax_solver, numpy_solver
-from chfdm_cli.runner.plan import usable_cores
+from chfdm_cli.runner.machine import usable_cores
 
 _YARDSTICK_TARGETS = {64: 0.8, 1024: 1.2}
 _NODES = 8192  # in a batch: the rivals are quickest near this size, which fits the cache
@@ -24,8 +24,8 @@ def main() -> None:
         with one_core():
             solvers = {name: make(n, samples) for name, make in rivals.items()}
             _check_same_scheme(n, samples, solvers)
-            jobs = {"chfdm": solver_job(samples, n=n), "normals": _yardstick(n, samples), **solvers}
-            times = best_times(jobs)
+            jobs = {"chfdm": solver_job(samples, n=n), "normals": yardstick(n, samples), **solvers}
+            times = timings(jobs)
         print(f" n = {n}, one thread")
         for name, seconds in times.items():
             report(name, 1e9 * seconds / (samples * M * (n - 1)), "ns")
@@ -40,7 +40,7 @@ def main() -> None:
             )
         if usable_cores() > 1:
             _threads(n, 64 * samples)  # long enough for the system to spread the threads
-    times = best_times({samples: solver_job(samples, m=4096) for samples in (1, 16)})
+    times = timings({samples: solver_job(samples, m=4096) for samples in (1, 16)})
     report("time of a single sample / of a block of 16", times[1] / times[16])
 
 
@@ -49,7 +49,7 @@ def _threads(n: int, samples_each: int) -> None:
     samples = cores * samples_each
     jobs = {("chfdm", workers): solver_job(samples, workers, n=n) for workers in {1, 2, cores}}
     jobs |= {("control", workers): partial(_control, workers) for workers in (1, 2)}
-    times = best_times(jobs, 4)
+    times = timings(jobs, 4)
     report(
         f"chfdm on all {cores} threads", 1e9 * times["chfdm", cores] / (samples * M * (n - 1)), "ns"
     )
@@ -65,7 +65,7 @@ def _control(workers: int) -> None:
         )
 
 
-def _yardstick(n: int, samples: int) -> Callable[[], None]:
+def yardstick(n: int, samples: int) -> Callable[[], None]:
     random, buffer = np.random.default_rng(0), np.empty((samples, n - 1))
 
     def draw() -> None:

@@ -10,6 +10,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 import chfdm_cli as chfdm
 from chfdm_cli.runner.threads import compute_on_threads
 from chfdm_cli.studies.ensemble import Ensemble
@@ -18,15 +21,15 @@ Key = TypeVar("Key")
 COMMAND = [sys.executable, "-m", "chfdm_cli"]
 
 
-def best_times(jobs: Mapping[Key, Callable[[], object]], rounds: int = 7) -> dict[Key, float]:
-    """Each job's best time. They take turns, so that a busy machine slows all alike."""
+def timings(jobs: Mapping[Key, Callable[[], object]], rounds: int = 7) -> dict[Key, np.ndarray]:
+    """Each job's time in each round. They take turns, so that a busy machine slows all alike."""
     times: dict[Key, list[float]] = {name: [] for name in jobs}
     for _ in range(1 + rounds):
         for name, job in jobs.items():
             start = time.perf_counter()
             job()
             times[name].append(time.perf_counter() - start)
-    return {name: min(seconds[1:]) for name, seconds in times.items()}  # the first warms up
+    return {name: np.array(seconds[1:]) for name, seconds in times.items()}  # the first warms up
 
 
 def solver_job(samples: int, workers: int = 1, **settings: Any) -> Callable[[], object]:
@@ -88,14 +91,16 @@ def run_command(
 
 def report(
     label: str,
-    value: float,
+    values: ArrayLike,
     unit: str = "",
     at_most: float | None = None,
     at_least: float | None = None,
 ) -> None:
-    target = ""
+    """The median of several runs is held against the target, and their range is shown."""
+    value, target = float(np.median(values)), ""
+    span = f"({np.min(values):.3g} to {np.max(values):.3g})" if np.size(values) > 1 else ""
     if at_most is not None:
         target = f"target <= {at_most:g}: {'met' if value <= at_most else 'MISSED'}"
     if at_least is not None:
         target = f"target >= {at_least:g}: {'met' if value >= at_least else 'MISSED'}"
-    print(f"  {label:<58}{value:>10.3g} {unit:<8}{target}".rstrip(), flush=True)
+    print(f"  {label:<58}{value:>10.3g} {unit:<4}{span:<22}{target}".rstrip(), flush=True)

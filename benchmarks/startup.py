@@ -21,16 +21,16 @@ _PAST_LIMITS = {
 
 
 def main() -> None:
-    report("chfdm --help", min(run_command("--help").seconds for _ in range(5)), "s", at_most=0.2)
+    report("chfdm --help", [run_command("--help").seconds for _ in range(5)], "s", at_most=0.2)
     with tempfile.TemporaryDirectory() as cache:
         first = run_command("simulate", CHFDM_CACHE_DIR=cache, MPLCONFIGDIR=cache)
         report("the very first `chfdm simulate`, with its plot", first.seconds, "s", at_most=15)
-        seconds = min(run_command(*_TINY, CHFDM_CACHE_DIR=cache).seconds for _ in range(5))
+        seconds = [run_command(*_TINY, CHFDM_CACHE_DIR=cache).seconds for _ in range(5)]
         report("a tiny run without plots, once compiled", seconds, "s", at_most=1.5)
-        seconds = min(
-            run_command(*_TINY, "--set", f"sigma={k} + cos(u)", CHFDM_CACHE_DIR=cache).seconds
-            for k in (2, 3, 4)
-        )
+        seconds = [
+            run_command(*_TINY, "--set", f"sigma=2 + {name}(u)", CHFDM_CACHE_DIR=cache).seconds
+            for name in ("cos", "tanh", "atan")
+        ]
         report("the same with a new sigma", seconds, "s", at_most=3)
     with tempfile.TemporaryDirectory() as folder:
         usages = []

@@ -22,7 +22,7 @@ _STUDIES: dict[str, Callable[..., object]] = {
 def main() -> None:
     run_command("density", "--converge", "--samples", 3)
     for command, target in _COMMANDS.items():
-        seconds = min(run_command(*command.split()).seconds for _ in range(3 if target < 60 else 1))
+        seconds = [run_command(*command.split()).seconds for _ in range(3)]
         report(f"chfdm {command}", seconds, "s", at_most=target)
     with tempfile.TemporaryDirectory() as folder:
         run_command("simulate", "--samples", "1e6", "--set", "m=2", "--no-plot", folder=folder)
@@ -44,7 +44,7 @@ def _kernel_seconds(study: Callable[..., object]) -> tuple[Counter[str], float]:
     compiled = entry_points.compiled
 
     def timed(source: str) -> Callable[..., Any]:
-        kernel, name = compiled(source), source.split("return ")[1].split("(")[0]
+        kernel, name = compiled(source), source.split("kernel = ")[1].split()[0].split("(")[0]
 
         def call(*arguments: Any) -> Any:
             start = time.perf_counter()

@@ -10,15 +10,18 @@ from multiprocessing import get_context
 PARTS = (
     "means",
     "strong_order",
+    "weak_order",
     "densities",
     "convergence",
+    "evidence",
+    "verdicts",
 )
 
 
 def main(parts: list[str]) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = "1"  # before NumPy loads
     from calibration.judge import HEADING, case_report, printed_report
-    from chfdm_cli.runner.plan import usable_cores
+    from chfdm_cli.runner.machine import usable_cores
 
     if unknown := set(parts) - set(PARTS):
         sys.exit(f"Unknown part {unknown.pop()!r}. Choose from {', '.join(PARTS)}.")

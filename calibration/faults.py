@@ -16,9 +16,9 @@ from chfdm_cli.arrays import Floats
 from chfdm_cli.exact import green
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
-from chfdm_cli.solvers.banded.stepper import Stepper
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.solvers.recorder import Recorder
+from chfdm_cli.solvers.stepper import Stepper
 from chfdm_cli.studies.verify import localisation, malliavin
 
 Patch = AbstractContextManager[Any]

@@ -1,4 +1,4 @@
-"""Experiments on the stochastic Cahn–Hilliard equation with multiplicative white noise.
+"""Experiments on the stochastic Cahn–Hilliard and Allen–Cahn equations.
 
 The names in `__all__` are the whole public interface. Every submodule is private.
 """
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         solve,
         strong_order,
         verify,
+        weak_order,
     )
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "solve",
     "strong_order",
     "verify",
+    "weak_order",
 ]
 
 

@@ -1,34 +1,32 @@
 """The Python interface. docs/python.md describes it."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from numbers import Integral
+from functools import partial
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from chfdm_cli import limits
 from chfdm_cli.arrays import Floats
 from chfdm_cli.config.entry import from_python
 from chfdm_cli.config.overrides import Override
 from chfdm_cli.config.schema import Config
+from chfdm_cli.config.variation import python_variations, with_own_schemes
 from chfdm_cli.errors import InputError
-from chfdm_cli.experiments import run_study, with_plots
+from chfdm_cli.experiments import Experiment, one_study, verification, with_plots
 from chfdm_cli.results.result import Result, read_result
-from chfdm_cli.results.sources import Source, load, option_overrides, user_path
+from chfdm_cli.results.sources import Source, load, load_for_density, option_overrides, user_path
 from chfdm_cli.runner.run import Runner
-from chfdm_cli.solvers.noise import Sheet
-from chfdm_cli.solvers.paths import sheet_increments, solve_paths
-from chfdm_cli.studies.base import SchemeStudy, config_grid
 from chfdm_cli.studies.density.choice import density_study
 from chfdm_cli.studies.ensemble import Ensemble
+from chfdm_cli.studies.given_noise import increments_of, paths_from
 from chfdm_cli.studies.ladders import chosen_axes
 from chfdm_cli.studies.strong_order.study import StrongOrder
-from chfdm_cli.studies.verify.claims import select_claims
-from chfdm_cli.studies.verify.verification import gather
+from chfdm_cli.studies.weak_order.study import WeakOrder
+from chfdm_cli.sweeps import carry_out
 
 
 class RunOptions(TypedDict, total=False):
@@ -40,6 +38,8 @@ class RunOptions(TypedDict, total=False):
     workers: int | None
     scheduler: Any  # an address, or a Dask cluster or client
     wait: float
+    scheme: Any  # a function, or a name
+    vary: Mapping[str, Iterable[Any]] | None
     plot: bool
     progress: bool
 
@@ -69,43 +69,29 @@ def open_result(path: str | os.PathLike[str]) -> Result:
     return read_result(user_path(path))
 
 
-def solve(config: Source, increments: ArrayLike) -> Floats:
-    """Solve with your own Δβ: (samples, m, n − 1) of variance τ, to u (samples, m + 1, n + 1)."""
-    config = load(config)
-    expected = (
-        f"Give real numbers of shape (samples, m, n - 1) = (samples, {config.m}, {config.n - 1})."
-    )
-    try:
-        noise = np.asarray(increments).astype(np.float64, casting="same_kind", copy=False)
-    except (TypeError, ValueError):
-        raise InputError(f"the increments are not an array of real numbers. {expected}") from None
-    if noise.shape[1:] != (config.m, config.n - 1):
-        raise InputError(f"the increments have shape {noise.shape}. {expected}")
-    if not np.isfinite(noise).all():
-        raise InputError(f"the increments hold NaN or infinity. {expected}")
-    return solve_paths(config.problem, config_grid(config), noise)
+@_default_arithmetic()
+def solve(
+    config: Source, increments: ArrayLike, initial: ArrayLike | None = None, *, scheme: Any = None
+) -> Floats:
+    """Solve with your own Δβ, (samples, m, count) of variance τ, to u (samples, m + 1, points).
+
+    `initial`, as (samples, unknowns), replaces u₀.
+    """
+    overrides, own = python_variations(None, scheme)
+    plain = load(config, [*overrides, ("vary", from_python(None, "solve"))])
+    return paths_from(with_own_schemes(plain, own), increments, initial)
 
 
+@_default_arithmetic()
 def increments(config: Source, samples: Iterable[int]) -> Floats:
-    """The Δβ (samples, m, n − 1) that `simulate` uses for these sample numbers."""
-    config = load(config)
-    numbers = list(samples) if isinstance(samples, Iterable) else [None]
-    if not all(
-        isinstance(number, Integral) and 0 <= int(number) < limits.SAMPLES for number in numbers
-    ):
-        raise InputError(
-            f"the samples must be a list of whole numbers from 0 to {limits.SAMPLES - 1:,}, "
-            f"not {str(samples)[:60]}. For the first eight, give range(8)."
-        )
-    return sheet_increments(
-        Sheet(config.seed, config_grid(config)), np.array(numbers, dtype=np.int64)
-    )
+    """The Δβ (samples, m, count) that `simulate` uses for these sample numbers."""
+    return increments_of(load(config), samples)
 
 
 @_default_arithmetic()
 def simulate(config: Source = None, **options: Unpack[RunOptions]) -> Result:
     """Run an ensemble, or reuse or extend a stored one. `result["u"]` is (sample, time, x)."""
-    return _run(Ensemble(load(config, _overrides("", options))), options)
+    return _run(one_study(Ensemble), partial(load, config), options)
 
 
 @_default_arithmetic()
@@ -114,11 +100,27 @@ def strong_order(
     *,
     axis: str = "both",
     x: float | str | None = None,
+    y: float | str | None = None,
     **options: Unpack[RunOptions],
 ) -> Result:
     """Measure strong errors and orders. `result.summary["space"]["order"]` is one of them."""
-    config = load(config, _overrides("strong_order", options, x=x))
-    return _run(StrongOrder(config, chosen_axes(axis)), options)
+    axes = chosen_axes(axis)
+    experiment = one_study(lambda own: StrongOrder(own, axes))
+    return _run(experiment, partial(load, config), options, "strong_order", x=x, y=y)
+
+
+@_default_arithmetic()
+def weak_order(
+    config: Source = None,
+    *,
+    of: str | None = None,
+    axis: str = "both",
+    **options: Unpack[RunOptions],
+) -> Result:
+    """Measure the errors in the mean of an observable at T, and their orders."""
+    axes = chosen_axes(axis)
+    experiment = one_study(lambda own: WeakOrder(own, axes))
+    return _run(experiment, partial(load, config), options, "weak_order", of=of)
 
 
 @_default_arithmetic()
@@ -126,6 +128,7 @@ def density(
     config: Source = None,
     *,
     x: float | str | None = None,
+    y: float | str | None = None,
     t: float | str | None = None,
     method: str | None = None,
     converge: bool = False,
@@ -133,8 +136,9 @@ def density(
     **options: Unpack[RunOptions],
 ) -> Result:
     """Estimate the density of u(t, x), as `result["y"]` and `result["pdf"]`, or its convergence."""
-    overrides = _overrides("density", options, x=x, t=t, method=method)
-    return _run(density_study(load(config, overrides), config, overrides, converge, axis), options)
+    experiment = one_study(lambda own: density_study(own, config, converge, axis))
+    loader = partial(load_for_density, config, converge=converge)
+    return _run(experiment, loader, options, "density", x=x, y=y, t=t, method=method)
 
 
 @_default_arithmetic()
@@ -145,34 +149,29 @@ def verify(
     names = [only] if isinstance(only, str) or not isinstance(only, Iterable) else list(only)
     if not all(isinstance(name, str) for name in names):
         raise InputError(f"only is {only!r:.60}. Give a claim's name or a list, or leave it out.")
-    claims = select_claims(names)
-    return _run(gather(load(config, _overrides("", options)), claims, _runner(options)), options)
+    return _run(verification(names), partial(load, config), options)
 
 
-def _overrides(section: str, options: RunOptions, **settings: Any) -> list[Override]:
+def _run(
+    experiment: Experiment,
+    loader: Callable[[list[Override]], Config],
+    options: RunOptions,
+    section: str = "",
+    **settings: Any,
+) -> Result:
     if unknown := sorted(options.keys() - RunOptions.__optional_keys__):
         raise TypeError(
             f"unexpected keyword argument {unknown[0]!r}; change settings with load_config"
         )
-    return option_overrides(
-        section,
-        "the argument ",
-        samples=options.get("samples"),
-        seed=options.get("seed"),
-        **settings,
-    )
-
-
-def _runner(options: RunOptions) -> Runner:
-    return Runner(
+    counts = {"samples": options.get("samples"), "seed": options.get("seed")}
+    varied, own = python_variations(options.get("vary"), options.get("scheme"))
+    config = loader([*option_overrides(section, "the argument ", **counts, **settings), *varied])
+    runner = Runner(
         output=user_path(options.get("output", "outputs"), "the argument output"),
         workers=options.get("workers"),
         scheduler=options.get("scheduler"),
         wait=options.get("wait", Runner.wait),
         progress=options.get("progress", True),
     )
-
-
-def _run(study: SchemeStudy, options: RunOptions) -> Result:
-    result = run_study(study, _runner(options))
+    result = carry_out(experiment, with_own_schemes(config, own), runner)
     return with_plots(result) if options.get("plot") else result

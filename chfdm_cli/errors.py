@@ -1,6 +1,11 @@
 """The errors and the warning that chfdm raises on purpose."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_prefix = ContextVar("prefix", default="")
 
 
 class ChfdmError(Exception):
@@ -24,4 +29,14 @@ class ChfdmWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, ChfdmWarning, stacklevel=2)
+    warnings.warn(_prefix.get() + message, ChfdmWarning, stacklevel=2)
+
+
+@contextmanager
+def prefixing_warnings(prefix: str) -> Iterator[None]:
+    """Say which of several runs each warning is about."""
+    token = _prefix.set(prefix)
+    try:
+        yield
+    finally:
+        _prefix.reset(token)

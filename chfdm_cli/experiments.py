@@ -3,9 +3,11 @@
 import os
 import sys
 import threading
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import warn
 from chfdm_cli.results.result import Result
 from chfdm_cli.runner.run import Runner
@@ -13,6 +15,31 @@ from chfdm_cli.runner.study import Study
 
 # matplotlib's settings belong to the whole process, so figures are drawn one at a time.
 _DRAWING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """What a command does with one config."""
+
+    studies: Callable[[Config], Sequence[Study]]  # those known beforehand; the last is reported
+    run: Callable[[Config, Runner], Result]
+
+
+def one_study(make: Callable[[Config], Study]) -> Experiment:
+    return Experiment(
+        lambda config: [make(config)], lambda config, runner: run_study(make(config), runner)
+    )
+
+
+def verification(only: Sequence[str]) -> Experiment:
+    from chfdm_cli.studies.verify.claims import select_claims
+    from chfdm_cli.studies.verify.verification import evidence_studies, gather, pending
+
+    claims = select_claims(only)
+    return Experiment(
+        lambda config: [*(s for s, _ in evidence_studies(config, claims)), pending(config, claims)],
+        lambda config, runner: run_study(gather(config, claims, runner), runner),
+    )
 
 
 def run_study(study: Study, runner: Runner) -> Result:

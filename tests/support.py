@@ -29,6 +29,10 @@ SMALL = {
     },
     "density": {"space": {"n": [2, 4], "reference": 16}, "time": {"m": [2, 4], "reference": 32}},
 }
+EQUATIONS = ("cahn-hilliard", "allen-cahn")
+BOUNDARIES = ("dirichlet", "neumann", "periodic")
+NOISES = ("white", "conservative", "coloured")
+SCHEMES = ("backward-euler", "crank-nicolson", "semi-implicit", "exponential")
 LINEAR = {"f": "-u", "sigma": "1"}
 
 
@@ -93,3 +97,10 @@ def z_limit(comparisons=1):
 
 def standard_error(interval):
     return np.diff(interval)[0] / (2 * 1.96)
+
+
+def member(**settings):
+    """The small config for another problem. Coloured noise gets a smooth spectrum."""
+    if settings.get("noise") == "coloured":
+        settings.setdefault("spectrum", "(1 + lambda)^-2")
+    return small(**settings)

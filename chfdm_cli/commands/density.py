@@ -2,11 +2,12 @@ from typing import Any
 
 import click
 
-from chfdm_cli.commands.options import AXIS, computing_options
+from chfdm_cli.commands.options import AXIS, Y, computing_options
 
 
 @click.command()
-@click.option("--x", metavar="X", help="The point in (0, pi), such as 1.57 or pi/2.")
+@click.option("--x", metavar="X", help="The point, such as 1.57 or pi/2.  [default: length/2]")
+@Y
 @click.option("--t", metavar="T", help="The time.  [default: the final time]")
 @click.option(
     "--method",
@@ -18,6 +19,7 @@ from chfdm_cli.commands.options import AXIS, computing_options
 @computing_options
 def density(
     x: str | None,
+    y: str | None,
     t: str | None,
     method: str | None,
     converge: bool,
@@ -29,15 +31,14 @@ def density(
     If CONFIG is a stored ensemble, its samples are used and nothing is solved.
     """
     from chfdm_cli.commands.invocation import Invocation
-    from chfdm_cli.results.sources import load
+    from chfdm_cli.results.sources import load_for_density
 
     invocation = Invocation(**options)
-    source, overrides = (
-        invocation.source(),
-        invocation.overrides("density", x=x, t=t, method=method),
-    )
-    config = load(source, overrides)
+    source = invocation.source()
+    overrides = invocation.overrides("density", x=x, y=y, t=t, method=method)
+    config = load_for_density(source, overrides, converge)
 
+    from chfdm_cli.experiments import one_study
     from chfdm_cli.studies.density.choice import density_study
 
-    invocation.carry_out(density_study(config, source, overrides, converge, axis))
+    invocation.carry_out(one_study(lambda own: density_study(own, source, converge, axis)), config)

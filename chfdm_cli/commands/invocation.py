@@ -9,16 +9,19 @@ from typing import Any
 import click
 
 from chfdm_cli.commands.streams import tell
+from chfdm_cli.config.entry import normal_key
 from chfdm_cli.config.overrides import Override, parse_assignment
+from chfdm_cli.config.own_scheme import scheme_from_file
 from chfdm_cli.config.schema import Config
-from chfdm_cli.errors import warn
-from chfdm_cli.experiments import run_study, with_plots
+from chfdm_cli.config.variation import parse_variation, with_own_schemes
+from chfdm_cli.errors import InputError
+from chfdm_cli.experiments import Experiment, with_plots
 from chfdm_cli.report.summary import forecast_text, summary_text
-from chfdm_cli.results.result import Result
+from chfdm_cli.results.comparison import json_object
 from chfdm_cli.results.sources import load, option_overrides, user_path
 from chfdm_cli.runner.plan import forecast
 from chfdm_cli.runner.run import Runner
-from chfdm_cli.runner.study import Study
+from chfdm_cli.sweeps import carry_out, plans_for
 
 _DEFAULT_CONFIG = "config.yaml"
 
@@ -28,6 +31,8 @@ class Invocation:
     config: str | None
     output: str
     assignments: Sequence[str]
+    variations: Sequence[str]
+    scheme_from: str | None
     samples: str | None
     seed: str | None
     workers: int | None
@@ -58,33 +63,34 @@ class Invocation:
 
     def overrides(self, section: str = "", **options: str | None) -> list[Override]:
         given = option_overrides(section, "--", samples=self.samples, seed=self.seed, **options)
-        return [*map(parse_assignment, self.assignments), *given]
+        varied = list(map(parse_variation, self.variations))
+        if len(keys := [normal_key(key) for key, _ in varied]) > len(set(keys)):
+            raise InputError("--vary names one key twice. List all of its values in one --vary.")
+        return [*map(parse_assignment, self.assignments), *given, *varied]
 
     def load(self, section: str = "", **options: str | None) -> Config:
         return load(self.source(), self.overrides(section, **options))
 
-    def carry_out(self, study: Study) -> None:
+    def carry_out(self, experiment: Experiment, config: Config) -> None:
+        """The exit status is 1 if a run of a sweep fails, or a claim does."""
+        if self.scheme_from is not None:
+            config = with_own_schemes(config, [scheme_from_file(self.scheme_from)])
         if self.dry_run:
-            self.predict([study])
-        else:
-            self.report(run_study(study, self.runner))
-
-    def predict(self, studies: Sequence[Study]) -> None:
-        """The last study's file is the one reported."""
-        plans = [self.runner.plan(study) for study in studies]
-        for warning in dict.fromkeys(warning for study in studies for warning in study.warnings()):
-            warn(warning)
-        figures = {"file": str(plans[-1].path), "plots": [], **forecast(plans)}
-        click.echo(json.dumps(figures, indent=2) if self.as_json else forecast_text(figures))
-
-    def report(self, result: Result) -> None:
+            path, plans = plans_for(experiment, config, self.runner)
+            figures = {"file": str(path), "plots": [], **forecast(plans)}
+            click.echo(json.dumps(figures, indent=2) if self.as_json else forecast_text(figures))
+            return
+        result = carry_out(experiment, config, self.runner)
         if not self.no_plot:
             result = with_plots(result)
         if self.as_json:
-            files: dict[str, Any] = {
-                "file": str(result.path),
-                "plots": list(map(str, result.plots)),
-            }
-            click.echo(json.dumps(files | {"computed": result.computed} | result.summary, indent=2))
+            click.echo(json.dumps(json_object(result), indent=2))
         elif not self.quiet:
             click.echo(summary_text(result))
+        if any(map(_falls_short, result.summary.get("runs", [result.summary]))):
+            raise SystemExit(1)
+
+
+def _falls_short(summary: dict[str, Any]) -> bool:
+    verdicts = [claim["verdict"] for claim in summary.get("claims", [])]
+    return "failure" in summary or "fail" in verdicts

@@ -22,6 +22,7 @@ from chfdm_cli.commands.streams import discard, prepare_streams, tell
 from chfdm_cli.commands.strong_order import strong_order
 from chfdm_cli.commands.table import table
 from chfdm_cli.commands.verify import verify
+from chfdm_cli.commands.weak_order import weak_order
 from chfdm_cli.errors import ChfdmError, ChfdmWarning
 
 _INTERRUPTED = 130
@@ -47,12 +48,12 @@ class _Group(click.Group):
 
 @click.group(
     cls=_Group,
-    commands=[init, simulate, strong_order, density, verify, plot, table, info],
+    commands=[init, simulate, strong_order, weak_order, density, verify, plot, table, info],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="chfdm")
 def cli() -> None:
-    """Experiments on the stochastic Cahn-Hilliard equation with multiplicative white noise.
+    """Experiments on the stochastic Cahn-Hilliard and Allen-Cahn equations.
 
     With no CONFIG, a command uses ./config.yaml if there is one, else the built-in example.
     Run a command again to resume it, or with more --samples to extend its result.

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 AXIS = click.Choice(["space", "time", "both"], case_sensitive=False)
+Y = click.option("--y", metavar="Y", help="The point's second coordinate, in 2-D.")
 
 _SHARED = (
     click.argument("config", required=False),
@@ -24,6 +25,14 @@ _SHARED = (
         metavar="KEY=VALUE",
         help='Override a setting, as in --set n=128 or --set "tau=2^-10". Repeatable.',
     ),
+    click.option(
+        "--vary",
+        "variations",
+        multiple=True,
+        metavar="KEY=A,B,C",
+        help="Run each value, and compare them. Repeat it for a product.",
+    ),
+    click.option("--scheme-from", metavar="FILE.py:FUNCTION", help="Use a scheme of your own."),
     click.option("--samples", metavar="N", help="How many samples to use."),
     click.option("--seed", metavar="S", help="The seed of the noise."),
     click.option(

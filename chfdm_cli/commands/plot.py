@@ -4,7 +4,7 @@ import click
 
 
 @click.command()
-@click.argument("result", type=click.Path(path_type=Path))
+@click.argument("results", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option(
     "--format",
     "file_format",
@@ -12,10 +12,10 @@ import click
     default="png",
     show_default=True,
 )
-def plot(result: Path, file_format: str) -> None:
-    """Redraw a result's figure, from its file alone."""
+def plot(results: tuple[Path, ...], file_format: str) -> None:
+    """Redraw a result's figure, from its file alone, or compare several results."""
     from chfdm_cli.experiments import with_plots
-    from chfdm_cli.results.result import read_result
+    from chfdm_cli.results.comparison import read_together
 
-    for path in with_plots(read_result(result), file_format).plots:
+    for path in with_plots(read_together(results), file_format).plots:
         click.echo(path)

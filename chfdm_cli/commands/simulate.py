@@ -14,6 +14,7 @@ def simulate(**options: Any) -> None:
     invocation = Invocation(**options)
     config = invocation.load()
 
+    from chfdm_cli.experiments import one_study
     from chfdm_cli.studies.ensemble import Ensemble
 
-    invocation.carry_out(Ensemble(config))
+    invocation.carry_out(one_study(Ensemble), config)

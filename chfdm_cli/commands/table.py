@@ -4,7 +4,7 @@ import click
 
 
 @click.command()
-@click.argument("result", type=click.Path(path_type=Path))
+@click.argument("results", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option(
     "--format",
     "table_format",
@@ -12,9 +12,9 @@ import click
     default="markdown",
     show_default=True,
 )
-def table(result: Path, table_format: str) -> None:
-    """Print a result's table. CSV has every figure, at full precision."""
+def table(results: tuple[Path, ...], table_format: str) -> None:
+    """Print a result's table, or compare several. CSV has every figure, at full precision."""
     from chfdm_cli.report.export import table_text
-    from chfdm_cli.results.result import read_result
+    from chfdm_cli.results.comparison import read_together
 
-    click.echo(table_text(read_result(result), table_format))
+    click.echo(table_text(read_together(results), table_format))

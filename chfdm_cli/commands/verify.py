@@ -22,19 +22,8 @@ def verify(only: tuple[str, ...], **options: Any) -> None:
     from chfdm_cli.commands.invocation import Invocation
 
     invocation = Invocation(**options)
-    config, runner = invocation.load(), invocation.runner
+    config = invocation.load()
 
-    from chfdm_cli.experiments import run_study
-    from chfdm_cli.studies.verify.claims import select_claims
-    from chfdm_cli.studies.verify.verification import evidence_studies, gather, pending
+    from chfdm_cli.experiments import verification
 
-    claims = select_claims(only)
-    if invocation.dry_run:
-        invocation.predict(
-            [*(study for study, _ in evidence_studies(config, claims)), pending(config, claims)]
-        )
-        return
-    result = run_study(gather(config, claims, runner), runner)
-    invocation.report(result)
-    if any(claim["verdict"] == "fail" for claim in result.summary["claims"]):
-        raise SystemExit(1)
+    invocation.carry_out(verification(only), config)

@@ -1,58 +1,78 @@
 """Checks written settings against the schema, and fills in the defaults."""
 
 import math
-
-import numpy as np
+import re
+from typing import Any
 
 from chfdm_cli import limits
-from chfdm_cli.config.entry import Entry
-from chfdm_cli.config.schema import (
-    DENSITY_METHODS,
-    RESOLUTION_KEY,
-    Axis,
-    Config,
-    DensitySection,
-    Ladder,
-    Save,
-    StrongOrderSection,
-)
-from chfdm_cli.config.section import Field, Section
-from chfdm_cli.expressions.tree import Expression
+from chfdm_cli.config.entry import Entry, to_python
+from chfdm_cli.config.experiment_settings import experiment_settings
+from chfdm_cli.config.problem_settings import problem_settings, refuse_undefined
+from chfdm_cli.config.schema import METHOD_KEYS, OWN_SCHEME, Config, Named
+from chfdm_cli.config.section import Section
+from chfdm_cli.problem.schemes import LAPLACIANS, SCHEMES
 
 _KEYS = (
-    *("n", "tau", "m", "T", "sigma", "u0", "samples"),
-    *("seed", "f", "cutoff", "save", "strong_order", "density"),
+    *("n", "tau", "m", "T", "sigma", "u0", "samples", "seed", "f", "potential", "cutoff"),
+    *("equation", "length", "boundary", "dimension", "kappa", "mobility", "noise", "spectrum"),
+    *("scheme", "stabilisation", "laplacian", "parameters", "observables", "vary", "compare_with"),
+    *("save", "strong_order", "weak_order", "density"),
 )
-_LADDER_KEYS = ("x", "samples", "space", "time")
-_RESOLUTION_RANGE = {"space": (2, limits.CELLS), "time": (1, limits.STEPS)}
 
 
 def build_config(settings: Entry, name: str) -> Config:
     top = Section(settings, _KEYS)
-    n = top.required("n", "64").whole(2, limits.CELLS)
+    vary = _vary(top)
+    problem = problem_settings(top, vary)
+    n = top.required("n", "64").whole(2, limits.CELLS[problem["dimension"]])
     final_time = top.required("T", "0.25").real(limits.SHORTEST_TIME, limits.LONGEST_TIME)
     m = _step_count(top, final_time)
+    if top.formulas.keys() & {"T", "tau", "m"}:  # the other form of the step must follow them
+        top.formulas["tau" if top.optional("m") else "m"] = None
     samples = top.required("samples", "10000").whole(1, limits.SAMPLES)
-    u0 = _finite(top.required("u0", "sin(x)"), "x", np.linspace(0, math.pi, n + 1)[1:-1])
-    initial = u0(np.linspace(0, math.pi, n + 1)[1:-1])
-    cutoff = top.optional("cutoff")
-    return Config(
+    compared = top.section("compare_with", METHOD_KEYS)
+    config = Config(
         n=n,
         m=m,
         T=final_time,
-        sigma=_finite(top.required("sigma", "1 + 0.5*sin(u)"), "u", initial),
-        u0=u0,
         samples=samples,
         seed=top.field("seed", 0).whole(0, limits.SEED),
-        f=_finite(top.field("f", "u^3 - u"), "u", initial),
-        cutoff=cutoff.real(1e-12, 1e12) if cutoff else None,
-        save=_save(top.section("save", ("times", "every", "x", "paths")), final_time),
-        strong_order=_strong_order(top.section("strong_order", (*_LADDER_KEYS, "zeta")), samples),
-        density=_density(
-            top.section("density", (*_LADDER_KEYS, "t", "method")), samples, final_time
-        ),
+        **problem,
+        **_method(top),
+        vary=vary,
+        compare_with=Named(tuple(_method(compared).items()))
+        if top.optional("compare_with")
+        else None,
+        **experiment_settings(top, problem["length"], problem["dimension"], final_time, samples),
         name=name,
+        _formulas=top.formulas,
     )
+    refuse_undefined(top, config)
+    return config
+
+
+def _method(section: Section) -> dict[str, Any]:
+    scheme = section.field("scheme", "backward-euler")
+    is_own = re.fullmatch(OWN_SCHEME + r"\w+", scheme.text)
+    if ".py" in scheme.text:
+        scheme.refuse("a config never runs code. Give your own scheme with --scheme-from")
+    return {
+        "scheme": scheme.text if is_own else scheme.choice(list(SCHEMES)),
+        "stabilisation": section.field("stabilisation", 0).real(0, limits.LARGEST),
+        "laplacian": section.field("laplacian", LAPLACIANS[0]).choice(LAPLACIANS),
+    }
+
+
+def _vary(top: Section) -> Named[list[Any]]:
+    pairs = []
+    for key, field in top.named("vary", "`parameters.eps: [0.1, 0.05]`"):
+        values = to_python(field.entry)
+        if not isinstance(values, list) or not values:
+            field.refuse("it must be a list of values, such as [0.1, 0.05]")
+        if key.lower().startswith("vary"):
+            field.refuse("a sweep cannot vary itself. Vary several keys for their product")
+        pairs.append((key, values))
+    return Named(tuple(pairs))
 
 
 def _step_count(top: Section, final_time: float) -> int:
@@ -82,77 +102,3 @@ def _step_count(top: Section, final_time: float) -> int:
             f"{m} steps. Keep one of them"
         )
     return m
-
-
-def _finite(field: Field, variable: str, points: np.ndarray) -> Expression:
-    expression = field.expression(variable)
-    undefined = points[~np.isfinite(expression(points))]
-    if undefined.size:
-        field.refuse(
-            f"{expression} is not finite at {variable} = {undefined[0]:.6g}, where the first step "
-            "needs it. Use an expression that is defined there"
-        )
-    return expression
-
-
-def _save(section: Section, final_time: float) -> Save:
-    times, every, x = (section.optional(key) for key in ("times", "every", "x"))
-    if times and every:
-        every.refuse(
-            f"it cannot be combined with save.times ({times.entry.origin}). Keep one of them"
-        )
-    return Save(
-        times=times.increasing(lambda item: item.time(final_time)) if times else None,
-        every=every.whole(1, limits.STEPS) if every else None,
-        x=x.increasing(Field.point) if x else None,
-        paths=section.field("paths", 4).whole(0, limits.PATHS),
-    )
-
-
-def _strong_order(section: Section, samples: int) -> StrongOrderSection:
-    return StrongOrderSection(
-        x=section.field("x", "pi/2").point(),
-        samples=section.field("samples", samples).whole(1, limits.SAMPLES),
-        space=_ladder(section, "space", (4, 8, 16, 32, 64), 512),
-        time=_ladder(section, "time", (16, 32, 64, 128, 256), 8192),
-        zeta=section.field("zeta", 1.5).real(1, limits.ZETA),
-    )
-
-
-def _density(section: Section, samples: int, final_time: float) -> DensitySection:
-    time = section.optional("t")
-    return DensitySection(
-        x=section.field("x", "pi/2").point(),
-        samples=section.field("samples", samples).whole(1, limits.SAMPLES),
-        space=_ladder(section, "space", (4, 8, 16, 32), 256),
-        time=_ladder(section, "time", (16, 32, 64, 128), 2048),
-        t=time.time(final_time) if time else None,
-        method=section.field("method", "conditional").choice(DENSITY_METHODS),
-    )
-
-
-def _ladder(
-    parent: Section, axis: Axis, default_levels: tuple[int, ...], default_reference: int
-) -> Ladder:
-    key, (low, high) = RESOLUTION_KEY[axis], _RESOLUTION_RANGE[axis]
-    section = parent.section(axis, (key, "reference"))
-    given_levels = section.field(key, default_levels)
-    levels = given_levels.increasing(lambda item: item.whole(low, high), limits.LADDER_LEVELS)
-    given_reference = section.field("reference", default_reference)
-    reference = given_reference.whole(low, high)
-    misfits = [level for level in levels if reference % level or level == reference]
-    if misfits:
-        common = math.lcm(*levels)
-        valid = common * math.ceil(max(reference, 4 * levels[-1]) / common)
-        doubling = [levels[0] * 2**k for k in range(len(levels)) if levels[0] * 2**k <= high // 8]
-        doubling = doubling or list(default_levels)
-        fix = (
-            f"reference: {valid}"
-            if valid <= high
-            else f"{{{key}: {doubling}, reference: {8 * doubling[-1]}}}"
-        )
-        given_levels.refuse(
-            f"every level must divide the reference {reference} ({given_reference.entry.origin}) "
-            f"and be smaller, to share its noise, and {misfits[0]} does not. Use `{fix}`"
-        )
-    return Ladder(levels, reference)

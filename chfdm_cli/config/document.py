@@ -127,8 +127,14 @@ def _mapping(children: list[Entry]) -> dict[str, Entry]:
     for key, value in zip(children[::2], children[1::2], strict=True):
         if not isinstance(key.content, str):
             raise InputError(f"{key.origin}: a key must be a name. Write it as `key: value`.")
-        if key.content == "<<" and isinstance(value.content, dict):
-            merged |= value.content
+        if key.content == "<<":
+            for source in value.content if isinstance(value.content, list) else [value]:
+                if not isinstance(source.content, dict):
+                    raise InputError(
+                        f"{key.origin}: << merges sections. Give it an alias of one, such as "
+                        "*base, or a list of such aliases."
+                    )
+                merged = source.content | merged  # as in YAML, the earlier one wins
         else:
             add_key(own, key.content, value, key.origin)
     return merged | own

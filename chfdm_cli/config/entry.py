@@ -5,13 +5,23 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
 
 from chfdm_cli import limits
 from chfdm_cli.errors import InputError
 from chfdm_cli.expressions.spelling import quoted
 from chfdm_cli.expressions.tree import Expression
 
-_KEY_SYNONYMS = {"τ": "tau", "σ": "sigma", "ζ": "zeta", "u_0": "u0"}
+_KEY_SYNONYMS = {
+    "τ": "tau",
+    "σ": "sigma",
+    "ζ": "zeta",
+    "u_0": "u0",
+    "κ": "kappa",
+    "stabilization": "stabilisation",
+}
 
 
 @dataclass
@@ -60,6 +70,8 @@ def from_python(value: object, origin: str) -> Entry:
 
     def convert(item: object, depth: int) -> Entry:
         budget.spend(1, depth, origin)
+        if getattr(getattr(item, "dtype", None), "char", "") in ("e", "f"):
+            item = _as_typed(item)
         if hasattr(item, "tolist"):  # NumPy arrays and scalars
             item = item.tolist()
         if isinstance(item, Mapping):
@@ -83,3 +95,24 @@ def from_python(value: object, origin: str) -> Entry:
         )
 
     return convert(value, 0)
+
+
+def _as_typed(short_floats: object) -> object:
+    """A float32 stands for the shortest decimal that gives it, as 0.01, or for a multiple of π."""
+    given = np.asarray(short_floats)
+    if given.size > limits.VALUES:
+        return given
+    twelfths = np.round(given.astype(np.float64) * 12 / np.pi) / 12 * np.pi
+    decimals = given.astype(str).astype(np.float64)
+    # Seven digits or more, or else 11 would be taken for 3.5π in float16.
+    is_long = np.vectorize(lambda value: float(f"{value:.6g}") != value, otypes=[bool])(decimals)
+    return np.where(is_long & (twelfths.astype(given.dtype) == given), twelfths, decimals)
+
+
+def to_python(entry: Entry) -> Any:
+    """Text, lists and mappings, which `from_python` turns back."""
+    if isinstance(entry.content, list):
+        return list(map(to_python, entry.content))
+    if isinstance(entry.content, dict):
+        return {item.spelling: to_python(item) for item in entry.content.values()}
+    return entry.content

@@ -27,19 +27,42 @@ def parse_assignment(assignment: str) -> Override:
     return key, Entry(None if text.lower() in NULLS else text, origin)
 
 
-def apply_overrides(settings: dict[str, Entry], overrides: list[Override]) -> dict[str, Entry]:
+def with_fallbacks(settings: dict[str, Entry], fallbacks: list[Override]) -> dict[str, Entry]:
+    """Add those of `fallbacks` that are required or are parameters, where they are missing."""
+    wanted = {"n", "t", "sigma", "u0", "samples", "parameters"}
+    wanted |= set() if settings.keys() & {"m", "tau"} else {"m", "tau"}
+    return _merge(
+        {key: item for key, item in _nested(fallbacks).items() if key in wanted}, settings
+    )
+
+
+def _nested(overrides: list[Override]) -> dict[str, Entry]:
     changes: dict[str, Entry] = {}
     for dotted, value in overrides:
-        *sections, key = dotted.split(".", limits.NESTING)
+        # The keys under `vary` are dotted themselves.
+        *sections, key = dotted.split(
+            ".", 1 if dotted.lower().startswith("vary.") else limits.NESTING
+        )
         change = {normal_key(key): replace(value, spelling=key)}
         for section in reversed(sections):
             change = {normal_key(section): Entry(change, value.origin, spelling=section)}
         changes = _merge(changes, change)
+    return changes
+
+
+def apply_overrides(settings: dict[str, Entry], overrides: list[Override]) -> dict[str, Entry]:
+    changes = _nested(overrides)
     # A new step size or count replaces the old one in either form. A new T keeps the step size.
     if "tau" in changes or "m" in changes:
         settings = _without(settings, "tau", "m")
     elif "t" in changes and "tau" in settings:
         settings = _without(settings, "m")
+    for key, other in (("f", "potential"), ("potential", "f")):
+        if key in changes and changes[key].content is not None:
+            settings = _without(settings, other)
+    noise = changes["noise"].content if "noise" in changes else "colo"
+    if not str(noise).strip().lower().startswith("colo"):
+        settings = _without(settings, "spectrum")
     save = changes["save"].content if "save" in changes else None
     if isinstance(save, dict) and save.keys() & {"times", "every"}:
         settings = _without_inner(settings, "save", "times", "every")

@@ -3,32 +3,44 @@
 import difflib
 import math
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import NoReturn, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NoReturn, TypeVar
 
 from chfdm_cli import limits
 from chfdm_cli.config.entry import Entry, normal_key
 from chfdm_cli.errors import InputError
-from chfdm_cli.expressions.parser import parse_expression
+from chfdm_cli.expressions.parser import Call, Names, parse_expression
 from chfdm_cli.expressions.spelling import plain_mathematics, quoted
 from chfdm_cli.expressions.tree import Expression
 
 Number = TypeVar("Number", int, float)
+_SPELLINGS = {"colored": "coloured", "finite-differences": "finite-difference"}
 _LIKELY_MEANT = {
     "dt": "tau",
     "steps": "m",
     "nx": "n",
-    "noise": "sigma",
+    "l": "length",
+    "bc": "boundary",
+    "eps": "parameters",
     "r": "cutoff",
     "ref": "reference",
 }
 
 
 @dataclass(frozen=True)
+class _Shared:
+    """What all the sections of one config have in common."""
+
+    constants: dict[str, float] = field(default_factory=dict)
+    formulas: dict[str, Any] = field(default_factory=dict)  # see Config
+
+
+@dataclass(frozen=True)
 class Field:
     key: str
     entry: Entry
+    shared: _Shared
 
     def refuse(self, problem: str) -> NoReturn:
         raise InputError(f"{self.entry.origin}: {self.key}: {problem}.") from None
@@ -39,15 +51,25 @@ class Field:
             self.refuse("it takes a single value, not a list, a section or nothing. Give one value")
         return self.entry.content
 
-    def expression(self, variable: str | None) -> Expression:
+    def expression(
+        self, variable: str | None, others: Sequence[str] = (), calls: Mapping[str, Call] = {}
+    ) -> Expression:
         text = self.text
         try:
-            return parse_expression(text, variable)
+            return parse_expression(
+                text, variable, Names(tuple(others), self.shared.constants, calls)
+            )
         except InputError as error:
             self.refuse(str(error))
 
+    def number(self) -> float:
+        expression = self.expression(None)
+        if expression.constants:
+            self.shared.formulas[self.key] = expression.text
+        return expression.tree.value
+
     def real(self, low: float, high: float, name_of_range: str = "") -> float:
-        value = self.expression(None).tree.value
+        value = self.number()
         if high < value <= high * (1 + 1e-14):
             return high
         if not low <= value <= high:
@@ -55,14 +77,16 @@ class Field:
             self.refuse(f"{quoted(self.text)} is outside {span}. Choose a value in that range")
         return value
 
-    def point(self) -> float:
-        return self.real(0, math.pi, "the domain [0, pi]")
+    def point(self, length: float) -> float:
+        return self.real(
+            0, length, f"the domain [0, {'pi' if length == math.pi else f'{length:g}'}]"
+        )
 
     def time(self, final_time: float) -> float:
         return self.real(0, final_time, f"[0, T] = [0, {final_time:g}]")
 
     def whole(self, low: int, high: int) -> int:
-        value: float = self.expression(None).tree.value
+        value = self.number()
         plain = plain_mathematics(self.text)
         if re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", plain):
             self.refuse(
@@ -88,7 +112,8 @@ class Field:
         return round(value)
 
     def choice(self, options: Sequence[str]) -> str:
-        if (value := self.text.strip().lower()) not in options:
+        value = re.sub(r"[\s_-]+", "-", plain_mathematics(self.text))
+        if (value := _SPELLINGS.get(value, value)) not in options:
             self.refuse(f"{quoted(self.text)} is unknown. Use one of {', '.join(options)}")
         return value
 
@@ -99,7 +124,9 @@ class Field:
         items = self.entry.content if isinstance(self.entry.content, list) else [self.entry]
         if not 1 <= len(items) <= longest:
             self.refuse(f"the list has {len(items):,} values. Give from 1 to {longest:,}")
-        values = sorted(read(Field(self.key, item)) for item in items)
+        values = sorted(read(replace(self, entry=item)) for item in items)
+        if self.key in self.shared.formulas:
+            self.shared.formulas[self.key] = [item.content for item in items]
         for value, following in zip(values, values[1:], strict=False):
             if value == following:
                 self.refuse(
@@ -109,10 +136,13 @@ class Field:
 
 
 class Section:
-    def __init__(self, entry: Entry, keys: Sequence[str], path: str = "") -> None:
-        self._entry, self._path = entry, path
+    def __init__(
+        self, entry: Entry, keys: Sequence[str], path: str = "", shared: _Shared | None = None
+    ) -> None:
+        self._entry, self._path, self._shared = entry, path, shared or _Shared()
+        self.constants, self.formulas = self._shared.constants, self._shared.formulas
         if entry.content is not None and not isinstance(entry.content, dict):
-            Field(path.rstrip(".") or "the config", entry).refuse(
+            Field(path.rstrip(".") or "the config", entry, self._shared).refuse(
                 f"it must hold `key: value` pairs. Its keys are {', '.join(keys)}"
             )
         self._entries = entry.content or {}
@@ -126,7 +156,9 @@ class Section:
 
     def optional(self, key: str) -> Field | None:
         entry = self._entries.get(normal_key(key))
-        return None if entry is None or entry.content is None else Field(self._path + key, entry)
+        if entry is None or entry.content is None:
+            return None
+        return Field(self._path + key, entry, self._shared)
 
     def field(self, key: str, default: object) -> Field:
         """The given value, or else `default` written as a user would write it."""
@@ -135,17 +167,33 @@ class Section:
             fallback = Entry([Entry(str(item), origin) for item in default], origin)
         else:
             fallback = Entry(str(default), origin)
-        return self.optional(key) or Field(self._path + key, fallback)
+        return self.optional(key) or Field(self._path + key, fallback, self._shared)
 
     def required(self, key: str, example: str) -> Field:
-        if (field := self.optional(key)) is None:
+        if (given := self.optional(key)) is None:
             origin = self._entries.get(normal_key(key), self._entry).origin
             raise InputError(f"{origin}: {key} is missing. Add a line such as `{key}: {example}`.")
-        return field
+        return given
 
     def section(self, key: str, keys: Sequence[str]) -> "Section":
         entry = self._entries.get(key, Entry(None, self._entry.origin))
-        return Section(entry, keys, f"{self._path}{key}.")
+        return Section(entry, keys, f"{self._path}{key}.", self._shared)
+
+    def named(
+        self, key: str, example: str, most: int = limits.LIST_LENGTH
+    ) -> list[tuple[str, Field]]:
+        """A section whose keys are the user's own, as they were spelt. Empty ones are left out."""
+        if (section := self.optional(key)) is None:
+            return []
+        if not isinstance(entries := section.entry.content, dict):
+            section.refuse(f"it must hold `name: value` pairs, such as {example}")
+        if len(entries) > most:
+            section.refuse(f"it has {len(entries):,} entries. Keep up to {most:,}")
+        return [
+            (entry.spelling.strip(), Field(f"{key}.{entry.spelling.strip()}", entry, self._shared))
+            for entry in entries.values()
+            if entry.content is not None
+        ]
 
 
 def _advice(key: str, known: dict[str, str]) -> str:

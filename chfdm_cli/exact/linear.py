@@ -1,76 +1,82 @@
 """Exact answers when f = c·u and σ is constant, where the solution is Gaussian.
 
-The sine modes of the scheme are independent, and a step multiplies each by 1/(1 + τλ² − τcλ).
+A step multiplies each mode by a number, so u(t, x) is a known linear function of the normals.
 """
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import dst
 
 from chfdm_cli.arrays import Floats, Integers
-from chfdm_cli.expressions.tree import Expression
-from chfdm_cli.problem.assumptions import linear_coefficients
+from chfdm_cli.expressions.derivative import derivative
 from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.modes import from_modes, to_modes
 from chfdm_cli.problem.problem import Problem
+from chfdm_cli.problem.schemes import OwnScheme
 
 _CHUNK_VALUES = 2**19
 
 
 @dataclass(frozen=True)
 class LinearCase:
+    """`problem`, with f = c·u and a constant σ in place of its own."""
+
+    problem: Problem
     c: float
     sigma: float
-    u0: Expression
 
     @classmethod
-    def of(cls, problem: Problem) -> "LinearCase | None":
-        coefficients = linear_coefficients(problem)
-        return None if coefficients is None else cls(*coefficients, problem.u0)
+    def of(cls, problem: Problem, *grids: Grid) -> "LinearCase | None":
+        """If the problem is linear, and the schemes of `grids` are known."""
+        slope, sigma = derivative(problem.f.tree), problem.sigma.tree
+        is_linear = slope.is_number and sigma.is_number and problem.cutoff is None
+        # A jump has a constant derivative too.
+        probes = np.array([-1e30, -1, -1e-30, 0, 1e-30, 1, 1e30])
+        if not is_linear or not np.allclose(problem.f(probes), slope.value * probes, 1e-12, 0):
+            return None
+        if problem.starts_at_random or any(isinstance(g.method.scheme, OwnScheme) for g in grids):
+            return None
+        return cls(problem, slope.value, sigma.value)
 
-    def law(self, grid: Grid, t: float, x: float) -> tuple[float, float]:
-        """The mean and the standard deviation of u(t, x)."""
-        variance = sum(np.sum(self._modes(grid, t, x, steps) ** 2) for steps in _step_chunks(grid))
-        return self._mean(grid, t, x), abs(self.sigma) * math.sqrt(variance * grid.tau / grid.h)
+    def law(self, grid: Grid, t: float, *place: float) -> tuple[float, float]:
+        """The mean and the standard deviation of u at a time and a place."""
+        weights = (self._weights(grid, t, place, steps) for steps in _step_chunks(grid))
+        return self._mean(grid, t, place), math.sqrt(sum(np.sum(part**2) for part in weights))
 
-    def rms_gap(self, coarse: Grid, fine: Grid, x: float) -> float:
-        """The root mean square of the difference at (T, x) between two grids on one sheet."""
-        variance = 0.0
+    def rms_gap(self, coarse: Grid, fine: Grid, *place: float) -> float:
+        """The root mean square of the difference at T between two grids on one sheet."""
+        variance, step_ratio, cell_ratio = 0.0, fine.m // coarse.m, fine.n // coarse.n
         for steps in _step_chunks(fine):
-            gap = self._green(fine, x, steps) - np.repeat(
-                self._green(coarse, x, steps // (fine.m // coarse.m)), fine.n // coarse.n, axis=1
-            )
-            variance += float(np.sum(gap**2)) * fine.tau * fine.h
-        shift = self._mean(fine, fine.T, x) - self._mean(coarse, coarse.T, x)
-        return math.sqrt(shift**2 + self.sigma**2 * variance)
+            weights = self._weights(coarse, fine.T, place, steps // step_ratio)
+            if self.problem.noise.by_mode:
+                weights = np.pad(weights, [(0, 0)] * 2 + [(0, fine.n - coarse.n)] * fine.dimension)
+            else:
+                for axis in fine.axes:
+                    weights = np.repeat(weights, cell_ratio, axis) / math.sqrt(cell_ratio)
+            gap = self._weights(fine, fine.T, place, steps) - weights / math.sqrt(step_ratio)
+            variance += float(np.sum(gap**2))
+        shift = self._mean(fine, fine.T, place) - self._mean(coarse, fine.T, place)
+        return math.sqrt(shift**2 + variance)
 
-    def _mean(self, grid: Grid, t: float, x: float) -> float:
-        at = grid.in_time(t)
-        decay = at.blend(self._factors(grid) ** at.lower, self._factors(grid) ** at.upper)
-        return float(np.sum(_sine(grid.node_weights(x)) * decay * _sine(self.u0(grid.nodes[1:-1]))))
+    def _mean(self, grid: Grid, t: float, place: tuple[float, ...]) -> float:
+        at, (factors, _) = grid.in_time(t), self.problem.linear_step(grid, self.c)
+        decay = at.blend(factors**at.lower, factors**at.upper)
+        seen, start = (
+            to_modes(grid, v) for v in (grid.node_weights(*place), self.problem.initial(grid))
+        )
+        return float(np.sum(seen * decay * start))
 
-    def _factors(self, grid: Grid) -> Floats:
-        return 1 / (1 + grid.tau * grid.eigenvalues * (grid.eigenvalues - self.c))
-
-    def _modes(self, grid: Grid, t: float, x: float, steps: Integers) -> Floats:
-        """The weight in u(t, x) of a kick to each mode in each of `steps`."""
-        at = grid.in_time(t)
-        ages = [(last - steps)[:, None] for last in (at.lower, at.upper)]
-        decay = at.blend(*((age > 0) * self._factors(grid) ** np.maximum(age, 0) for age in ages))
-        return decay * _sine(grid.node_weights(x))
-
-    def _green(self, grid: Grid, x: float, steps: Integers) -> Floats:
-        """The Green function from each (step, cell) to (T, x). Cell 0 has no weight."""
-        return np.pad(_sine(self._modes(grid, grid.T, x, steps)), ((0, 0), (1, 0))) / grid.h
-
-
-def _sine(values: Floats) -> Floats:
-    """The orthonormal sine transform, which is its own inverse."""
-    return np.asarray(dst(values, type=1, norm="ortho"))
+    def _weights(self, grid: Grid, t: float, place: tuple[float, ...], steps: Integers) -> Floats:
+        """Of each normal of `steps` in u: (step, sheet, cells…)."""
+        at, (factors, gain) = grid.in_time(t), self.problem.linear_step(grid, self.c)
+        ages = [np.expand_dims(last - 1 - steps, grid.axes) for last in (at.lower, at.upper)]
+        decay = at.blend(*((age >= 0) * factors ** np.maximum(age, 0) for age in ages))
+        responses = from_modes(grid, decay * gain * to_modes(grid, grid.node_weights(*place)))
+        return self.problem.noise.sensitivity(grid, responses, [self.sigma] * grid.dimension)
 
 
 def _step_chunks(grid: Grid) -> list[Integers]:
     return np.array_split(
-        np.arange(grid.m), min(grid.m, math.ceil(grid.m * grid.n / _CHUNK_VALUES))
+        np.arange(grid.m), min(grid.m, math.ceil(grid.node_steps / _CHUNK_VALUES))
     )

@@ -1,23 +1,43 @@
 """Symbolic differentiation of expression trees."""
 
+import math
 from collections.abc import Callable
 
-from chfdm_cli.expressions.tree import Node, apply, number
+from chfdm_cli.expressions.analysis import degrees_of
+from chfdm_cli.expressions.tree import COMPARISONS, VARIABLE, Node, apply, number
 
 _ZERO, _ONE, _TWO = number(0), number(1), number(2)
 
 
 def derivative(tree: Node) -> Node:
-    slopes: dict[int, Node] = {}
+    """In the expression's own variable.
+
+    A part counts as flat where the rules give it no slope, as far along 1/(1 + exp(u)).
+    """
+    slopes, degrees = dict[int, Node](), degrees_of(tree)
     for node in tree.walk():
-        slopes[id(node)] = _slope(node, [slopes[id(operand)] for operand in node.operands])
+        slope = _slope(node, [slopes[id(operand)] for operand in node.operands])
+        may_fail = degrees[id(node)] == math.inf and node.operation not in ("+", "-", "negate")
+        slopes[id(node)] = apply("finite_or_zero", slope) if may_fail else slope
     return slopes[id(tree)]
+
+
+def slope_where_defined(tree: Node) -> Node:
+    """The derivative, but NaN wherever `tree` has no value: 1/u alone would pass for log′ at −1."""
+    if not any(
+        node.operation in ("log", "sqrt", "atanh", "^") and degree == math.inf
+        for node, degree in zip(tree.walk(), degrees_of(tree).values(), strict=True)
+    ):
+        return derivative(tree)
+    return apply("+", derivative(tree), apply("*", _ZERO, tree))
 
 
 def _slope(node: Node, slopes: list[Node]) -> Node:
     """The derivative of `node`, given those of its operands."""
     if not node.operands:
-        return _ZERO if node.is_number else _ONE
+        return _ONE if node == VARIABLE else _ZERO
+    if node.operation in COMPARISONS or all(slope == _ZERO for slope in slopes):
+        return _ZERO
     if node.operation in _OUTER_SLOPES:
         return _times(_OUTER_SLOPES[node.operation](node.operands[0], node), slopes[0])
     (left, right), (left_slope, right_slope) = node.operands[:2], slopes[:2]
@@ -38,6 +58,8 @@ def _slope(node: Node, slopes: list[Node]) -> Node:
             return apply("if_less", left, right, left_slope, right_slope)
         case "max":
             return apply("if_less", left, right, right_slope, left_slope)
+        case "where":
+            return apply("where", left, *slopes[1:])
     return apply("if_less", left, right, *slopes[2:])
 
 
@@ -78,5 +100,13 @@ _OUTER_SLOPES: dict[str, Callable[[Node, Node], Node]] = {
     "tanh": lambda inner, value: _minus(_ONE, _power(value, _TWO)),
     "sinh": lambda inner, value: apply("cosh", inner),
     "cosh": lambda inner, value: apply("sinh", inner),
+    "sech": lambda inner, value: apply("negate", _times(value, apply("tanh", inner))),
+    "atanh": lambda inner, value: apply("/", _ONE, _times(_minus(_ONE, inner), _plus(_ONE, inner))),
+    "erf": lambda inner, value: _times(
+        number(2 / math.sqrt(math.pi)), apply("exp", apply("negate", _power(inner, _TWO)))
+    ),
+    "sign": lambda inner, value: _ZERO,
+    "heaviside": lambda inner, value: _ZERO,
+    "finite_or_zero": lambda inner, value: _ONE,
     "atan": lambda inner, value: apply("/", _ONE, _plus(_ONE, _power(inner, _TWO))),
 }

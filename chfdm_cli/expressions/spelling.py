@@ -12,6 +12,9 @@ _SYMBOLS = str.maketrans(
         **dict.fromkeys("÷∕⁄", "/"),
         "ˆ": "^",
         "π": "pi",
+        "≤": "<=",
+        "≥": ">=",
+        "≠": "!=",
     }
 )
 _GROUPED_DIGITS = re.compile(r"(?<![\w.])[1-9]\d{0,2}(?:[ '’]\d{3})+(?!\d)")

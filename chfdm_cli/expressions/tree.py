@@ -1,11 +1,25 @@
 """Expression trees: their text and their values. All arithmetic is float64."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from chfdm_cli.arrays import Floats
+from chfdm_cli.expressions.rounding import correctly_rounded
+
+
+def _erf(x: Floats) -> Any:
+    from scipy.special import erf  # slow to import, and seldom needed
+
+    return erf(x)
+
+
+def _comparison(compare: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda left, right: compare(left, right).astype(np.float64)
+
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sin": np.sin,
@@ -18,26 +32,45 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "tanh": np.tanh,
     "sinh": np.sinh,
     "cosh": np.cosh,
+    "sech": lambda x: 1 / np.cosh(x),
     "atan": np.arctan,
+    "atanh": np.arctanh,
+    "erf": _erf,
+    "sign": np.sign,
+    "heaviside": lambda x: np.heaviside(x, 0.5),
     "min": np.minimum,
     "max": np.maximum,
+    "where": lambda condition, then, otherwise: np.where(condition != 0, then, otherwise),
 }
-_OPERATIONS: dict[str, Callable[..., Any]] = {
+COMPARISONS = {
+    "<": _comparison(np.less),
+    "<=": _comparison(np.less_equal),
+    ">": _comparison(np.greater),
+    ">=": _comparison(np.greater_equal),
+    "==": _comparison(np.equal),
+    "!=": _comparison(np.not_equal),
+}
+OPERATIONS: dict[str, Callable[..., Any]] = {
     **FUNCTIONS,
+    **COMPARISONS,
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
     "/": np.divide,
     "^": np.power,
     "negate": np.negative,
-    # Only derivatives contain this one.
+    # Only derivatives contain these two.
     "if_less": lambda left, right, then, otherwise: np.where(left < right, then, otherwise),
+    "finite_or_zero": lambda x: np.where(np.isfinite(x), x, 0.0),
 }
 
 
 @dataclass(frozen=True)
 class Node:
-    """A number, the variable, or an operation on other nodes."""
+    """A number, a variable, or an operation on other nodes.
+
+    An expression's own variable is called "variable". Any other has its name as `operation`.
+    """
 
     operation: str
     operands: tuple["Node", ...] = ()
@@ -47,18 +80,32 @@ class Node:
     def is_number(self) -> bool:
         return self.operation == "number"
 
-    def __call__(self, points: ArrayLike) -> NDArray[np.float64]:
+    @property
+    def variables(self) -> set[str]:
+        return {node.operation for node in self.walk() if not (node.operands or node.is_number)}
+
+    def __call__(self, points: ArrayLike, /, **others: ArrayLike) -> Floats:
         """The values at `points`: NaN or infinite where the expression is undefined."""
-        variable = np.asarray(points, dtype=np.float64)
+        given = {
+            name: np.asarray(value, dtype=np.float64)
+            for name, value in {"variable": points, **others}.items()
+        }
+        shape = np.broadcast_shapes(*(value.shape for value in given.values()))
+        return np.array(np.broadcast_to(self.values(given)[id(self)], shape))
+
+    def values(self, given: dict[str, Floats]) -> dict[int, Any]:
+        """The value of every node, by its id."""
         values: dict[int, Any] = {}
         with np.errstate(all="ignore"):
             for node in self.walk():
                 if node.operands:
                     arguments = (values[id(operand)] for operand in node.operands)
-                    values[id(node)] = _OPERATIONS[node.operation](*arguments)
+                    values[id(node)] = OPERATIONS[node.operation](*arguments)
+                elif node.is_number:
+                    values[id(node)] = np.float64(node.value)
                 else:
-                    values[id(node)] = np.float64(node.value) if node.is_number else variable
-        return np.array(np.broadcast_to(values[id(self)], variable.shape))
+                    values[id(node)] = given[node.operation]
+        return values
 
     def walk(self) -> Iterator["Node"]:
         """Every node once, operands first. Derivatives share subtrees, so this stays linear."""
@@ -73,10 +120,21 @@ class Node:
                 stack.append((node, True))
                 stack.extend((operand, False) for operand in reversed(node.operands))
 
+    def substituted(self, **replacements: "Node") -> "Node":
+        """The tree with other trees in place of some variables."""
+        done: dict[int, Node] = {}
+        for node in self.walk():
+            done[id(node)] = (
+                apply(node.operation, *(done[id(operand)] for operand in node.operands))
+                if node.operands
+                else replacements.get(node.operation, node)
+            )
+        return done[id(self)]
+
     def canonical(self) -> str:
         """A text that is the same however the expression was spelt."""
         if not self.operands:
-            return repr(self.value) if self.is_number else "variable"
+            return repr(self.value) if self.is_number else self.operation
         return f"{self.operation}({','.join(operand.canonical() for operand in self.operands)})"
 
 
@@ -90,18 +148,42 @@ def number(value: float) -> Node:
 def apply(operation: str, *operands: Node) -> Node:
     """A new node, folded to a number if its operands are numbers."""
     node = Node(operation, operands)
-    return number(float(node(0.0))) if all(operand.is_number for operand in operands) else node
+    if not all(operand.is_number for operand in operands):
+        return node
+    arguments = [operand.value for operand in operands]
+    return number(correctly_rounded(operation, arguments, float(node(0.0))))
+
+
+@dataclass(frozen=True)
+class Term:
+    """A call that the expression's user evaluates, such as rand() or integral(u^2).
+
+    In the tree it is the variable `symbol`.
+    """
+
+    symbol: str
+    name: str
+    arguments: tuple[Node, ...]
 
 
 @dataclass(frozen=True)
 class Expression:
-    """A function of one variable, with the text that the user wrote."""
+    """A function, with the text that the user wrote."""
 
     text: str
     tree: Node
+    terms: tuple[Term, ...] = ()
+    constants: frozenset[str] = field(default=frozenset(), compare=False)  # the named ones it uses
 
-    def __call__(self, points: ArrayLike) -> NDArray[np.float64]:
-        return self.tree(points)
+    def __call__(self, points: ArrayLike, /, **others: ArrayLike) -> Floats:
+        return self.tree(points, **others)
+
+    def canonical(self) -> str:
+        terms = (
+            f"{term.symbol}={','.join(argument.canonical() for argument in term.arguments)}"
+            for term in self.terms
+        )
+        return ";".join([self.tree.canonical(), *terms])
 
     def __str__(self) -> str:
         return self.text

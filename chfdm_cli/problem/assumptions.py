@@ -1,4 +1,4 @@
-"""Holds an equation against the paper's assumptions.
+"""Holds the paper's equation against the paper's assumptions.
 
 The functions are probed at many points. That finds the usual breaches, and proves nothing.
 Each check returns its breaches as clauses, so an empty list means that none was found.
@@ -8,29 +8,31 @@ import math
 
 import numpy as np
 
+from chfdm_cli.arrays import Floats
+from chfdm_cli.expressions.analysis import natural_sizes
 from chfdm_cli.expressions.derivative import derivative
 from chfdm_cli.expressions.tree import Node
-from chfdm_cli.problem.drift import steepest_fall
 from chfdm_cli.problem.problem import Problem
 
+# In units of a function's own size.
 _NEAR = np.union1d(np.linspace(-16, 16, 8193), np.geomspace(16, 256, 2001) * [[-1], [1]])
 _FAR = (np.geomspace(256, 1e6, 2001) * [[-1], [1]]).ravel()
 
 
 def sigma_breaches(problem: Problem) -> list[str]:
     """Every theorem needs σ bounded and Lipschitz."""
-    sigma = problem.sigma
-    if not _bounded(sigma.tree):
+    sigma, unit = problem.sigma, _unit(problem.sigma.tree)
+    if not _bounded(sigma.tree, unit):
         return [f"sigma = {sigma} is not bounded, or not defined for every u"]
-    return [] if _lipschitz(sigma.tree) else [f"sigma = {sigma} is not Lipschitz"]
+    return [] if _lipschitz(sigma.tree, unit) else [f"sigma = {sigma} is not Lipschitz"]
 
 
 def noise_breaches(problem: Problem) -> list[str]:
     """Densities need σ away from zero, with two bounded derivatives."""
-    sigma, breaches = problem.sigma, []
-    if _vanishes(sigma.tree):
+    sigma, unit, breaches = problem.sigma, _unit(problem.sigma.tree), []
+    if _vanishes(sigma.tree, unit):
         breaches.append(f"sigma = {sigma} is not bounded away from zero")
-    if not sigma_breaches(problem) and not _lipschitz(derivative(sigma.tree)):
+    if not sigma_breaches(problem) and not _lipschitz(derivative(sigma.tree), unit):
         breaches.append(f"sigma = {sigma} does not have two bounded derivatives")
     return breaches
 
@@ -59,58 +61,53 @@ def drift_breaches(problem: Problem) -> list[str]:
 
 
 def is_cubic(problem: Problem) -> bool:
-    return bool(np.allclose(problem.f(_NEAR), _NEAR**3 - _NEAR, rtol=1e-12, atol=1e-12))
+    """Whether f is u³ − u, in some units of u."""
+    unit = _unit(problem.f.tree)
+    cubic_part = float(problem.f(4 * unit)) + 4 * unit
+    expected = cubic_part * (_NEAR / 4) ** 3 - unit * _NEAR
+    close = np.allclose(problem.f(unit * _NEAR), expected, rtol=1e-12, atol=1e-12 * unit)
+    return bool(cubic_part > 0 and close)
 
 
 def has_lipschitz_drift(problem: Problem) -> bool:
-    slope = derivative(problem.f.tree)
+    slope, unit = derivative(problem.f.tree), _unit(problem.f.tree)
     if problem.cutoff is not None:
-        return not _jumps(slope, np.linspace(-1, 1, 4097) * (problem.cutoff + 1))
-    return _lipschitz(problem.f.tree) and _lipschitz(slope)
+        points = np.linspace(-1, 1, 4097) * (problem.cutoff + 1)
+        return not (_jumps(problem.f.tree, points) or _jumps(slope, points))
+    return _lipschitz(problem.f.tree, unit) and _lipschitz(slope, unit)
 
 
-def linear_coefficients(problem: Problem) -> tuple[float, float] | None:
-    """c and σ, if f = c·u and σ is constant."""
-    slope, sigma = derivative(problem.f.tree), problem.sigma.tree
-    if slope.is_number and sigma.is_number and problem.f(0.0) == 0 and problem.cutoff is None:
-        return slope.value, sigma.value
-    return None
-
-
-def equation_warnings(problem: Problem, longest_step: float) -> list[str]:
+def assumption_warnings(problem: Problem) -> list[str]:
+    """Another equation gets none: nobody expects the theorems to cover it."""
+    if not problem.is_papers:
+        return []
     breaches = sigma_breaches(problem) + initial_breaches(problem) + drift_breaches(problem)
     warnings = [f"{breach}, so the paper's theorems do not cover this run." for breach in breaches]
-    warnings += [
+    return warnings + [
         f"{breach}, so the paper's theorems on densities do not cover this run."
         for breach in noise_breaches(problem)
     ]
-    if abs(offset := float(problem.f(0.0))) > 1e-12:
-        warnings.append(
-            f"f(0) = {offset:g} is not zero. The scheme takes f = 0 on the boundary, "
-            "so this drives u from the ends. Subtract f(0) from f if that is not meant."
-        )
-    if (fall := steepest_fall(problem)) >= 2 / math.sqrt(longest_step):
-        slope = "f'" if problem.cutoff is None else "with the cut-off, f'"
-        warnings.append(
-            f"{slope} falls to {-fall:.3g}, so a step of tau = {longest_step:.3g} may have several "
-            f"solutions. For exactly one, use tau < {(2 / fall) ** 2:.3g}."
-        )
-    return warnings
 
 
-def _bounded(tree: Node) -> bool:
-    near, far = np.abs(tree(_NEAR)), np.abs(tree(_FAR))
+def _unit(tree: Node) -> float:
+    """A power of two, so that round values are among the probes."""
+    return float(2.0 ** round(math.log2(max(natural_sizes(tree), default=1))))
+
+
+def _bounded(tree: Node, unit: float) -> bool:
+    near, far = np.abs(tree(unit * _NEAR)), np.abs(tree(unit * _FAR))
     # Far out, a bounded function may be NaN because its parts overflow.
-    return bool(np.isfinite(near).all() and not np.any(far > 1.5 * near.max() + 1e-12))
+    return bool(np.isfinite(near).all() and not np.any(far > 1.5 * near.max()))
 
 
-def _lipschitz(tree: Node) -> bool:
-    near, far = (np.abs(derivative(tree)(points + 1e-9)) for points in (_NEAR, _FAR))
-    grows = np.any(far > 1.5 * np.nan_to_num(near).max() + 1e-9)
-    return not grows and not _jumps(tree, _NEAR[np.abs(_NEAR) <= 16])
+def _lipschitz(tree: Node, unit: float) -> bool:
+    near, far = (np.abs(derivative(tree)(unit * (points + 1e-9))) for points in (_NEAR, _FAR))
+    size = np.abs(np.nan_to_num(tree(unit * np.linspace(-1, 1, 9)))).max()
+    grows = np.any(far > 1.5 * np.nan_to_num(near).max() + 1e-9 * size / unit)
+    return not grows and not _jumps(tree, unit * _NEAR[np.abs(_NEAR) <= 16])
 
 
-def _jumps(tree: Node, points: np.ndarray) -> bool:
+def _jumps(tree: Node, points: Floats) -> bool:
     """Whether the steepest chord keeps growing as we zoom in on it, as at a jump or a cusp."""
     chords = []
     for _ in range(5):
@@ -128,17 +125,17 @@ def _jumps(tree: Node, points: np.ndarray) -> bool:
     return bool(chords[-1] > 4 * chords[-3])
 
 
-def _vanishes(tree: Node) -> bool:
-    values = tree(np.concatenate([_NEAR, _FAR]))
+def _vanishes(tree: Node, unit: float) -> bool:
+    values = tree(unit * np.concatenate([_NEAR, _FAR]))
     values = values[np.isfinite(values)]
     if not values.size or values.min() <= 0 <= values.max():
         return True
-    points = _NEAR
+    points = unit * _NEAR
     for _ in range(6):  # zoom in on the smallest value, which may be a touching zero
         sizes = np.nan_to_num(np.abs(tree(points)), nan=np.inf)
         lowest = int(sizes.argmin())
         points = np.linspace(
             points[max(lowest - 1, 0)], points[min(lowest + 1, len(points) - 1)], 65
         )
-    typical = np.median(np.abs(tree(np.linspace(-2, 2, 65))))
+    typical = np.median(np.abs(tree(unit * np.linspace(-2, 2, 65))))
     return bool(min(sizes.min(), np.abs(values).min()) < 1e-5 * typical)

@@ -1,28 +1,64 @@
-"""The slope of the drift, with its cut-off."""
+"""f with its cut-off, its slope, and the range in which to probe it."""
+
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from chfdm_cli.arrays import Floats
+from chfdm_cli.expressions.analysis import natural_sizes
 from chfdm_cli.expressions.derivative import derivative
+from chfdm_cli.expressions.tree import VARIABLE, Node, apply, number
 from chfdm_cli.problem.problem import Problem
 
 
-def drift_slope(problem: Problem, u: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The derivative of f, or of f·K_R if there is a cut-off."""
-    slope = derivative(problem.f.tree)(u)
-    if problem.cutoff is None or not np.any(outside := np.abs(u) > problem.cutoff):
-        return slope
-    beyond = np.clip(np.abs(u) - problem.cutoff, 2e-3, 1 - 2e-3)
-    factor = 1 / (1 + np.exp(1 / (1 - beyond) - 1 / beyond))
-    fall = np.sign(u) * factor * (1 - factor) * (beyond**-2 + (1 - beyond) ** -2)
-    with np.errstate(all="ignore"):
-        cut = np.where(np.abs(u) < problem.cutoff + 1, slope * factor - problem.f(u) * fall, 0.0)
-    return np.where(outside, cut, slope)
+def drift_tree(problem: Problem) -> Node:
+    """f, or f·K_R if there is a cut-off. Within R it keeps f's exact bits."""
+    if problem.cutoff is None:
+        return problem.f.tree
+    one, f = number(1), problem.f.tree
+    beyond = apply("-", apply("abs", VARIABLE), number(problem.cutoff))
+    exponent = apply("-", apply("/", one, apply("-", one, beyond)), apply("/", one, beyond))
+    falling = apply("/", f, apply("+", one, apply("exp", exponent)))
+    # Closer than this to either end, K_R is 1 or 0 to round-off.
+    outside = apply("if_less", beyond, number(1 - 1e-3), falling, number(0))
+    return apply("if_less", beyond, number(1e-3), f, outside)
+
+
+def drift_slope(problem: Problem, u: Floats) -> Floats:
+    return derivative(drift_tree(problem))(u)
+
+
+def probe_points(tree: Node) -> Floats:
+    """Values of u that show all of a function's features, in whatever units it is written."""
+    sizes = natural_sizes(tree) or (1.0,)
+    chosen = np.unique(np.round(np.log2(sizes)))
+    return np.unique(np.outer(2.0**chosen, np.linspace(-16, 16, 8193)))
 
 
 def steepest_fall(problem: Problem) -> float:
-    """The ℓ in f′ ≥ −ℓ, as far as probing shows. A cut-off falls most between R and R + 1."""
-    points = np.linspace(-16, 16, 8193)
-    if problem.cutoff is not None:
+    """The ℓ in f′ ≥ −ℓ where f is defined, as far as probing shows."""
+    points = probe_points(problem.f.tree)
+    if problem.cutoff is not None:  # it falls most between R and R + 1
         points = np.append(points, np.outer([-1, 1], problem.cutoff + np.linspace(0, 1, 257)))
-    return max(0.0, -float(np.nan_to_num(drift_slope(problem, points), neginf=0).min()))
+    points = points[np.isfinite(drift_tree(problem)(points))]
+    return -float(np.nan_to_num(drift_slope(problem, points), neginf=0).min(initial=0))
+
+
+@lru_cache(maxsize=16)
+def has_only_barriers(f: Node) -> bool:
+    """Whether f grows without bound at each end of its range, as a logarithm does.
+
+    A step then has its solution inside that range, even if no float lies between it and the end.
+    """
+    points = probe_points(f)
+    defined = np.isfinite(f(points))
+    for edge in np.flatnonzero(np.diff(defined)):
+        inside, outside = points[[edge, edge + 1] if defined[edge] else [edge + 1, edge]]
+        step = inside - outside
+        for _ in range(60):
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if np.isfinite(f(middle)) else (inside, middle)
+        far, near = -np.sign(step) * np.diff(f(inside + step * np.array([1e-2, 1e-6, 1e-10])))
+        if not (0 < 0.5 * far < near or abs(f(inside)) > 1e200):  # the second is an overflow
+            return False
+    return True

@@ -1,13 +1,91 @@
-"""All that defines the equation, apart from any grid."""
+"""All that defines the equation, apart from any grid:
 
-from dataclasses import dataclass
+dU = −Bμ dt + noise,    μ = f(U) − κAU,    B = M·(−A)^conserved.
+"""
 
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from chfdm_cli.arrays import Floats
+from chfdm_cli.expressions.analysis import round_off
+from chfdm_cli.expressions.derivative import derivative
 from chfdm_cli.expressions.tree import Expression
+from chfdm_cli.problem.grid import Domain, Grid
+from chfdm_cli.problem.noises.white import White
+
+
+@dataclass(frozen=True)
+class Equation:
+    name: str
+    conserved: bool
+
+
+EQUATIONS = {
+    equation.name: equation
+    for equation in (Equation("cahn-hilliard", True), Equation("allen-cahn", False))
+}
 
 
 @dataclass(frozen=True)
 class Problem:
+    """The defaults are the paper's."""
+
     f: Expression
     sigma: Expression
     u0: Expression
     cutoff: float | None
+    equation: Equation = EQUATIONS["cahn-hilliard"]
+    domain: Domain = Domain()
+    kappa: float = 1.0
+    mobility: float = 1.0
+    noise: White = White()
+    potential: Expression | None = None
+
+    @property
+    def is_papers(self) -> bool:
+        """Whether it is the paper's equation, for some f, σ(u) and fixed u₀."""
+        plain = Problem(self.f, self.sigma, self.u0, self.cutoff)
+        return (
+            replace(self, potential=None) == plain
+            and self.sigma.tree.variables <= {"variable"}
+            and not self.starts_at_random
+        )
+
+    @property
+    def starts_at_random(self) -> bool:
+        return bool(self.u0.terms)
+
+    @property
+    def is_noiseless(self) -> bool:
+        return self.sigma.tree.is_number and self.sigma.tree.value == 0
+
+    @property
+    def keeps_mass(self) -> bool:
+        """Whether the drift does."""
+        return self.equation.conserved and not self.domain.boundary.walls
+
+    def mobilities(self, grid: Grid) -> Floats:
+        """B, on each mode."""
+        return self.mobility * (-grid.eigenvalues) ** self.equation.conserved
+
+    def least_error(self, grid: Grid) -> float:
+        """How far the round-off in f can move an implicit step, however small u is."""
+        pull = grid.tau * self.mobilities(grid)
+        slope = max(0.0, float(derivative(self.f.tree)(0.0)))
+        response = pull / (1 + pull * (slope - self.kappa * grid.eigenvalues))
+        return 4 * round_off(self.f.tree, 0.0) * float(response.max()) + 1e-290
+
+    def linear_step(self, grid: Grid, slope: float) -> tuple[Floats, Floats]:
+        """What a step multiplies each mode, and its kick, by if f = slope·u."""
+        scheme, pull = grid.method.scheme, grid.tau * self.mobilities(grid)
+        split = slope if scheme.implicit_share else grid.method.stabilisation
+        with np.errstate(all="ignore"):
+            keep, drift, gain = scheme.multipliers(pull * (split - self.kappa * grid.eigenvalues))
+            return keep - drift * pull * (slope - split), gain
+
+    def initial(self, grid: Grid, **draws: Floats) -> Floats:
+        """u₀ at the unknowns. Each random term takes its draw, or else a middling value."""
+        mesh = grid.mesh()
+        middling = {term.symbol: 0.5 for term in self.u0.terms}
+        return self.u0(mesh.pop("x"), **mesh, **(middling | draws))

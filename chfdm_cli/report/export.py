@@ -5,9 +5,13 @@ import io
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from chfdm_cli.report.summary import setting_text
 from chfdm_cli.report.tables import refuse_evidence, tables
 from chfdm_cli.report.tables.shared import ladders
+from chfdm_cli.results.comparison import runs_of, value_text
+from chfdm_cli.results.layout import SWEEP
 from chfdm_cli.results.result import Result
 
 Record = dict[str, Any]
@@ -27,7 +31,8 @@ def table_text(result: Result, table_format: str) -> str:
     refuse_evidence(result)
     if table_format == "csv":
         return _csv(list(_records(result)))
-    facts = [f"{setting_text(result.config)}; {result.samples:,} samples"]
+    count = "" if result.kind == SWEEP else f"; {result.samples:,} samples"
+    facts = [setting_text(result) + count, *result.summary.get("notes", [])]
     facts += [f"Warning: {warning}" for warning in result.summary["warnings"]]
     if table_format == "latex":
         return "\n\n".join(
@@ -39,17 +44,16 @@ def table_text(result: Result, table_format: str) -> str:
 
 
 def _records(result: Result) -> Iterator[Record]:
-    if result.kind == "ensemble":
-        names = [name for name in ("low", "high", "reliable") if f"u_mean_{name}" in result]
-        for row, t in enumerate(result["time"]):
-            for column, x in enumerate(result["x"]):
-                std = result["u_std"][row, column]
-                spread = {"mean_standard_error": std / result.samples**0.5, "std": std} | {
-                    f"mean_{name}": result[f"u_mean_{name}"][row, column] for name in names
+    if result.kind == SWEEP:
+        for run in runs_of(result):
+            settings = {key: value_text(value) for key, value in run.settings.items()}
+            for record in _records(run.result) if run.result else [{"failure": run.failure}]:
+                # A varied key may share its name with a column, as n does.
+                yield settings | {
+                    f"{key}_" if key in settings else key: value for key, value in record.items()
                 }
-                yield {"t": t, "x": x, "mean": result["u_mean"][row, column]} | (
-                    spread if result.samples > 1 else dict.fromkeys(spread)
-                )
+    elif result.kind == "ensemble":
+        yield from _ensemble_records(result)
     elif result.kind == "density":
         names = [name for name in _DENSITY_ARRAYS if name in result]
         for values in zip(*(result[name] for name in names), strict=True):
@@ -74,6 +78,30 @@ def _records(result: Result) -> Iterator[Record]:
                         key=lambda item: item[0].endswith("reliable") or item[0].startswith(newer),
                     )
                 )
+
+
+def _ensemble_records(result: Result) -> Iterator[Record]:
+    """Those of u, then those of each observable."""
+    ends = [name for name in ("low", "high", "reliable") if result.summary.get("mean_ci")]
+    axes = {
+        name: result[axis]
+        for name, axis in (("t", "time"), ("x", "x"), ("y", "y"))
+        if axis in result
+    }
+    for index in np.ndindex(result["u_mean"].shape):
+        std = result["u_std"][index]
+        spread = {"mean_standard_error": std / result.samples**0.5, "std": std}
+        spread |= {f"mean_{name}": result[f"u_mean_{name}"][index] for name in ends}
+        place = {name: along[k] for (name, along), k in zip(axes.items(), index, strict=True)}
+        yield (
+            place
+            | {"mean": result["u_mean"][index]}
+            | (spread if result.samples > 1 else dict.fromkeys(spread))
+        )
+    for name in result.summary.get("observables", {}):
+        for k, t in enumerate(result["observable_time"]):
+            spread = {f"mean_{end}": result[f"{end}_of_{name}"][k] for end in ends}
+            yield {"observable": name, "t": t, "mean": result[f"mean_of_{name}"][k]} | spread
 
 
 def _flat(entry: Record, prefix: str = "") -> Record:

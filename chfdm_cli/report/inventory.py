@@ -41,12 +41,14 @@ def folder_text(folder: Path) -> str:
             config = result.config
             question = ", ".join(
                 f"{key} = {value if isinstance(value, str) else format(value, '.6g')}"
-                for key in ("x", "t", "zeta", "method")
+                for key in ("of", "x", "y", "t", "zeta", "method")
                 if result.kind != "ensemble" and (value := result.summary.get(key)) is not None
             )
             if 0 < len(claims := result.summary.get("claims", [])) <= 4:
                 question = ", ".join(claim["name"] for claim in claims)
-            settings = "; ".join(filter(None, [equation_text(config), question]))
+            if config.vary:
+                question = f"{result.summary['kind']} for each {', '.join(config.vary)}"
+            settings = "; ".join(filter(None, [equation_text(config, config.vary), question]))
             rows.append(
                 [
                     str(path.relative_to(folder)),

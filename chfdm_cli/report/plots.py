@@ -7,12 +7,14 @@ import matplotlib.style
 
 from chfdm_cli.atomic import InUse, replacing
 from chfdm_cli.errors import RunError
+from chfdm_cli.report.figures.comparison import comparison_figure
 from chfdm_cli.report.figures.convergence import convergence_figure
 from chfdm_cli.report.figures.density import density_figure
 from chfdm_cli.report.figures.ensemble import ensemble_figure
 from chfdm_cli.report.figures.strong_order import strong_order_figure
 from chfdm_cli.report.figures.style import STYLE
 from chfdm_cli.report.figures.verify import verify_figure
+from chfdm_cli.report.figures.weak_order import weak_order_figure
 from chfdm_cli.report.tables import refuse_evidence
 from chfdm_cli.results.layout import figure_path
 from chfdm_cli.results.result import Result
@@ -23,6 +25,8 @@ _FIGURES = {
     "density": density_figure,
     "density-convergence": convergence_figure,
     "verify": verify_figure,
+    "weak-order": weak_order_figure,
+    "sweep": comparison_figure,
 }
 
 

@@ -1,27 +1,71 @@
 """What a command prints on the terminal."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from chfdm_cli.config.schema import Config
+from chfdm_cli.config.entry import normal_key
+from chfdm_cli.config.schema import OWN_SCHEME, Config
 from chfdm_cli.report.tables import tables
+from chfdm_cli.results.layout import SWEEP
 from chfdm_cli.results.result import Result
 from chfdm_cli.units import duration_text, size_text
 
+_FORMS = {
+    **dict.fromkeys(("equation", "boundary", "scheme", "laplacian"), "{}"),
+    **{"dimension": "{}-D", "noise": "{} noise", "cutoff": "cut off at R = {}"},
+    **{"potential": "F = {}", "spectrum": "q = {}"},
+}
 
-def equation_text(config: Config) -> str:
-    cutoff = "" if config.cutoff is None else f" cut off at R = {config.cutoff:g}"
-    return f"f = {config.f}{cutoff}, sigma = {config.sigma}, u0 = {config.u0}"
+
+def equation_text(config: Config, varied: Collection[str] = ()) -> str:
+    """The settings of the paper's problem and scheme go without saying, as do the `varied` keys."""
+    usual = {
+        **{"equation": "cahn-hilliard", "dimension": 1, "boundary": "dirichlet", "noise": "white"},
+        **{"scheme": "backward-euler", "laplacian": "finite-difference"},
+        **{
+            "f": None,
+            "potential": None,
+            "cutoff": None,
+            "sigma": None,
+            "u0": None,
+            "spectrum": None,
+        },
+        **{"length": math.pi, "kappa": 1, "mobility": 1, "stabilisation": 0},
+    }
+    found = {key: value for key in usual if (value := getattr(config, key)) != usual[key]}
+    if found.keys() & {"dimension", "boundary", "noise"}:
+        found = {"equation": config.equation} | found
+    found |= {f"parameters.{name}": value for name, value in config.parameters.items()}
+    left_out = {*map(normal_key, varied), *["f"] * ("potential" in found)}
+    if any(key.startswith("parameters.") for key in left_out):  # others may follow them
+        found |= {key: text for key, text in config._formulas.items() if key in found}
+    return ", ".join(
+        _FORMS.get(key, key.removeprefix("parameters.") + " = {}")
+        .format(f"{value:.6g}" if isinstance(value, float) else value)
+        .removeprefix(OWN_SCHEME)
+        for key, value in found.items()
+        if normal_key(key) not in left_out
+    )
 
 
-def setting_text(config: Config) -> str:
-    grid = f"n = {config.n}, m = {config.m}, T = {config.T:g}"
-    return f"{equation_text(config)}; {grid}, seed = {config.seed}"
+def grid_text(config: Config, varied: Collection[str] = (), keys: str = "n m T") -> str:
+    left_out = {*map(normal_key, varied)}
+    left_out |= {"m"} if left_out & {"tau", "t"} else set()
+    shown = [key for key in keys.split() if key.lower() not in left_out]
+    values = {"n": config.n, "m": config.m, "T": f"{config.T:g}", "seed": config.seed}
+    return ", ".join(f"{key} = {values[key]}" for key in shown)
+
+
+def setting_text(result: Result) -> str:
+    config, varied = result.config, result.summary.get("varied", ())
+    return f"{equation_text(config, varied)}; {grid_text(config, varied, 'n m T seed')}"
 
 
 def summary_text(result: Result) -> str:
-    heading = [setting_text(result.config)]
-    if result.kind != "verify":
+    heading = [setting_text(result)]
+    heading += result.summary.get("notes", [])
+    if result.kind not in ("verify", SWEEP):
         reused = result.samples - result.computed
         heading.append(
             f"{result.samples:,} sample{'s' * (result.samples > 1)}"

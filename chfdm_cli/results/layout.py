@@ -11,7 +11,11 @@ FORMAT_VERSION = 1
 # Raise it whenever the same samples would reduce to other findings. Files without one have 0.
 ANALYSIS_REVISION = 1
 EVIDENCE = "evidence"  # the samples behind one of verify's claims
-KINDS = ("ensemble", "strong-order", "density", "density-convergence", "verify", EVIDENCE)
+SWEEP = "sweep"
+KINDS = (
+    *("ensemble", "strong-order", "weak-order", "density", "density-convergence", "verify"),
+    *(EVIDENCE, SWEEP),
+)
 FIGURE_FORMATS = ("png", "pdf", "svg")
 # Datasets made of batches carry this attribute. A larger sample count appends to them.
 BATCHED = "batched"

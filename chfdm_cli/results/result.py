@@ -46,6 +46,7 @@ class Result(Mapping[str, Array]):
     _batched: tuple[str, ...] = ()
     _indices: tuple[str, ...] = ()
     _added: tuple[str, ...] = ()  # by the user
+    _axes: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
 
     @property
     def path(self) -> Path:
@@ -65,6 +66,21 @@ class Result(Mapping[str, Array]):
 
     def keys(self) -> list[str]:  # type: ignore[override]
         return sorted({*self._reduced, *self._batched, *self._indices, *self._added})
+
+    def to_xarray(self) -> Any:
+        """Every array that chfdm wrote, in memory, as an `xarray.Dataset`."""
+        try:
+            import xarray
+        except ImportError:
+            raise InputError(
+                "to_xarray needs xarray. Install it with `pip install xarray`."
+            ) from None
+        attributes = {
+            **{"kind": self.kind, "samples": self.samples, "config": self.config.to_yaml()},
+            **{"summary": json.dumps(self.summary), **self.provenance},
+        }
+        arrays = {name: (axes, self[name]) for name, axes in self._axes.items() if name in self}
+        return xarray.Dataset(arrays, attrs=attributes)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.keys())
@@ -177,6 +193,7 @@ def read_result(path: Path) -> Result:
             _reduced=reduced,
             _batched=batched,
             _indices=indices,
+            _axes={name: tuple(dim.label or name for dim in file[name].dims) for name in own},
             _added=tuple(name for name in arrays if name not in (*own, *batched, *indices)),
         )
 

@@ -7,13 +7,13 @@ from typing import Any
 
 from chfdm_cli.config.entry import from_python
 from chfdm_cli.config.load import (
+    config_from_config,
     config_from_file,
     config_from_mapping,
-    config_from_text,
     example_config,
 )
 from chfdm_cli.config.overrides import Override
-from chfdm_cli.config.schema import Config
+from chfdm_cli.config.schema import SAMPLE_KEYS, Config
 from chfdm_cli.errors import InputError
 from chfdm_cli.results.result import Result, looks_like_result, read_result
 
@@ -28,13 +28,11 @@ def stored_source(source: Source) -> Result | None:
 
 def load(source: Source, overrides: Sequence[Override] = ()) -> Config:
     if (stored := stored_source(source)) is not None:
-        return config_from_text(
-            stored.config.to_yaml(), f"the config in {stored.path}", stored.config.name, overrides
-        )
+        return config_from_config(stored.config, f"the config in {stored.path}", overrides)
     if source is None:
         return example_config(overrides)
     if isinstance(source, Config):
-        return config_from_text(source.to_yaml(), "the config", source.name, overrides)
+        return config_from_config(source, "the config", overrides)
     if isinstance(source, Mapping):
         return config_from_mapping(source, overrides)
     if isinstance(source, str | os.PathLike):
@@ -42,6 +40,16 @@ def load(source: Source, overrides: Sequence[Override] = ()) -> Config:
     raise InputError(
         f"a {type(source).__name__} is not a config. Give a path, a mapping or a result."
     )
+
+
+def load_for_density(source: Source, overrides: Sequence[Override], converge: bool) -> Config:
+    """A stored ensemble is smoothed with all its samples, unless the overrides say otherwise."""
+    if not converge and (stored := stored_source(source)) is not None and stored.kind == "ensemble":
+        prefix = "the ensemble's "
+        defaults = option_overrides("density", prefix, samples=stored.samples, method="kde")
+        if (config := load(stored, [*defaults, *overrides])).density.method != "conditional":
+            return config
+    return load(source, overrides)
 
 
 def user_path(path: str | os.PathLike[str], role: str = "the path") -> Path:
@@ -52,10 +60,10 @@ def user_path(path: str | os.PathLike[str], role: str = "the path") -> Path:
 
 def option_overrides(section: str, prefix: str, **options: Any) -> list[Override]:
     """Overrides for the options that were given. Messages name each as `prefix` and its name."""
-    keys = {"samples": ["samples", "strong_order.samples", "density.samples"], "seed": ["seed"]}
+    keys = {"samples": SAMPLE_KEYS, "seed": ("seed",)}
     return [
         (key, from_python(value, prefix + name))
         for name, value in options.items()
         if value is not None
-        for key in keys.get(name, [f"{section}.{name}"])
+        for key in keys.get(name, (f"{section}.{name}",))
     ]

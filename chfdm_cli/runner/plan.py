@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from chfdm_cli.atomic import leftovers
 from chfdm_cli.errors import InputError
 from chfdm_cli.runner.machine import free_disk, memory_limit, usable_cores
-from chfdm_cli.runner.study import Study
+from chfdm_cli.runner.study import Cost, Study
 from chfdm_cli.units import size_text
 
 _BATCH_NODE_STEPS = 6e7  # about half a second, which is what a kill can cost each worker
@@ -28,6 +29,11 @@ class Plan:
     missing: Sequence[range]
     needs_assembly: bool
     workers: int
+    measured: bool = False
+
+    @cached_property
+    def cost(self) -> Cost:
+        return self.study.measured_cost() if self.measured else self.study.cost()
 
     @property
     def to_compute(self) -> int:
@@ -35,11 +41,11 @@ class Plan:
 
     @property
     def node_steps(self) -> float:
-        return self.to_compute * self.study.cost().node_steps
+        return self.to_compute * self.cost.node_steps
 
     @property
     def batch_size(self) -> int:
-        cost, block = self.study.cost(), self.study.block
+        cost, block = self.cost, self.study.block
         share = self.node_steps / (self.workers * _BATCHES_PER_WORKER)
         work = min(_BATCH_NODE_STEPS, max(_SMALLEST_NODE_STEPS, share))
         size = min(work / max(cost.node_steps, 1), _BATCH_BYTES / max(cost.stored_bytes, 1))
@@ -51,7 +57,7 @@ class Plan:
 
     @property
     def memory_bytes(self) -> float:
-        cost = self.study.cost()
+        cost = self.cost
         batch = min(self.batch_size, self.to_compute) * cost.stored_bytes
         each = cost.working_bytes + _BATCH_COPIES * batch if self.missing else 0
         return (
@@ -60,7 +66,7 @@ class Plan:
 
     @property
     def result_bytes(self) -> float:
-        cost = self.study.cost()
+        cost = self.cost
         return self.study.samples * (cost.stored_bytes + 8) + cost.fixed_bytes
 
     @property
@@ -68,7 +74,7 @@ class Plan:
         """The checkpoints and the new result are on disk together for a moment."""
         if not self.needs_assembly:
             return 0
-        cost = self.study.cost()
+        cost = self.cost
         return (
             self.to_compute * cost.stored_bytes + cost.fixed_bytes + self.result_bytes + _FILE_BYTES
         )
@@ -109,6 +115,7 @@ class Plan:
 
 def forecast(plans: Sequence[Plan]) -> dict[str, float]:
     """The totals of plans that run one after another. The time comes from a short trial."""
+    plans = [replace(plan, measured=bool(plan.missing)) for plan in plans]
     seconds = sum(
         plan.node_steps
         * plan.study.seconds_per_node_step()

@@ -48,17 +48,17 @@ class Runner:
 
     def plan(self, study: Study) -> Plan:
         """What `run` would do, if it fits. It writes nothing."""
-        with _reporting_disk_faults(self.output):
+        with reporting_disk_faults(self.output):
             return self._plan(study, take_stock(self.output, study, locate(self.output, study)))
 
     def run(self, study: Study) -> Result:
-        with _reporting_disk_faults(self.output):
+        with reporting_disk_faults(self.output):
             stock = take_stock(self.output, study, locate(self.output, study))
             unfinished = self._plan(study, stock).needs_assembly
         path, computed = stock.address.path, 0
         if unfinished:
             _make_folder(path.parent)
-            with _reporting_disk_faults(path), sole_writer(path):
+            with reporting_disk_faults(path), sole_writer(path):
                 computed = self._extend(study, stock.address)
         else:
             with suppress(OSError, Overtaken):  # its folder may be read-only, or full
@@ -73,6 +73,7 @@ class Runner:
             samples=study.samples,
             summary=findings.summary,
             _reduced=reduced,
+            _axes={**result._axes, **{name: one.axes for name, one in findings.variables.items()}},
         )
 
     def _plan(self, study: Study, stock: Stock) -> Plan:
@@ -172,7 +173,7 @@ def _make_folder(folder: Path) -> None:
 
 
 @contextmanager
-def _reporting_disk_faults(path: Path) -> Iterator[None]:
+def reporting_disk_faults(path: Path) -> Iterator[None]:
     try:
         yield
     except InUse as error:

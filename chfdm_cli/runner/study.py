@@ -31,10 +31,18 @@ class Study(ABC):
     config: Config
 
     kind: ClassVar[str]
-    axes: ClassVar[Mapping[str, tuple[str, ...]]]  # of each array that a batch may hold
     generator: ClassVar[str]
-    block: ClassVar[int]  # batches are quickest in multiples of this many samples
     setting_to_shrink: ClassVar[str]  # advice for a run that does not fit
+
+    @property
+    @abstractmethod
+    def axes(self) -> Mapping[str, tuple[str, ...]]:
+        """Of each array that a batch may hold."""
+
+    @property
+    @abstractmethod
+    def block(self) -> int:
+        """Batches are quickest in multiples of this many samples."""
 
     @property
     @abstractmethod
@@ -51,6 +59,10 @@ class Study(ABC):
     @abstractmethod
     def cost(self) -> Cost:
         """A quick estimate, which compiles and solves nothing."""
+
+    def measured_cost(self) -> Cost:
+        """A closer one, for a forecast. It may solve a few samples."""
+        return self.cost()
 
     @abstractmethod
     def seconds_per_node_step(self) -> float:

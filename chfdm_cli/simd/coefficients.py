@@ -1,55 +1,131 @@
-"""Compiles f and σ apart from the solver, so that changing one costs a second or so.
+"""Compiles expressions apart from the solver, so that a new one costs a second or so.
 
-The generated code holds only fixed names and the repr of floats, never the user's text.
+The generated code holds only fixed names, never the user's text. Its numbers are passed in, so
+expressions that differ only in them share their machine code.
 """
 
+import ctypes
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chfdm_cli.arrays import Floats
 from chfdm_cli.expressions.derivative import derivative
-from chfdm_cli.expressions.tree import Node
+from chfdm_cli.expressions.tree import COMPARISONS, Node
 from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.compile_cache import compiled
 
 _TEMPLATE = """\
-from math import inf, nan
-from numba import cfunc
-from chfdm_cli.simd.elementary import cos, exp, log, maximum, minimum, sin, tanh
+from math import inf
+from numba import cfunc, types
+from chfdm_cli.simd.elementary import cos, exp, log, maximum, minimum, sign, sin, tanh
 from chfdm_cli.simd.primitives import (
-    absolute, atan, cosh, filled, power, rows, sinh, sqrt, tan, where, zeros,
+    absolute, atan, atanh, cosh, erf, filled, power, rows, sinh, sqrt, tan, where, zeros,
 )
 
-@cfunc("void(CPointer(float64), CPointer(float64), CPointer(float64), int64, int64)", cache=CACHE)
-def entry(points, values, slopes, count, wants_slopes):
+@cfunc(
+    types.void(*[types.CPointer(types.float64)] * 6, types.float64, types.int64, types.int64),
+    cache=CACHE,
+)
+def entry(numbers, variable, x, y, values, slopes, t, count, wants_slopes):
     zero = zeros({width})
+    {numbers}
     for row in range((count + {width} - 1) // {width}):
         {body}
 """
+_PROTOTYPE = ctypes.CFUNCTYPE(
+    None, *[ctypes.c_void_p] * 6, ctypes.c_double, ctypes.c_int64, ctypes.c_int64
+)
 _CODE = {
     **{symbol: f"{{}} {symbol} {{}}" for symbol in "+-*/"},
+    **{symbol: f"where({{}} {symbol} {{}}, 1.0, 0.0)" for symbol in COMPARISONS},
+    **{name: f"rows({name}, zero)[row]" for name in ("variable", "x", "y")},
+    "t": "filled(zero, t)",
+    "!=": "where({} == {}, 0.0, 1.0)",
     "^": "power({}, {})",
     "negate": "-{}",
     "abs": "absolute({})",
+    "sech": "1.0 / cosh({})",
+    "heaviside": "0.5 + 0.5 * sign({})",
     "min": "minimum({}, {})",
     "max": "maximum({}, {})",
+    "where": "where({0} == 0.0, {2}, {1})",
     "if_less": "where({} < {}, {}, {})",
+    "finite_or_zero": "where(absolute({0}) < inf, {0}, 0.0)",
 }
 _LARGEST_UNROLLED_POWER = 16
 
 
-def coefficient_address(tree: Node, with_slope: bool) -> int:
-    """The address of the C function that `call_coefficient` calls. It works in whole vectors."""
+@dataclass(frozen=True)
+class Coefficient:
+    """A compiled function of u, x, y and t. It works in whole vectors."""
+
+    code: int
+    numbers: Floats
+    variables: set[str]
+
+    @property
+    def addresses(self) -> tuple[int, int]:
+        """What `call_coefficient` takes. They are valid while this object lives."""
+        return self.code, self.numbers.ctypes.data
+
+    def __call__(self, u: ArrayLike, t: float = 0.0, **place: ArrayLike) -> Floats:
+        return self._evaluate(u, t, place, False)[0]
+
+    def with_slope(self, u: ArrayLike) -> tuple[Floats, Floats]:
+        return self._evaluate(u, 0.0, {}, True)
+
+    def _evaluate(
+        self, u: ArrayLike, t: float, place: dict[str, ArrayLike], wants_slopes: bool
+    ) -> tuple[Floats, Floats]:
+        shape = np.shape(u)
+        size = math.prod(shape)
+        inputs = [_flat(u)]
+        inputs += [
+            _flat(np.broadcast_to(place[name], shape)) if name in self.variables else inputs[0]
+            for name in "xy"
+        ]
+        values = np.empty(len(inputs[0]))
+        slopes = np.empty_like(values) if wants_slopes else values
+        starts = [array.ctypes.data for array in (*inputs, values, slopes)]
+        function, whole = _PROTOTYPE(self.code), len(values) // LANES * LANES
+        function(self.addresses[1], *starts, t, whole, wants_slopes)
+        if whole < len(values):  # the last vector overlaps the one before
+            ends = (start + 8 * (len(values) - LANES) for start in starts)
+            function(self.addresses[1], *ends, t, LANES, wants_slopes)
+        return values[:size].reshape(shape), slopes[:size].reshape(shape)
+
+
+def _flat(values: ArrayLike) -> Floats:
+    flat = np.ascontiguousarray(values, dtype=np.float64).ravel()
+    return flat if len(flat) >= LANES else np.resize(flat, LANES)
+
+
+@lru_cache(maxsize=64)
+def coefficient(tree: Node, with_slope: bool = False) -> Coefficient:
     program = _Program()
     lines = program.store("values", tree)
     if with_slope:
-        lines += [
-            "if wants_slopes:",
-            *("    " + line for line in program.store("slopes", derivative(tree))),
-        ]
-    return int(compiled(_TEMPLATE.format(width=LANES, body="\n        ".join(lines))).address)
+        slope_lines = program.store("slopes", derivative(tree))
+        lines += ["if wants_slopes:", *("    " + line for line in slope_lines)]
+    numbers = [
+        f"{name} = filled(zero, numbers[{index}])"
+        for index, name in enumerate(program.numbers.values())
+    ]
+    source = _TEMPLATE.format(
+        width=LANES, numbers="\n    ".join(numbers), body="\n        ".join(lines)
+    )
+    return Coefficient(int(compiled(source).address), np.array([*program.numbers]), tree.variables)
 
 
 class _Program:
     """Straight-line code in which each distinct value is computed once."""
 
     def __init__(self) -> None:
+        self.numbers: dict[float, str] = {}
         self._names: dict[str, str] = {}
 
     def store(self, target: str, tree: Node) -> list[str]:
@@ -62,9 +138,7 @@ class _Program:
 
     def _translate(self, node: Node, operands: list[str]) -> str:
         if node.is_number:
-            return self._name(f"filled(zero, {node.value!r})")
-        if not operands:
-            return self._name("rows(points, zero)[row]")
+            return self.numbers.setdefault(node.value, f"number_{len(self.numbers)}")
         if node.operation == "^" and node.operands[1].is_number:
             exponent = node.operands[1].value
             if (2 * exponent).is_integer() and 0 < abs(exponent) <= _LARGEST_UNROLLED_POWER:

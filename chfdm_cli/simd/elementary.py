@@ -142,3 +142,8 @@ def minimum(left: Lanes, right: Lanes) -> Lanes:
 @inlined
 def maximum(left: Lanes, right: Lanes) -> Lanes:
     return -minimum(-left, -right)
+
+
+@inlined
+def sign(x: Lanes) -> Lanes:
+    return where(x > 0.0, 1.0, where(x < 0.0, -1.0, x))

@@ -59,6 +59,7 @@ def _unary(emit: Callable[..., Any]) -> Any:
 absolute, sqrt = _unary(_llvm("fabs")), _unary(_llvm("sqrt"))
 libm_sin, libm_cos, tan = _unary(_libm("sin")), _unary(_libm("cos")), _unary(_libm("tan"))
 sinh, cosh, atan = _unary(_libm("sinh")), _unary(_libm("cosh")), _unary(_libm("atan"))
+atanh, erf = _unary(_libm("atanh")), _unary(_libm("erf"))
 
 
 @intrinsic
@@ -176,16 +177,31 @@ def rows(context: Any, memory: Any, like: Any) -> Definition:
 
 @intrinsic
 def call_coefficient(
-    context: Any, address: Any, u: Any, values: Any, slopes: Any, count: Any, wants_slopes: Any
+    context: Any,
+    addresses: Any,
+    u: Any,
+    x: Any,
+    t: Any,
+    values: Any,
+    slopes: Any,
+    count: Any,
+    wants_slopes: Any,
 ) -> Definition:
-    """Call f or σ, which are compiled apart from the solver, on `count` rows."""
+    """Call a `Coefficient`, which is compiled apart from its caller, on `count` rows."""
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        pointer = ir.DoubleType().as_pointer()
-        function = ir.FunctionType(ir.VoidType(), [pointer] * 3 + [ir.IntType(64)] * 2)
-        arguments = [builder.bitcast(argument, pointer) for argument in given[1:4]]
-        arguments.append(builder.mul(given[4], ir.IntType(64)(u.row.width)))
-        builder.call(builder.inttoptr(given[0], function.as_pointer()), [*arguments, given[5]])
+        pointer, whole = ir.DoubleType().as_pointer(), ir.IntType(64)
+        function = ir.FunctionType(ir.VoidType(), [*[pointer] * 6, ir.DoubleType(), whole, whole])
+        code, numbers = (builder.extract_value(given[0], index) for index in range(2))
+        arguments = [
+            builder.inttoptr(numbers, pointer),
+            *(builder.bitcast(given[index], pointer) for index in (1, 2, 2, 4, 5)),  # there is no y
+            given[3],
+            builder.mul(given[6], whole(u.row.width)),
+            given[7],
+        ]
+        builder.call(builder.inttoptr(code, function.as_pointer()), arguments)
         return context.get_dummy_value()
 
-    return types.none(types.intp, u, values, slopes, types.int64, types.int64), generate
+    arguments = (addresses, u, x, types.float64, values, slopes, types.int64, types.int64)
+    return types.none(*arguments), generate

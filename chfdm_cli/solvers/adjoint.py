@@ -10,6 +10,7 @@ from chfdm_cli.cancellation import stop_if_cancelled
 from chfdm_cli.expressions.derivative import derivative
 from chfdm_cli.problem.drift import drift_slope
 from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.modes import from_modes, to_modes
 from chfdm_cli.problem.problem import Problem
 
 
@@ -22,12 +23,31 @@ def malliavin_derivative(
     return responses * problem.sigma(paths[:-1]) / grid.h
 
 
+def averaged_responses(
+    problem: Problem, grid: Grid, t: float, place: tuple[float, ...], slopes: Floats
+) -> Floats:
+    """The derivative of u(t, place) in each step's kick, with one f′ a step: (step, unknowns…).
+
+    It is exact for a linear f, on any problem and with any of our schemes.
+    """
+    at, seen = grid.in_time(t), to_modes(grid, grid.node_weights(*place))
+    responses, adjoint = np.zeros((len(slopes), *grid.shape)), np.zeros(grid.shape)
+    for step in reversed(range(len(slopes))):
+        adjoint = adjoint + seen * at.blend(
+            np.array(step + 1 == at.lower), np.array(step + 1 == at.upper)
+        )
+        factors, gain = problem.linear_step(grid, slopes[step])
+        responses[step], adjoint = gain * adjoint, factors * adjoint
+    return from_modes(grid, responses)
+
+
 def kick_responses(
     grid: Grid, t: float, x: float, slopes: Floats, gains: Floats | None = None
 ) -> Floats:
     """The derivative of u(t, x) in each step's right-hand side: (step, sample, interior node).
 
-    `slopes` is f′ after each step, and `gains` the derivative of its right-hand side in the state.
+    It is for the paper's problem and scheme. `slopes` is f′ after each step, and `gains` the
+    derivative of its right-hand side in the state.
     """
     at, weights = grid.in_time(t), grid.node_weights(x)
     responses, adjoint = np.zeros(slopes.shape), np.zeros(slopes.shape[1:])
@@ -48,7 +68,7 @@ def kick_responses(
 
 
 def _block_bands(size: int, epsilon: float) -> Floats:
-    """The 2×2 block system of kernels/sweeps.py, with δ and v interleaved.
+    """The 2×2 block system of banded/kernels/cahn_hilliard.py, with δ and v interleaved.
 
     Given −εr in its first equation and zero in its second, v solves the transposed step. The
     corners are zero, so copies side by side stay independent.

@@ -13,7 +13,8 @@ _KERNELS = {
     "project": ("kernels.sheet", [_4D, _2D, _1D]),
     "advance": (
         "banded.kernels.step",
-        [_2D, _3D, _2D, _4D, _2D, _1D, _3D, "UniTuple(intp, 2)", "UniTuple(float64, 3)"],
+        [_2D, _2D, _3D, _2D, _4D, _2D, _1D, _3D]
+        + ["UniTuple(UniTuple(intp, 2), 2)", "UniTuple(int64, 3)", "UniTuple(float64, 10)"],
     ),
 }
 _TEMPLATE = """\
@@ -21,18 +22,25 @@ from numba import njit
 from chfdm_cli.simd.primitives import zeros
 from chfdm_cli.solvers.{module} import {name}
 
+kernel = {name}{variant}
+
 @njit("({signature},)", cache=CACHE, nogil=True, no_cfunc_wrapper=True)
 def entry({arguments}):
-    return {name}(zeros({width}), {arguments})
+    return kernel(zeros({width}), {arguments})
 """
 
 
 @cache
-def entry_point(name: str, width: int) -> Callable[..., Any]:
+def entry_point(name: str, width: int, *variant: bool) -> Callable[..., Any]:
+    """With a `variant`, `name` is a function that makes the kernel from it."""
     module, signature = _KERNELS[name]
-    arguments = ", ".join(f"argument_{index}" for index in range(len(signature)))
     source = _TEMPLATE.format(
-        module=module, name=name, signature=", ".join(signature), arguments=arguments, width=width
+        module=module,
+        name=name,
+        variant=variant or "",
+        signature=", ".join(signature),
+        arguments=", ".join(f"argument_{index}" for index in range(len(signature))),
+        width=width,
     )
     function: Callable[..., Any] = compiled(source)
     return function

@@ -3,28 +3,34 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.cancellation import stop_if_cancelled
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.simd.blocks import LANES, aligned_empty, aligned_zeros, width_for
+from chfdm_cli.problem.problem import Problem
+from chfdm_cli.simd.blocks import LANES, aligned_empty, aligned_zeros
 from chfdm_cli.solvers.entry_points import entry_point
+from chfdm_cli.solvers.stepper import Stepper, layout_width
 
 GENERATOR = "Philox4x32-10, Box-Muller 40+24 bits, counter (cell/4, step, sample, stream)"
 # Large enough that a call outlasts the Python around it a hundredfold, so threads scale.
 _CHUNK_VALUES = 2**19
 _MOST_BLOCKS, _FEWEST_STEPS = 16, 32
+_INITIAL_STREAM = 2
 
 
 def chunk_steps(grid: Grid, samples: int) -> int:
-    return max(1, _CHUNK_VALUES // (grid.n * samples))
+    return max(1, _CHUNK_VALUES // (grid.n**grid.dimension * samples))
 
 
-def group_size(n: int) -> int:
+def group_size(grid: Grid) -> int:
     """How many samples to advance together."""
-    return LANES * max(1, min(_MOST_BLOCKS, _CHUNK_VALUES // (n * LANES * _FEWEST_STEPS)))
+    width = layout_width(grid, LANES)
+    blocks = _CHUNK_VALUES // (grid.n**grid.dimension * width * _FEWEST_STEPS)
+    return width * max(1, min(_MOST_BLOCKS * LANES // width, blocks))
 
 
 def groups(count: int, size: int = LANES, width: int = LANES) -> Iterator[tuple[slice, Integers]]:
@@ -35,15 +41,11 @@ def groups(count: int, size: int = LANES, width: int = LANES) -> Iterator[tuple[
         yield slice(start, stop), np.minimum(lanes, stop - 1)
 
 
-def _layout(cells: int, samples: int) -> tuple[int, int, int]:
-    width = width_for(samples)
-    return samples // width, cells, width
-
-
 @dataclass(frozen=True)
 class Sheet:
-    """White noise on `grid`, as standard normals Δβ/√τ. A pilot sheet has noise of its own."""
+    """A problem's randomness on `grid`, as standard normals Δβ/√τ. A pilot sheet has its own."""
 
+    problem: Problem
     seed: int
     grid: Grid
     pilot: bool = False
@@ -52,46 +54,98 @@ class Sheet:
     def source(self) -> str:
         return "pilot sample" if self.pilot else "sample"
 
-    def chunks(self, samples: Integers, steps: int | None = None) -> Iterator[Floats]:
-        """Chunks of normals (step, block, cell, lane). Each overwrites the last."""
+    def stepper(self, samples: Integers, grid: Grid | None = None) -> Stepper:
+        """These samples at t = 0, on this sheet's grid or on a coarser one."""
+        grid = grid or self.grid
+        return Stepper(self.problem, grid, samples, self.source, self.initial(samples, grid))
+
+    def initial(self, samples: Integers, grid: Grid) -> Floats:
+        """u₀. Each call of rand or randn in it takes one step of a stream of its own."""
+        if not (terms := self.problem.u0.terms):
+            return self.problem.initial(grid)
+        from scipy.special import ndtr
+
+        size, draws = math.prod(grid.shape), {}
+        normals = self._buffer(len(terms), size, len(samples))
+        self._draw(normals, samples, _INITIAL_STREAM, 0)
+        for term, slab in zip(terms, normals, strict=True):
+            values = slab[:, :size].swapaxes(1, 2).reshape(len(samples), *grid.shape)
+            draws[term.symbol] = ndtr(values) if term.name == "rand" else values
+        return self.problem.initial(grid, **draws)
+
+    def chunks(
+        self, samples: Integers, steps: int | None = None, even_unused: bool = False
+    ) -> Iterator[Floats]:
+        """Chunks of normals (step, block, cell, lane) up to `steps`. Each overwrites the last.
+
+        Where σ = 0 they are zeros, unless they are wanted `even_unused`.
+        """
         steps = self.grid.m if steps is None else steps
-        draw, addresses = entry_point("draw", width_for(len(samples))), samples.astype(np.uint64)
-        key = (self.seed & 0xFFFFFFFF, self.seed >> 32)
         length = chunk_steps(self.grid, len(samples))
-        buffer = aligned_empty(
-            min(length, steps), *_layout(4 * math.ceil(self.grid.n / 4), len(samples))
-        )
+        cells = math.prod(self.problem.noise.sheet_shape(self.grid))
+        buffer = self._buffer(min(length, steps), cells, len(samples))
+        if not (drawn := even_unused or not self.problem.is_noiseless):
+            buffer.fill(0)
         for first_step in range(0, steps, length):
             stop_if_cancelled()
             normals = buffer[: steps - first_step]
-            draw(normals, addresses, key, int(self.pilot), first_step)
+            if drawn:
+                self._draw(normals, samples, 0, first_step)
             yield normals
 
     def coupled(
         self, samples: Integers, levels: Sequence[Grid], steps: int | None = None
     ) -> Iterator[tuple[int, Floats]]:
         """The same sheet on each of `levels`: chunks of normals, each with its level's index."""
-        coarseners = [_Coarsener(self.grid, level, len(samples)) for level in levels]
+        coarseners = [_Coarsener(self, level, len(samples)) for level in levels]
         for fine in self.chunks(samples, steps):
             for index, coarsen in enumerate(coarseners):
                 if len(normals := coarsen(fine)):
                     yield index, normals
 
+    def _buffer(self, steps: int, cells: int, samples: int) -> Floats:
+        width = layout_width(self.grid, samples)
+        drawn_together = 4 if self.grid.dimension == 1 else 4 * LANES
+        return aligned_empty(steps, samples // width, cells + -cells % drawn_together, width)
+
+    def _draw(self, normals: Floats, samples: Integers, stream: int, first_step: int) -> None:
+        plane = self.grid.dimension == 2
+        draw = entry_point("draw", LANES if plane else normals.shape[3], plane)
+        key = (self.seed & 0xFFFFFFFF, self.seed >> 32)
+        draw(normals, samples.astype(np.uint64), key, stream + self.pilot, first_step)
+
 
 class _Coarsener:
-    def __init__(self, fine: Grid, coarse: Grid, samples: int) -> None:
+    def __init__(self, sheet: Sheet, coarse: Grid, samples: int) -> None:
+        fine, self._noise = sheet.grid, sheet.problem.noise
         assert fine.n % coarse.n == 0 and fine.m % coarse.m == 0
+        self._fine, self._coarse = fine, coarse
         self._ratios = fine.n // coarse.n, fine.m // coarse.m
-        self._width, self._step = width_for(samples), 0
+        self._width, self._step = layout_width(fine, samples), 0
         if self._ratios != (1, 1):
             steps = min(coarse.m, chunk_steps(fine, samples) // self._ratios[1] + 1)
-            self._buffer = aligned_empty(steps, *_layout(coarse.n, samples))
-            self._unfinished = aligned_zeros(*_layout(coarse.n, samples))
+            cells = math.prod(self._noise.sheet_shape(coarse))
+            self._buffer = aligned_empty(steps, samples // self._width, cells, self._width)
+            self._unfinished = aligned_zeros(*self._buffer.shape[1:])
 
     def __call__(self, fine: Floats) -> Floats:
         if self._ratios == (1, 1):
             return fine
+        cell_ratio, step_ratio = self._ratios
+        if cell_ratio > 1 and self._fine.dimension == 2:
+            fine, cell_ratio = self._coarser_planes(fine), 1
+        cell_ratio = 1 if self._noise.by_mode else cell_ratio
         coarsen = entry_point("coarsen", self._width)
-        complete = coarsen(fine, self._buffer, self._unfinished, *self._ratios, self._step)
+        complete = coarsen(fine, self._buffer, self._unfinished, cell_ratio, step_ratio, self._step)
         self._step += len(fine)
         return self._buffer[:complete]
+
+    def _coarser_planes(self, fine: Floats) -> Floats:
+        shape, n, ratio = self._noise.sheet_shape(self._fine), self._coarse.n, self._ratios[0]
+        planes = fine[:, :, : math.prod(shape), 0].reshape(*fine.shape[:2], *shape)
+        if self._noise.by_mode:
+            planes = planes[..., :n, :n].copy()
+        else:
+            strips = reduce(np.add, (planes[..., part::ratio, :] for part in range(ratio)))
+            planes = reduce(np.add, (strips[..., part::ratio] for part in range(ratio))) / ratio
+        return planes.reshape(*fine.shape[:2], -1, 1)

@@ -1,19 +1,32 @@
-"""Keeps the interpolated solution at chosen times and points while a group advances."""
+"""Keeps what is seen of the solution at chosen times while a group advances."""
+
+from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from chfdm_cli.arrays import Floats
-from chfdm_cli.problem.grid import Bracket, Grid
-from chfdm_cli.solvers.banded.stepper import Stepper
+from chfdm_cli.problem.bracket import Bracket
+from chfdm_cli.problem.grid import Grid
+from chfdm_cli.solvers.stepper import Stepper
 
 
 class Probe:
-    """Where to look: increasing `times`, and `points` in space."""
+    """When to look, at increasing `times`, and where: at a list of points along each axis.
 
-    def __init__(self, grid: Grid, times: ArrayLike, points: ArrayLike) -> None:
-        when, self.where = grid.in_time(times), grid.in_space(points)
-        self.shape = len(when.lower), len(self.where.lower)
+    With `look`, it keeps that function of the values at the own points instead.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        times: ArrayLike,
+        *place: ArrayLike,
+        look: Callable[[Floats], Floats] | None = None,
+    ) -> None:
+        when = grid.in_time(times)
+        self.look = look or (lambda u: grid.interpolate(u, *place))
         self.steps = np.union1d(when.lower, when.upper)
         self.among_steps = Bracket(
             self.steps.searchsorted(when.lower), self.steps.searchsorted(when.upper), when.weight
@@ -26,12 +39,9 @@ class Recorder:
 
     def __init__(self, stepper: Stepper, *probes: Probe) -> None:
         self._stepper, self._probes = stepper, probes
-        self._steps = probes[0].steps
-        for probe in probes[1:]:
-            self._steps = np.union1d(self._steps, probe.steps)
+        self._steps = reduce(np.union1d, (probe.steps for probe in probes))
         self._reached = 0
-        samples = stepper.state.shape[1]
-        self._kept = [np.empty((len(probe.steps), samples, probe.shape[1])) for probe in probes]
+        self._kept: list[list[Floats]] = [[] for _ in probes]
         if self._steps[0] == 0:
             self._keep(stepper.state[None], 0)
 
@@ -49,13 +59,16 @@ class Recorder:
             self._keep(self._stepper.state[None], last)
 
     def values(self, index: int = 0) -> Floats:
-        """What a probe saw: (sample, time, point)."""
-        probe, kept = self._probes[index], self._kept[index].transpose(1, 2, 0)
-        return probe.among_steps.interpolate(kept).transpose(0, 2, 1)
+        """What a probe saw: (sample, time, …)."""
+        kept, when = np.concatenate(self._kept[index]), self._probes[index].among_steps
+        if when.weight.any() or len(kept) != len(when.lower):
+            kept = np.moveaxis(when.interpolate(np.moveaxis(kept, 0, -1)), -1, 0)
+        return kept.swapaxes(0, 1)
 
     def _keep(self, states: Floats, first: int) -> None:
         for probe, kept in zip(self._probes, self._kept, strict=True):
             start, stop = probe.steps.searchsorted([first, first + len(states)])
-            wanted = states[probe.steps[start:stop] - first]
-            kept[start:stop] = probe.where.interpolate(wanted.transpose(0, 2, 1))
+            if start < stop:
+                wanted = states[probe.steps[start:stop] - first]
+                kept.append(probe.look(np.moveaxis(wanted, -1, 1)))
         self._reached = int(self._steps.searchsorted(first + len(states)))

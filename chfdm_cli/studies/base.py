@@ -10,34 +10,70 @@ import numpy as np
 
 from chfdm_cli.arrays import Integers
 from chfdm_cli.config.schema import Config
-from chfdm_cli.problem.assumptions import equation_warnings
+from chfdm_cli.problem.cautions import problem_warnings
 from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.schemes import Method, OwnScheme
 from chfdm_cli.runner.study import Batch, Study
 from chfdm_cli.simd.blocks import LANES
-from chfdm_cli.solvers.banded.stepper import StepError, Stepper, compile_solver, state_bytes
-from chfdm_cli.solvers.entry_points import entry_point
 from chfdm_cli.solvers.noise import GENERATOR, Sheet, group_size, groups
+from chfdm_cli.solvers.stepper import StepError, block_width, engine_for
 
 FEWEST_SAMPLES = 100  # with fewer, intervals cover too rarely
 _CHUNK_BYTES = 40e6  # a chunk of noise, its coarser copies and its history
-_TIMED_SECONDS = 0.15
-
-
-def config_grid(config: Config) -> Grid:
-    return Grid(config.n, config.m, config.T)
+_PAPERS = {
+    **{"equation": "cahn-hilliard", "length": np.pi, "boundary": "dirichlet", "dimension": 1},
+    **{"kappa": 1, "mobility": 1, "noise": "white"},
+}
 
 
 def scheme_identity(config: Config) -> dict[str, Any]:
-    """All that decides a sample's path. File names depend on it, so it must never change."""
+    """All that decides a sample's path. File names depend on it, so it must never change.
+
+    A setting that has the paper's value is left out, so a new one leaves older names as they are.
+    """
     return {
         **{name: getattr(config, name).tree.canonical() for name in ("f", "sigma", "u0")},
         **{name: getattr(config, name) for name in ("n", "m", "T", "cutoff", "seed")},
+        **{name: value for name in _PAPERS if (value := getattr(config, name)) != _PAPERS[name]},
+        **({"spectrum": config.spectrum.canonical()} if config.spectrum else {}),
+        **method_identity(config.grid.method),
         "generator": GENERATOR,
     }
 
 
-def working_bytes(grids: Sequence[Grid]) -> float:
-    return _CHUNK_BYTES + sum(map(state_bytes, grids))
+def method_identity(method: Method) -> dict[str, Any]:
+    scheme = method.scheme
+    name = f"own {scheme.digest}" if isinstance(scheme, OwnScheme) else scheme.name
+    found = {
+        "scheme": scheme != Method().scheme and name,
+        "stabilisation": method.stabilisation,
+        "laplacian": method.spectral and "spectral",
+    }
+    return {key: value for key, value in found.items() if value}
+
+
+def working_bytes(grids: Sequence[Grid], solves: int = 1) -> float:
+    """`solves` is how many times each sample is solved at once."""
+    samples = solves * min(map(group_size, grids))
+    return _CHUNK_BYTES + sum(engine_for(grid).working_bytes(grid, samples) for grid in grids)
+
+
+def seconds_per_step(config: Config, grid: Grid, trial: float = 0.15) -> float:
+    """For one sample, noise included. It is measured now, on one thread."""
+    sheet = Sheet(config.problem, config.seed, grid, pilot=True)
+    lanes = np.arange(group_size(grid))
+    next(sheet.chunks(lanes, 1))
+    sheet.stepper(lanes)  # these two compile
+    steps, start = 0, time.perf_counter()
+    with suppress(StepError):  # the run itself will report it
+        while time.perf_counter() - start < trial:
+            stepper = sheet.stepper(lanes)
+            for normals in sheet.chunks(lanes):
+                steps += len(normals)
+                stepper.advance(normals)
+                if time.perf_counter() - start > trial:
+                    break
+    return (time.perf_counter() - start) / (steps * len(lanes))
 
 
 @dataclass(frozen=True)
@@ -45,46 +81,48 @@ class SchemeStudy(Study):
     """A study that solves the equation, a group of samples at a time."""
 
     generator = GENERATOR
-    block = LANES
 
     @property
     def grids(self) -> list[Grid]:
         """Every grid that a sample is solved on."""
-        return [config_grid(self.config)]
+        return [self.config.grid]
+
+    @property
+    def block(self) -> int:
+        return block_width(self.config.problem, self.config.grid, LANES)
 
     @property
     def width(self) -> int:
-        return LANES
+        return self.block
 
     @property
     def group_size(self) -> int:
-        return group_size(max(grid.n for grid in self.grids))
+        return min(map(group_size, self.grids))
+
+    def sheet(self, grid: Grid, pilot: bool = False) -> Sheet:
+        return Sheet(self.config.problem, self.config.seed, grid, pilot)
 
     def identity(self) -> dict[str, Any]:
         return scheme_identity(self.config)
 
     def warnings(self) -> list[str]:
-        return equation_warnings(self.config.problem, max(grid.tau for grid in self.grids))
+        return problem_warnings(self.config.problem, self.grids)
+
+    def notes(self) -> dict[str, list[str]]:
+        """For the summary: what the reader should know, although nothing is amiss."""
+        notes = self.config.problem.noise.notes(self.config.grid)
+        return {"notes": notes} if notes else {}
 
     def prepare(self) -> None:
-        compile_solver(self.config.problem, self.width)
-        entry_point("draw", self.width)
-        if len(self.grids) > 1:
-            entry_point("coarsen", self.width)
+        """Compile here, not in the threads. A step's own faults are for the run to report."""
+        lanes = np.arange(self.width)
+        for grid in {grid.method: grid for grid in reversed(self.grids)}.values():
+            self.sheet(grid).stepper(lanes)
+        next(self.sheet(self.grids[0]).chunks(lanes, 1))
 
     def seconds_per_node_step(self) -> float:
-        SchemeStudy.prepare(self)
         grid = max(self.grids, key=lambda grid: grid.node_steps)
-        lanes, steps, start = np.arange(self.width), 0, time.perf_counter()
-        with suppress(StepError):  # the run itself will report it
-            while time.perf_counter() - start < _TIMED_SECONDS:
-                stepper = Stepper(self.config.problem, grid, lanes)
-                for normals in Sheet(self.config.seed, grid, pilot=True).chunks(lanes):
-                    steps += len(normals)
-                    stepper.advance(normals)
-                    if time.perf_counter() - start > _TIMED_SECONDS:
-                        break
-        return (time.perf_counter() - start) / (steps * (grid.n - 1) * self.width)
+        return seconds_per_step(self.config, grid) * grid.m / grid.node_steps
 
     def groups(self, samples: range) -> Iterator[tuple[Integers, int]]:
         """Each group's samples, one to a lane, and how many of its lanes are not spare."""

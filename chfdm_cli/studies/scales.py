@@ -1,4 +1,4 @@
-"""A problem's own sizes, lengths and times, estimated without solving it.
+"""For the paper's equation: a problem's own sizes, lengths and times, estimated without solving it.
 
 u is taken as u₀ plus a Gaussian, whose spread is that of the linear equation with the mean f′ and
 the mean σ² that this same law gives. That is right to a small factor, which is enough to choose
@@ -106,17 +106,7 @@ def without_noise(problem: Problem) -> Problem:
 
 def linear_model(problem: Problem, slope: float, sigma: float | None = None) -> LinearCase:
     """The problem with f = slope·u and a constant σ. Without one, its noise's part for σ = 1."""
-    model = LinearCase.of(
-        replace(
-            problem,
-            f=parse_expression(f"{slope:.6e}*u", "u"),
-            sigma=parse_expression("1" if sigma is None else f"{sigma:.6e}", "u"),
-            u0=parse_expression("0", "x") if sigma is None else problem.u0,
-            cutoff=None,
-        )
-    )
-    assert model is not None
-    return model
+    return LinearCase(replace(problem, u0=parse_expression("0", "x")), slope, 1.0)
 
 
 def _spread(problem: Problem, start: Floats, time: float) -> float:

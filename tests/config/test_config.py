@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import chfdm_cli as chfdm
 from chfdm_cli.config.load import config_from_text, example_text
-from chfdm_cli.problem import assumptions
+from chfdm_cli.problem.cautions import problem_warnings
 from tests.support import example, refusal, run_json, small, write_config
 
 CLEAN = """\
@@ -318,7 +318,7 @@ def test_bad_options_are_named(options, expected):
 )
 def test_a_broken_assumption_is_named(changes, expected):
     config = small(**changes)
-    assert expected in " ".join(assumptions.equation_warnings(config.problem, config.tau))
+    assert expected in " ".join(problem_warnings(config.problem, [config.grid]))
 
 
 @pytest.mark.parametrize(
@@ -332,4 +332,5 @@ def test_a_broken_assumption_is_named(changes, expected):
     ],
 )
 def test_a_config_within_the_assumptions_gets_no_warning(changes):
-    assert assumptions.equation_warnings(small(**changes).problem, 0.001) == []
+    config = small(m=250, **changes)
+    assert problem_warnings(config.problem, [config.grid]) == []

@@ -1,6 +1,4 @@
 import builtins
-import ctypes
-import math
 import re
 
 import mpmath
@@ -12,19 +10,16 @@ from hypothesis import strategies as st
 from chfdm_cli import InputError
 from chfdm_cli.expressions.derivative import derivative
 from chfdm_cli.expressions.parser import parse_expression
-from chfdm_cli.simd.coefficients import coefficient_address
+from chfdm_cli.simd.coefficients import coefficient
 
 UNARY = ["sin", "cos", "tan", "exp", "log", "sqrt", "abs", "tanh", "sinh", "cosh", "atan"]
+UNARY += ["atanh", "sech", "erf"]
 EXACT = {name: getattr(mpmath, name, None) for name in UNARY} | {"abs": abs, "min": min, "max": max}
 
 
 def compiled(text, points, with_slope=False):
-    padded = np.resize(np.asarray(points, dtype=float), 16 * math.ceil(len(points) / 16))
-    values, slopes = np.empty((2, len(padded)))
-    prototype = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, ctypes.c_int64, ctypes.c_int64)
-    function = prototype(coefficient_address(parse_expression(text, "u").tree, with_slope))
-    function(padded.ctypes.data, values.ctypes.data, slopes.ctypes.data, len(padded), with_slope)
-    return values[: len(points)], slopes[: len(points)]
+    function = coefficient(parse_expression(text, "u").tree, with_slope)
+    return function.with_slope(points) if with_slope else (function(points), None)
 
 
 @pytest.mark.parametrize(
@@ -44,6 +39,10 @@ def compiled(text, points, with_slope=False):
         ("½*u", 1.5),
         ("u^1.5 * ln(e)", 3**1.5),
         ("min(u, 1_000) + max(u,4)", 7),
+        ("(u < 3) + 2*(u <= 3) + 4*(u > 2) + 8*(u ≥ 4) + 16*(u == 3) + 32*(u != 3)", 22),
+        ("(1 < u < 2) + 2*(2 < u < 4) + 4*(u + 1 > 2*2)", 2),
+        ("where(u > 2, pow(u, 2), sqrt(-u)) + where(u - 3, 1, 10)", 19),
+        ("sign(-u) + 2*sign(u - 3) + 8*heaviside(u - 3) + 16*heaviside(u) + 32*heaviside(-u)", 19),
     ],
 )
 def test_meaning(text, expected):
@@ -172,7 +171,7 @@ def test_our_own_functions_are_good_to_four_ulp(name):
     assert np.max(np.abs(found[finite] - exact[finite]) / np.spacing(np.abs(exact[finite]))) <= 4
 
 
-@pytest.mark.parametrize("name", UNARY)
+@pytest.mark.parametrize("name", [*UNARY[:-2], "sign"])
 def test_special_arguments(name):
     points = np.array(
         [np.nan, np.inf, -np.inf, 0.0, -0.0, -1.0, 5e-324, 1.7e308, -1.7e308, 709.7, -745.0]

@@ -107,14 +107,16 @@ def test_independence_across_seeds(drawn, seed):
 
 def test_the_pilot_sheet_is_independent():
     grid, lanes = Grid(64, 64, 1), np.arange(16)
-    real, pilot = (next(noise.Sheet(0, grid, pilot).chunks(lanes)) for pilot in (False, True))
+    real, pilot = (
+        next(noise.Sheet(small().problem, 0, grid, pilot).chunks(lanes)) for pilot in (False, True)
+    )
     assert dependence(real, pilot) < z_limit(2)
 
 
 @pytest.mark.parametrize("chunk_values", [1, 3000, 2**17])
 def test_a_coarse_cell_is_the_sum_of_its_fine_cells(monkeypatch, chunk_values):
     monkeypatch.setattr(noise, "_CHUNK_VALUES", chunk_values)
-    sheet, lanes = noise.Sheet(3, Grid(18, 24, 1)), np.arange(32)
+    sheet, lanes = noise.Sheet(small().problem, 3, Grid(18, 24, 1)), np.arange(32)
     fine = np.concatenate([chunk[:, :, :18].copy() for chunk in sheet.chunks(lanes)])
     coarse = np.concatenate([chunk.copy() for _, chunk in sheet.coupled(lanes, [Grid(6, 4, 1)])])
     expected = fine.reshape(4, 6, 2, 6, 3, 16).sum(axis=(1, 4)) / math.sqrt(18)

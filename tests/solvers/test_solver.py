@@ -2,8 +2,6 @@ import numpy as np
 import pytest
 
 import chfdm_cli as chfdm
-from chfdm_cli.problem.grid import Grid
-from chfdm_cli.solvers.plain_twin import plain_path
 from tests import oracles
 from tests.oracles import cubic, wavy
 from tests.support import example, small
@@ -103,13 +101,6 @@ def test_steps_with_several_solutions_still_find_one():
     right = u[:, :-1] + 20 * increments * (16 / np.pi) ** 0.5
     # The residual is the error times the Jacobian, whose norm is below 200 here.
     assert np.abs(left - right).max() < 200 * 1e-10
-
-
-def test_the_plain_twin_agrees_with_the_kernel():
-    config = small(n=13)
-    increments = noise(config)
-    twin = plain_path(config.problem, Grid(13, config.m, config.T), increments[1])
-    np.testing.assert_allclose(chfdm.solve(config, increments)[1], twin, rtol=0, atol=1e-10)
 
 
 def test_a_samples_bits_depend_on_neither_its_neighbours_nor_the_width():

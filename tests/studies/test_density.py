@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import chfdm_cli as chfdm
-from chfdm_cli.solvers.banded.stepper import Stepper
+from chfdm_cli.solvers.stepper import Stepper
 from chfdm_cli.statistics.bandwidth import bandwidth
 from chfdm_cli.statistics.conditional import conditional_cdfs, conditional_moments
 from chfdm_cli.statistics.curves import Curves

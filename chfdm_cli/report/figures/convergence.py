@@ -21,12 +21,17 @@ from chfdm_cli.report.figures.style import (
     say,
 )
 from chfdm_cli.report.tables.convergence import fit_reasons, fits_successive, no_order_reason
-from chfdm_cli.report.tables.shared import ladders, order_estimate, stored_band
+from chfdm_cli.report.tables.shared import (
+    ladders,
+    order_estimate,
+    stored_band,
+    value_name,
+)
 from chfdm_cli.results.result import Result
 
 
 def convergence_figure(result: Result) -> Figure:
-    found, name = ladders(result), f"u({result.summary['t']:g}, {result.summary['x']:.4g})"
+    found, name = ladders(result), value_name(result.summary)
     figure, rows = panels(result, len(found), 3, (4.2, 3.7), f"the density of {name}")
     for (densities, differences, distances), (axis, ladder) in zip(rows, found, strict=True):
         key, fixed = RESOLUTION_KEY[axis], "m" if axis == "space" else "n"

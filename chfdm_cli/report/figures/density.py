@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from chfdm_cli.report.figures.style import BLUE, GREY, VERMILION, panels
 from chfdm_cli.report.tables.density import l1_error_text
-from chfdm_cli.report.tables.shared import stored_band
+from chfdm_cli.report.tables.shared import stored_band, value_name
 from chfdm_cli.results.findings import Array
 from chfdm_cli.results.result import Result
 
@@ -72,7 +72,7 @@ def density_figure(result: Result) -> Figure:
     if "exact_pdf" in result:
         axes.plot(y, result["exact_pdf"], "--", color=VERMILION, label="exact")
         below.plot(y, result["exact_pdf"] - pdf, "--", color=VERMILION, linewidth=1)
-    name = f"u({summary['t']:g}, {summary['x']:.4g})"
+    name = value_name(summary)
     axes.set(
         title=f"Density of {name}: estimated L¹ error {l1_error_text(summary)}",
         ylabel="density",

@@ -1,5 +1,6 @@
 """Strong errors against resolution, with the theory's slopes."""
 
+from fractions import Fraction
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -16,15 +17,13 @@ from chfdm_cli.report.figures.style import (
     say,
     slope_line,
 )
-from chfdm_cli.report.tables.shared import ladders, order_estimate
+from chfdm_cli.report.tables.shared import ladders, order_estimate, point_text
 from chfdm_cli.results.result import Result
-
-_THEORY = {"space": "1", "time": "3/8"}
 
 
 def strong_order_figure(result: Result) -> Figure:
     summary, found = result.summary, ladders(result)
-    detail = f"T = {result.config.T:g}, x = {summary['x']:.4g}, ζ = {summary['zeta']:g}"
+    detail = f"T = {result.config.T:g}, {point_text(summary)}, ζ = {summary['zeta']:g}"
     figure, (row,) = panels(result, 1, len(found), (5, 4.4), detail)
     for axes, (axis, ladder) in zip(row, found, strict=True):
         if min(level["error"] for level in ladder["levels"]) > 0:
@@ -51,14 +50,9 @@ def _ladder(axes: Axes, axis: Axis, ladder: dict[str, Any]) -> None:
             [level["next"] for level in levels[:-1]], color=VERMILION, marker="s", label=labels[1]
         )
         fitted = [level["next"]["error"] for level in levels[:-1]] if successive else errors
-        slope_line(
-            axes,
-            sizes[: len(fitted)],
-            fitted,
-            -ladder["theory"],
-            f"theory: order {_THEORY[axis]}",
-            0.85,
-        )
+        if ladder["theory"] and min(fitted) > 0:
+            label = f"theory: order {Fraction(ladder['theory']).limit_denominator(16)}"
+            slope_line(axes, sizes[: len(fitted)], fitted, -ladder["theory"], label, 0.85)
     if "exact_rms" in levels[0]:
         if (rms := [level["rms"] for level in levels])[0]["error"] != errors[0]:  # unless ζ = 2
             series(rms, color="grey", linestyle="", mfc="none", label="root mean square")

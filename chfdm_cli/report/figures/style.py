@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
+from chfdm_cli.report.figures.lettering import typeset
 from chfdm_cli.report.summary import equation_text
 from chfdm_cli.results.result import Result
 
@@ -22,8 +23,9 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
     "#56B4E9",
 )
 GREY = "#666666"
+PALETTE = [BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY]
 STYLE: dict[str, Any] = {
-    "axes.prop_cycle": f"cycler(color={[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY]})",
+    "axes.prop_cycle": f"cycler(color={PALETTE})",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 11,
@@ -48,9 +50,14 @@ def panels(
 ) -> tuple[Figure, Any]:
     """A grid of panels, each of this size in inches, under a title that gives the setting."""
     figure = Figure((max(5.5, columns * size[0]), rows * size[1] + 0.5), layout="constrained")
+    counts = sorted({run["samples"] for run in result.summary.get("runs", []) if "samples" in run})
+    count = " to ".join(
+        f"{n:,}" for n in dict.fromkeys([*counts[:1], *counts[-1:]] or [result.samples])
+    )
+    count += " sample" + "s" * (count != "1")
     setting = [
-        equation_text(result.config).replace("sigma", "σ"),
-        f"{detail}, {result.samples:,} samples",
+        typeset(equation_text(result.config, result.summary.get("varied", ()))),
+        ", ".join(filter(None, [detail, count])),
     ]
     lines = [
         line
@@ -92,9 +99,19 @@ def slope_line(axes: Axes, x: Any, y: Any, slope: float, label: str, offset: flo
     axes.plot(x, level * x**slope, "--", color="black", linewidth=1, label=label)
 
 
-def space_axis(axes: Axes) -> None:
-    axes.set(xlabel="x", xlim=(0, np.pi))
-    axes.set_xticks(np.linspace(0, np.pi, 5), ["0", "π/4", "π/2", "3π/4", "π"])
+def colour_scale(values: np.ndarray) -> dict[str, Any]:
+    """White at zero if u takes both signs, and otherwise in the middle of its range."""
+    low, high = float(values.min()), float(values.max())
+    if low <= 0 <= high or low == high:
+        low, high = -(reach := max(-low, high, abs(low)) or 1), reach
+    return {"cmap": "RdBu_r", "vmin": low, "vmax": high}
+
+
+def space_axis(axes: Axes, length: float, name: str = "x") -> None:
+    axes.set(**{f"{name}label": name, f"{name}lim": (0, length)})
+    if 0 < (turns := length / np.pi) <= 2 and turns.is_integer():
+        labels = ["0", "π/4", "π/2", "3π/4", "π"] if turns == 1 else ["0", "π/2", "π", "3π/2", "2π"]
+        getattr(axes, f"{name}axis").set_ticks(np.linspace(0, length, 5), labels)
 
 
 def say(axes: Axes, message: str) -> None:

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 
 from chfdm_cli.errors import InputError
+from chfdm_cli.report.tables.comparison import comparison_tables
 from chfdm_cli.report.tables.convergence import convergence_tables
 from chfdm_cli.report.tables.density import density_tables
 from chfdm_cli.report.tables.ensemble import ensemble_tables
 from chfdm_cli.report.tables.strong_order import strong_order_tables
 from chfdm_cli.report.tables.verify import verify_tables
+from chfdm_cli.report.tables.weak_order import weak_order_tables
 from chfdm_cli.report.typesetting import Table
 from chfdm_cli.results.result import Result
 
@@ -17,6 +19,8 @@ _TABLES: dict[str, Callable[[Result], list[Table]]] = {
     "density": density_tables,
     "density-convergence": convergence_tables,
     "verify": verify_tables,
+    "weak-order": weak_order_tables,
+    "sweep": comparison_tables,
 }
 
 

@@ -3,7 +3,13 @@
 from typing import Any
 
 from chfdm_cli.config.schema import RESOLUTION_KEY
-from chfdm_cli.report.tables.shared import against, estimate, ladders, order_estimate
+from chfdm_cli.report.tables.shared import (
+    against,
+    estimate,
+    ladders,
+    order_estimate,
+    value_name,
+)
 from chfdm_cli.report.typesetting import Cell, Table
 from chfdm_cli.results.result import Result
 
@@ -26,7 +32,7 @@ def convergence_tables(result: Result) -> list[Table]:
         reasons = fit_reasons(ladder)
         columns["fitted"] = [*reasons, *[None] * (len(levels) - len(reasons))]
         caption = (
-            f"L1 distance between densities of u({summary['t']:g}, {summary['x']:.4g}) "
+            f"L1 distance between densities of {value_name(summary)} "
             f"{against(axis, ladder)}, with 95% intervals."
         )
         order = (
@@ -35,7 +41,7 @@ def convergence_tables(result: Result) -> list[Table]:
             if ladder["order"] is not None
             else f"No order: {no_order_reason(ladder)}."
         )
-        notes = [f"{order} The paper proves convergence, but no rate."]
+        notes = [f"{order} No rate is proven."]
         found.append(
             Table(caption, list(columns), list(zip(*columns.values(), strict=True)), notes)
         )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from chfdm_cli.report.tables.shared import Z_95, estimate
+from chfdm_cli.report.tables.shared import Z_95, estimate, value_name
 from chfdm_cli.report.typesetting import Cell, Estimate, Table, told_apart
 from chfdm_cli.results.result import Result
 
@@ -34,7 +34,7 @@ def density_tables(result: Result) -> list[Table]:
             f"The exact law is normal, with mean {exact_mean} and standard deviation "
             f"{exact['std']:.6g}."
         )
-    name = f"u({summary['t']:g}, {summary['x']:.6g})"
+    name = value_name(summary, 6)
     caption = f"Density of {name}, {summary['method']}, with 95% intervals."
     return [Table(caption, ["P(u <= y)", "y", "density"], rows, notes)]
 

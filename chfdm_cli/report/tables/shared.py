@@ -38,3 +38,14 @@ def against(axis: Axis, ladder: dict[str, Any]) -> str:
 
 def order_estimate(entry: dict[str, Any]) -> Estimate:
     return estimate(entry, "order")
+
+
+def point_text(summary: dict[str, Any], digits: int = 4) -> str:
+    """As in x = 1, y = 2."""
+    return ", ".join(f"{key} = {summary[key]:.{digits}g}" for key in "xy" if key in summary)
+
+
+def value_name(summary: dict[str, Any], digits: int = 4) -> str:
+    """As in u(0.25, 1.571)."""
+    place = (f"{summary[key]:.{digits}g}" for key in "xy" if key in summary)
+    return f"u({summary['t']:g}, {', '.join(place)})"

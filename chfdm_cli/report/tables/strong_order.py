@@ -3,7 +3,13 @@
 from typing import Any
 
 from chfdm_cli.config.schema import RESOLUTION_KEY
-from chfdm_cli.report.tables.shared import against, estimate, ladders, order_estimate
+from chfdm_cli.report.tables.shared import (
+    against,
+    estimate,
+    ladders,
+    order_estimate,
+    point_text,
+)
 from chfdm_cli.report.typesetting import Cell, Estimate, Table
 from chfdm_cli.results.result import Result
 
@@ -19,7 +25,7 @@ def strong_order_tables(result: Result) -> list[Table]:
     for axis, ladder in ladders(result):
         key, levels = RESOLUTION_KEY[axis], ladder["levels"]
         caption = (
-            f"Strong error in {axis} at x = {summary['x']:.4g} {against(axis, ladder)}, "
+            f"Strong error in {axis} at {point_text(summary)} {against(axis, ladder)}, "
             f"zeta = {summary['zeta']:g}, with 95% intervals."
         )
         rows: list[list[Cell]] = [
@@ -37,8 +43,9 @@ def strong_order_tables(result: Result) -> list[Table]:
             if ladder["order"] is not None
             else "No order."
         )
+        theory = Estimate(ladder["theory"]) if ladder["theory"] else "unknown"
         headings = [key, "error", "difference from next level", "local order"]
-        found.append(Table(caption, headings, rows, [f"{order} Theory: {ladder['theory']:g}."]))
+        found.append(Table(caption, headings, rows, [f"{order} Theory: {theory}."]))
         if "exact_rms" in levels[0]:
             rows = [[level[key], _error(level["rms"]), level["exact_rms"]] for level in levels]
             found.append(

@@ -4,13 +4,15 @@ Stored results depend on every detail here. docs/numerics.md states the addressi
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from chfdm_cli.arrays import Floats
+from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.elementary import reduced_sin, scaled_log, small_integer
-from chfdm_cli.simd.lanes import Lanes, inlined, kernel
+from chfdm_cli.simd.lanes import Lanes, Rows, inlined, kernel
 from chfdm_cli.simd.primitives import (
     absolute,
     copysign,
@@ -26,6 +28,7 @@ _WORD = 0xFFFFFFFF
 _MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
 _KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
 _RADIUS_BITS, _ANGLE_BITS = 40, 24
+_LANE_NUMBERS = np.arange(LANES, dtype=np.uint64)
 
 
 @inlined
@@ -54,24 +57,43 @@ def _normal_pair(high: Lanes, low: Lanes) -> tuple[Lanes, Lanes]:
     return radius * cosine, radius * sine
 
 
-@kernel
-def draw(
-    zero: Lanes,
-    normals: Floats,
-    samples: NDArray[np.uint64],
-    key: tuple[int, int],
-    stream: int,
-    first_step: int,
+@inlined
+def _fill(
+    row: Rows, count: int, counter: tuple[Lanes, ...], stride: int, key: tuple[int, int]
 ) -> None:
-    """Fill `normals`, whose cell count is a multiple of four."""
-    steps, blocks, cells, _ = normals.shape
-    for slab in range(steps * blocks):
-        row, sample = rows(normals, zero) + slab * cells, rows(samples, zero)[slab % blocks]
-        step = filled(sample, first_step + slab // blocks)
-        # Two short loops keep more independent work in flight than one long one.
-        for cell in range(0, cells, 4):
-            words = philox((filled(sample, cell // 4), step, sample, filled(sample, stream)), key)
-            row[cell], row[cell + 1] = from_bits(words[0]), from_bits(words[1])
-            row[cell + 2], row[cell + 3] = from_bits(words[2]), from_bits(words[3])
-        for cell in range(0, cells, 2):
-            row[cell], row[cell + 1] = _normal_pair(to_bits(row[cell]), to_bits(row[cell + 1]))
+    """Four rows from each counter, whose first word advances by `stride`."""
+    first, step, sample, stream = counter
+    # Two short loops keep more independent work in flight than one long one.
+    for at in range(0, count, 4):
+        words = philox((first + at // 4 * stride, step, sample, stream), key)
+        row[at], row[at + 1] = from_bits(words[0]), from_bits(words[1])
+        row[at + 2], row[at + 3] = from_bits(words[2]), from_bits(words[3])
+    for at in range(0, count, 2):
+        row[at], row[at + 1] = _normal_pair(to_bits(row[at]), to_bits(row[at + 1]))
+
+
+def draw(across_cells: bool) -> Any:
+    """A vector holds one cell of many samples or, on a plane, many cells of one sample."""
+
+    @kernel
+    def fill_all(
+        zero: Lanes,
+        normals: Floats,
+        samples: NDArray[np.uint64],
+        key: tuple[int, int],
+        stream: int,
+        first_step: int,
+    ) -> None:
+        """The cell count of `normals` must fill four vectors, or a multiple of that."""
+        steps, blocks, cells, _ = normals.shape
+        stride, first = (
+            (LANES, rows(_LANE_NUMBERS, zero)[0]) if across_cells else (1, to_bits(zero))
+        )
+        for slab in range(steps * blocks):
+            block, count = slab % blocks, cells // stride
+            sample = filled(first, samples[block]) if across_cells else rows(samples, zero)[block]
+            step = filled(first, first_step + slab // blocks)
+            counter = first, step, sample, filled(first, stream)
+            _fill(rows(normals, zero) + slab * count, count, counter, stride, key)
+
+    return fill_all

@@ -48,10 +48,10 @@ def coarsen(
 
 @kernel
 def project(zero: Lanes, normals: Floats, direction: Floats, totals: Floats) -> None:
-    """Add each sample's inner product with `direction` (step, interior node) to `totals`."""
+    """Add each sample's inner product with `direction` (step, cell) to `totals`."""
     for step in range(direction.shape[0]):
         for block in range(normals.shape[1]):
-            row, total = slab(zero, normals, step, block) + 1, rows(totals, zero)[block]
-            for node in range(direction.shape[1]):
-                total = muladd(row[node], direction[step, node], total)
+            row, total = slab(zero, normals, step, block), rows(totals, zero)[block]
+            for cell in range(direction.shape[1]):
+                total = muladd(row[cell], direction[step, cell], total)
             rows(totals, zero)[block] = total

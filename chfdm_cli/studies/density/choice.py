@@ -1,11 +1,8 @@
 """Picks the density study that a source and its options ask for."""
 
-from collections.abc import Sequence
-
-from chfdm_cli.config.overrides import Override
 from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import InputError
-from chfdm_cli.results.sources import Source, load, option_overrides, stored_source
+from chfdm_cli.results.sources import Source, stored_source
 from chfdm_cli.studies.base import SchemeStudy
 from chfdm_cli.studies.density.conditional import ConditionalDensity
 from chfdm_cli.studies.density.convergence import DensityConvergence
@@ -14,11 +11,8 @@ from chfdm_cli.studies.density.smoothed import PlainDensity
 from chfdm_cli.studies.ladders import chosen_axes
 
 
-def density_study(
-    config: Config, source: Source, overrides: Sequence[Override], converge: bool, axis: str | None
-) -> SchemeStudy:
-    """`config` is `source` with `overrides`. If that is an ensemble, its defaults are others."""
-    stored = stored_source(source)
+def density_study(config: Config, source: Source, converge: bool, axis: str | None) -> SchemeStudy:
+    """`config` is `source` with overrides."""
     if converge:
         if config.density.method != "conditional":
             raise InputError(
@@ -30,15 +24,8 @@ def density_study(
         raise InputError(
             f"--axis {axis} chooses a ladder of --converge. Add --converge, or leave it out."
         )
-    if stored is not None and stored.kind == "ensemble":
-        defaults = option_overrides(
-            "density", "the ensemble's ", samples=stored.samples, method="kde"
-        )
-        from_samples = load(stored, [*defaults, *overrides])
-        if from_samples.density.method != "conditional":
-            return stored_density(from_samples, stored)
-    return (
-        ConditionalDensity(config)
-        if config.density.method == "conditional"
-        else PlainDensity(config)
-    )
+    if config.density.method == "conditional":
+        return ConditionalDensity(config)
+    if (stored := stored_source(source)) is not None and stored.kind == "ensemble":
+        return stored_density(config, stored)
+    return PlainDensity(config)

@@ -34,6 +34,7 @@ class DensityConvergence(LadderStudy):
     setting_to_shrink = "the levels and the references under density"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         refuse_without_density(self.config)
 
     @property
@@ -41,7 +42,7 @@ class DensityConvergence(LadderStudy):
         return self.config.density
 
     def identity(self) -> dict[str, Any]:
-        return super().identity() | {"t": density_time(self.config)}
+        return super().identity() | self.section.coordinates | {"t": density_time(self.config)}
 
     def warnings(self) -> list[str]:
         return super().warnings() + few_samples(self.samples)
@@ -72,7 +73,7 @@ class DensityConvergence(LadderStudy):
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
         summary: dict[str, Any] = {
-            "x": self.section.x,
+            **self.section.coordinates,
             "t": density_time(self.config),
             "samples": self.samples,
         }
@@ -85,4 +86,4 @@ class DensityConvergence(LadderStudy):
             )
             variables |= arrays
             warnings += found
-        return Findings(summary | {"warnings": warnings}, variables)
+        return Findings(summary | self.notes() | {"warnings": warnings}, variables)

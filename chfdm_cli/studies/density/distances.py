@@ -105,9 +105,9 @@ def reduce_ladder(
         }
         for level in indices
     ]
-    if linear := LinearCase.of(config.problem):
+    if linear := LinearCase.of(config.problem, *grids):
         *exact, finest = (
-            linear.law(grid, density_time(config), config.density.x) for grid in grids
+            linear.law(grid, density_time(config), *config.density.place) for grid in grids
         )
         for level, law in zip(levels, exact, strict=True):
             level["exact_l1"] = l1_between_normals(law, finest)

@@ -11,7 +11,7 @@ from chfdm_cli.results.findings import Array, Findings, Variable, coordinate
 from chfdm_cli.statistics.estimators import DensityEstimate
 from chfdm_cli.statistics.gaussian import normal_pdf
 from chfdm_cli.statistics.means import MeanEstimate
-from chfdm_cli.studies.base import FEWEST_SAMPLES, SchemeStudy, config_grid, few_samples
+from chfdm_cli.studies.base import FEWEST_SAMPLES, SchemeStudy, few_samples
 from chfdm_cli.studies.density.target import density_time, refuse_without_density
 
 PROBABILITIES = (0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
@@ -79,14 +79,16 @@ class DensityStudy(SchemeStudy):
         if enough and estimate.resolved and doubted:
             warnings = [*warnings, self._band_warning(doubted)]
         warnings = warnings + (centre.warnings("the mean") if enough else [])
-        if linear := LinearCase.of(config.problem):
-            mean, std = linear.law(config_grid(config), density_time(config), config.density.x)
+        if linear := LinearCase.of(config.problem, config.grid):
+            mean, std = linear.law(config.grid, density_time(config), *config.density.place)
             curves["exact_pdf"] = normal_pdf(estimate.y, mean, std)
             summary["exact"] = {"mean": mean, "std": std}
         variables = coordinate("y", estimate.y) | {
             name: Variable(("y",), curve) for name, curve in curves.items()
         }
-        return Findings(summary | {"warnings": self.warnings() + warnings}, variables)
+        return Findings(
+            summary | self.notes() | {"warnings": self.warnings() + warnings}, variables
+        )
 
     def _band_warning(self, quantiles: list[str]) -> str:
         cause = (
@@ -100,7 +102,7 @@ class DensityStudy(SchemeStudy):
 
     def _question(self) -> dict[str, Any]:
         return {
-            "x": self.config.density.x,
+            **self.config.density.coordinates,
             "t": density_time(self.config),
             "method": self.config.density.method,
         }

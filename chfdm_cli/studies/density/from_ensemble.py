@@ -1,13 +1,17 @@
 """Reads u(t, x) out of a stored ensemble, interpolating only as the paper does."""
 
+import math
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import InputError
-from chfdm_cli.problem.grid import Bracket
+from chfdm_cli.problem.bracket import Bracket
 from chfdm_cli.results.result import Result, reading, reporting_damage
-from chfdm_cli.studies.base import config_grid, scheme_identity
+from chfdm_cli.studies.base import scheme_identity
 from chfdm_cli.studies.density.smoothed import StoredDensity
 from chfdm_cli.studies.density.target import density_time, refuse_without_density
 
@@ -17,30 +21,32 @@ _SLICE_SAMPLES = 2**14
 def stored_density(config: Config, ensemble: Result) -> StoredDensity:
     _refuse_other_samples(config, ensemble)
     refuse_without_density(config)
-    grid, t, x, count = (
-        config_grid(config),
-        density_time(config),
-        config.density.x,
-        config.density.samples,
-    )
-    when = _locate(ensemble, "time", t, grid.in_time(t), grid.tau)
-    where = _locate(ensemble, "x", x, grid.in_space(x), grid.h)
-    values = np.empty(count)
+    grid, t, count = config.grid, density_time(config), config.density.samples
+    when = grid.in_time(t)
+    brackets = [
+        _locate(ensemble, "time", t, when, grid.tau * np.array([when.lower, when.upper]), grid.tau)
+    ]
+    for name, at in config.density.coordinates.items():
+        where = grid.in_space(at)
+        brackets.append(
+            _locate(ensemble, name, at, where, grid.nodes[[where.lower, where.upper]], grid.h)
+        )
+    values = np.zeros(count)
+    corners = product(*([(b.lower, 1 - b.weight), (b.upper, b.weight)] for b in brackets))
     with reading(ensemble.path) as file, reporting_damage(ensemble.path):
-        for start in range(0, count, _SLICE_SAMPLES):
-            rows = slice(start, min(start + _SLICE_SAMPLES, count))
-            corners = file["u"][rows, when.lower : when.upper + 1, where.lower : where.upper + 1]
-            at_x = where.blend(corners[:, :, 0], corners[:, :, -1])
-            values[rows] = when.blend(at_x[:, 0], at_x[:, -1])
+        for indices, weights in (zip(*corner, strict=True) for corner in corners):
+            for start in range(0, count if math.prod(weights) else 0, _SLICE_SAMPLES):
+                rows = slice(start, min(start + _SLICE_SAMPLES, count))
+                values[rows] += math.prod(weights) * file["u"][(rows, *map(int, indices))]
     return StoredDensity(config, values)
 
 
 def _refuse_other_samples(config: Config, ensemble: Result) -> None:
-    if changed := [
-        key
-        for key, value in scheme_identity(config).items()
-        if value != scheme_identity(ensemble.config)[key]
-    ]:
+    ours, theirs = (
+        scheme_identity(one)
+        for one in (config, replace(ensemble.config, _own_schemes=config._own_schemes))
+    )
+    if changed := [key for key in ours | theirs if ours.get(key) != theirs.get(key)]:
         raise InputError(
             f"{ensemble.path}: its samples were solved with another {changed[0]}, which cannot be "
             "changed now. Leave the setting out, or add --method conditional to solve afresh."
@@ -54,7 +60,7 @@ def _refuse_other_samples(config: Config, ensemble: Result) -> None:
 
 
 def _locate(
-    ensemble: Result, axis: str, wanted: float, on_grid: Bracket, spacing: float
+    ensemble: Result, axis: str, wanted: float, on_grid: Bracket, lines: Floats, spacing: float
 ) -> Bracket:
     """The point itself if it was saved, or else the two grid lines around it."""
     saved = ensemble[axis]
@@ -68,9 +74,9 @@ def _locate(
 
     if exact := indices(wanted):
         return Bracket(np.array(exact[0]), np.array(exact[0]), np.array(0.0))
-    if len(around := indices(float(on_grid.lower * spacing), float(on_grid.upper * spacing))) == 2:
+    if len(around := indices(*lines)) == 2:
         return Bracket(np.array(around[0]), np.array(around[1]), on_grid.weight)
-    option, setting = ("t", "save.times") if axis == "time" else ("x", "save.x")
+    option, setting = ("t", "save.times") if axis == "time" else (axis, f"save.{axis}")
     raise InputError(
         f"{ensemble.path} does not hold {option} = {wanted:g}. It has {option} = {_listed(saved)}. "
         f"Choose one with --{option}, simulate again with {setting}, or add --method conditional."

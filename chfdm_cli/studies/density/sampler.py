@@ -96,7 +96,8 @@ def sampling_cost(config: Config, grids: Sequence[Grid]) -> Cost:
     return Cost(
         node_steps=(1 + len(FIRST_NODES)) * node_steps,
         stored_bytes=8 * (len(FIRST_NODES) + 1) * (len(grids) + 2),
-        working_bytes=working_bytes(grids) + 8 * 10 * node_steps,  # the pilot's averages
+        working_bytes=working_bytes(grids, 1 + len(FIRST_NODES))
+        + 8 * 10 * node_steps,  # and the pilot's
     )
 
 

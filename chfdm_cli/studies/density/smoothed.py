@@ -9,13 +9,13 @@ import numpy as np
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.results.findings import Findings, Rows
 from chfdm_cli.runner.study import Batch, Cost
-from chfdm_cli.solvers.banded.stepper import Stepper
+from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.solvers.recorder import Recorder
 from chfdm_cli.statistics.estimators import histogram_estimate, kernel_estimate
 from chfdm_cli.statistics.means import estimate_mean
 from chfdm_cli.statistics.moments import RunningMoments, slices
-from chfdm_cli.studies.base import config_grid, working_bytes
+from chfdm_cli.studies.base import working_bytes
 from chfdm_cli.studies.density.estimate import PROBABILITIES, DensityStudy
 from chfdm_cli.studies.density.target import density_probe, density_time, refuse_if_constant
 
@@ -29,7 +29,7 @@ _ESTIMATOR_COPIES = 6  # of the samples, which it holds in memory
 @dataclass(frozen=True)
 class PlainDensity(DensityStudy):
     def cost(self) -> Cost:
-        node_steps = config_grid(self.config).node_steps * density_time(self.config) / self.config.T
+        node_steps = self.config.grid.node_steps * density_time(self.config) / self.config.T
         return Cost(
             node_steps,
             8,
@@ -38,7 +38,7 @@ class PlainDensity(DensityStudy):
         )
 
     def prepare(self) -> None:
-        refuse_if_constant(self.config, self._values(np.arange(self.width), pilot=True))
+        refuse_if_constant(self.config, self._values(np.arange(LANES), pilot=True))
 
     def compute(self, samples: range) -> Batch:
         return {
@@ -48,15 +48,15 @@ class PlainDensity(DensityStudy):
         }
 
     def _values(self, lanes: Integers, pilot: bool = False) -> Floats:
-        config, grid = self.config, config_grid(self.config)
+        config, grid = self.config, self.config.grid
         probe, sheet = (
             density_probe(config, grid),
-            Sheet(config.seed, grid, pilot),
+            Sheet(config.problem, config.seed, grid, pilot),
         )
-        recorder = Recorder(Stepper(config.problem, grid, lanes, sheet.source), probe)
+        recorder = Recorder(sheet.stepper(lanes), probe)
         for normals in sheet.chunks(lanes, probe.last_step):
             recorder.advance(normals)
-        return recorder.values()[:, 0, 0]
+        return recorder.values()[:, 0]
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
         values = stored["plain"][: self.samples]

@@ -7,7 +7,6 @@ from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import InputError
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.solvers.recorder import Probe
-from chfdm_cli.studies.base import config_grid
 
 _ROUND_OFF = 1e-11
 
@@ -21,19 +20,27 @@ def density_time(config: Config) -> float:
 
 
 def density_probe(config: Config, grid: Grid) -> Probe:
-    return Probe(grid, [density_time(config)], [config.density.x])
+    return Probe(grid, [density_time(config)], *config.density.place)
 
 
 def refuse_without_density(config: Config) -> None:
     """Refuse what can be seen without solving."""
-    grid, x = config_grid(config), config.density.x
-    if not grid.node_weights(x).any():
-        raise _point_mass(config, 0.0, "x is on the boundary. Choose an x inside (0, pi)")
-    if density_time(config) == 0:
-        initial = grid.node_weights(x) @ config.u0(grid.nodes[1:-1])
+    problem, weights = config.problem, config.grid.node_weights(*config.density.place)
+    if not weights.any():
         raise _point_mass(
-            config, float(initial), "the initial value is not random. Choose a t above 0"
+            config, 0.0, "that point is on the boundary. Choose one inside the domain"
         )
+    if problem.starts_at_random:
+        if config.density.method == "conditional" and (
+            problem.is_noiseless or not density_time(config)
+        ):
+            raise InputError(
+                "the conditional method integrates over the noise, and here only u0 is random. "
+                "Use --method kde."
+            )
+    elif density_time(config) == 0:
+        initial = float(np.sum(weights * problem.initial(config.grid)))
+        raise _point_mass(config, initial, "the initial value is not random. Choose a t above 0")
     if config.density.samples < 2:
         raise InputError(
             "a density with error bars needs at least 2 samples. Use --samples 1000 or so."
@@ -49,7 +56,8 @@ def refuse_if_constant(config: Config, values: Floats) -> None:
 
 
 def _point_mass(config: Config, value: float, cause: str) -> PointMassError:
+    place = ", ".join(f"{number:g}" for number in (density_time(config), *config.density.place))
     return PointMassError(
-        f"the law of u({density_time(config):g}, {config.density.x:g}) is a point mass at "
+        f"the law of u({place}) is a point mass at "
         f"{value + 0.0:.6g}, so it has no density: {cause}."
     )

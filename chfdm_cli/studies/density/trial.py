@@ -8,7 +8,7 @@ from chfdm_cli.config.schema import Config
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.runner.study import Cost
 from chfdm_cli.simd.blocks import LANES
-from chfdm_cli.solvers.banded.stepper import StepError
+from chfdm_cli.solvers.stepper import StepError
 from chfdm_cli.studies.base import SchemeStudy
 from chfdm_cli.studies.density.sampler import FIRST_NODES, sampler, sampling_cost
 from chfdm_cli.studies.density.target import PointMassError

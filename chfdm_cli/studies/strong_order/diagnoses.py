@@ -3,76 +3,62 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
-from chfdm_cli.config.schema import RESOLUTION_KEY, Axis, Config
+from chfdm_cli.config.schema import Axis, Config
 from chfdm_cli.problem.assumptions import has_lipschitz_drift
+from chfdm_cli.problem.drift import steepest_fall
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.statistics.slopes import fitted_order, is_geometric
+from chfdm_cli.problem.orders import expected_orders
+from chfdm_cli.problem.problem import Problem
+from chfdm_cli.statistics.slopes import fitted_order
+from chfdm_cli.studies.ladders import resolutions, shape_warnings
 from chfdm_cli.studies.scales import linear_model, scales
 
-# With these, the linear case's finest error is understated by under a fifth.
-_REFERENCE_RATIO = {"space": 4, "time": 16}
 _STIFF = 100  # the least τλ² at which the linear case's local order is still near 3/8
+_RESOLVED = 2  # the most at which that of conservative noise in space is still near 1/2
 _SENSITIVE = 3  # past this amplification, rare paths part ways and slow the order
 _STALLED = 0.4  # of the expected order; coarse levels slow an order, but not so far
 
 
-def resolutions(axis: Axis, grids: Sequence[Grid]) -> list[int]:
-    return [getattr(grid, RESOLUTION_KEY[axis]) for grid in grids]
-
-
-def fits_successive(levels: Sequence[int]) -> bool:
-    """Differences between neighbours scale as errors do only if the ratio is always the same."""
-    return len(levels) >= 3 and is_geometric(levels)
-
-
 def setting_warnings(config: Config) -> list[str]:
-    warnings = []
-    if config.strong_order.zeta >= 2 and not has_lipschitz_drift(config.problem):
+    problem, warnings = config.problem, []
+    if config.strong_order.zeta >= 2 and problem.is_papers and not has_lipschitz_drift(problem):
         warnings.append(
             f"zeta = {config.strong_order.zeta:g} is not covered by the theorem, which needs "
             "zeta < 2 unless f is Lipschitz. The measured orders have no prediction behind them."
         )
-    if config.sigma.tree.is_number and config.sigma.tree.value == 0:
+    if problem.is_noiseless and not problem.starts_at_random:
         warnings.append(
-            "sigma = 0, so there is no noise and no sampling error. "
-            "Expect the deterministic orders, 2 in space and 1 in time, or errors at round-off."
+            "sigma = 0, so there is no noise and no sampling error. Expect the deterministic "
+            "orders, such as 2 in space and 1 in time, or errors at round-off."
         )
     return warnings
 
 
-def ladder_warnings(axis: Axis, grids: Sequence[Grid]) -> list[str]:
-    *levels, reference = resolutions(axis, grids)
-    warnings = []
-    if reference < _REFERENCE_RATIO[axis] * levels[-1]:
-        enough = reference * math.ceil(_REFERENCE_RATIO[axis] * levels[-1] / reference)
-        warnings.append(
-            f"the {axis} reference {reference} is too close to the finest level {levels[-1]}, so "
-            "errors against it are too small and fall too fast. "
-            f"Use a reference of {enough} or more."
-        )
-    if len(levels) < 4:
-        warnings.append(
-            f"the {axis} ladder has too few levels ({len(levels)}) to show whether its slope is "
-            "steady. Use four or more."
-        )
-    if len(levels) > 1 and not fits_successive(levels):
-        reason = "has only two levels" if len(levels) == 2 else "is not geometric"
-        warnings.append(
-            f"the {axis} ladder {reason}, so its order is fitted to the errors against the "
-            "reference, which makes it somewhat too steep. For an unbiased one, "
-            "use levels in a constant ratio."
-        )
-    finest = grids[-2]
-    stiffness = finest.tau * float(finest.eigenvalues[-1]) ** 2
+def ladder_warnings(problem: Problem, axis: Axis, grids: Sequence[Grid]) -> list[str]:
+    warnings, finest = shape_warnings(axis, grids), grids[-2]
+    order = getattr(expected_orders(problem, finest), axis)
+    if order is None or problem.is_noiseless or problem.noise.by_mode:
+        return warnings
+    # A rough noise's orders come from its finest modes.
+    rates = problem.mobilities(finest) * problem.kappa * -finest.eigenvalues
+    stiffness, shown = finest.tau * float(rates.max()), Fraction(order).limit_denominator(8)
     if axis == "time" and stiffness < _STIFF:
         warnings.append(
-            f"the time ladder leaves the stiff regime: tau*lambda_max^2 = {stiffness:.3g} at m = "
-            f"{finest.m}, and order 3/8 shows only while that is above about {_STIFF}. The steps "
-            f"resolve every mode of n = {finest.n}, so another order, up to 1, is correct. "
-            "Raise n, or lower m."
+            f"the time ladder leaves the stiff regime: tau times the fastest mode's rate is "
+            f"{stiffness:.3g} at m = {finest.m}, and order {shown} shows only while that is above "
+            f"about {_STIFF}. The steps resolve every mode of n = {finest.n}, so another order, up "
+            "to 1, is correct. Raise n, or lower m."
+        )
+    if axis == "space" and order < 1 and stiffness > _RESOLVED:
+        warnings.append(
+            f"the step does not resolve the modes of n = {finest.n}: tau times the fastest one's "
+            f"rate is {stiffness:.3g}. It smooths the noise, so the order in space climbs from "
+            f"{shown} towards 1, which is correct. To see {shown}, use m of "
+            f"{math.ceil(finest.m * stiffness / _RESOLVED):,} or more, or coarser levels."
         )
     return warnings
 
@@ -90,6 +76,8 @@ def too_coarse(
     """
     if len(levels) < 2:
         return False
+    if not config.problem.is_papers:
+        return _misses_interfaces(config.problem, axis, levels[0])
     own, (length, rise) = scales(config.problem, config.T), _blur(axis, levels[0])
     if own.amplification > _SENSITIVE:
         return True
@@ -101,6 +89,16 @@ def too_coarse(
         or own.sigma_slope * rise > 0.5
         or max(own.fall, own.slope_spread / 4, own.wavenumber**2 / 4) * length**2 > 1
     )
+
+
+def _misses_interfaces(problem: Problem, axis: Axis, coarsest: Grid) -> bool:
+    """Whether a cell is wider than an interface, or a step longer than one takes to form."""
+    if axis == "space":
+        return steepest_fall(problem) * coarsest.h**2 > problem.kappa
+    growth = -problem.mobilities(coarsest) * (
+        -problem.kappa * coarsest.eigenvalues - steepest_fall(problem)
+    )
+    return bool(coarsest.tau * growth.max() > 0.25)
 
 
 def _expected_order(config: Config, axis: Axis, levels: Sequence[Grid]) -> float:

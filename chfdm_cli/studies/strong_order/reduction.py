@@ -10,6 +10,7 @@ from chfdm_cli.arrays import Floats
 from chfdm_cli.config.schema import Axis, Config
 from chfdm_cli.exact.linear import LinearCase
 from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.orders import expected_orders
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.statistics.bootstrap import Bootstrap
 from chfdm_cli.statistics.means import heaviness
@@ -17,9 +18,9 @@ from chfdm_cli.statistics.moments import RunningMoments, slices
 from chfdm_cli.statistics.rectified import hull, plausible_maxima
 from chfdm_cli.statistics.slopes import fitted_order, local_orders
 from chfdm_cli.studies.base import FEWEST_SAMPLES
-from chfdm_cli.studies.strong_order.diagnoses import fits_successive, resolutions, too_coarse
+from chfdm_cli.studies.ladders import fits_successive, resolutions
+from chfdm_cli.studies.strong_order.diagnoses import too_coarse
 
-THEORY = {"space": 1.0, "time": 0.375}
 _ROUND_OFF = 1e-11  # relative to the solution's size
 _SLOW = 0.92  # of the theory's order: below it, the ladder itself is examined
 # Twice a plain mean's limit: a logarithm takes up much skewness, and this is the worst of dozens.
@@ -104,20 +105,20 @@ def reduce_ladder(
         }
         for level, grid in enumerate(grids[:-1])
     ]
-    if linear := LinearCase.of(config.problem):
+    if linear := LinearCase.of(config.problem, *grids):
         rms = moment("difference", zeta=2)
         for level, grid in enumerate(grids[:-1]):
             levels[level]["rms"] = error(_Errors(rms, rms), level)
-            levels[level]["exact_rms"] = linear.rms_gap(grid, grids[-1], section.x)
-    slow = _SLOW * THEORY[axis]
+            levels[level]["exact_rms"] = linear.rms_gap(grid, grids[-1], *section.place)
+    theory = getattr(expected_orders(config.problem, grids[0]), axis)
     coarse = (
-        headline["order"] is not None
-        and headline["order"] < slow
-        and too_coarse(config, axis, grids[:-1], slow)
+        None not in (theory, headline["order"])
+        and headline["order"] < _SLOW * theory
+        and too_coarse(config, axis, grids[:-1], _SLOW * theory, headline["order"])
     )
     summary = {
         **headline,
-        "theory": THEORY[axis],
+        "theory": theory,
         "fitted_to": "successive levels" if successive else "errors against the reference",
         "too_coarse": coarse,
         "reference": {"n": grids[-1].n, "m": grids[-1].m},
@@ -126,7 +127,7 @@ def reduce_ladder(
     }
     if fitted(at_x)[0].min() <= round_off:
         return summary, [
-            f"the {axis} errors at x = {section.x:g} are zero or at round-off, so they have no "
+            f"the {axis} errors at this point are zero or at round-off, so they have no "
             "order. That happens on the boundary, and without noise. Change x or sigma."
         ]
     warnings = []
@@ -149,7 +150,8 @@ def _to_next(differences: Floats) -> Floats:
     return np.diff(differences, axis=1, append=0)
 
 
-def _largest(against_reference: Floats, against_next: Floats) -> _Errors:
+def _largest(*profiles: Floats) -> _Errors:
+    against_reference, against_next = (each.reshape(*each.shape[:2], -1) for each in profiles)
     corrected = map(_Errors, plausible_maxima(against_reference), plausible_maxima(against_next))
     return _Errors(against_reference.max(axis=2), against_next.max(axis=2), list(corrected))
 

@@ -14,9 +14,9 @@ from chfdm_cli.problem.problem import Problem
 from chfdm_cli.results.findings import Findings, Rows
 from chfdm_cli.results.layout import EVIDENCE
 from chfdm_cli.runner.study import Batch, Cost
-from chfdm_cli.solvers.banded.stepper import Stepper
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.solvers.recorder import Probe, Recorder
+from chfdm_cli.solvers.stepper import Stepper
 from chfdm_cli.statistics.bootstrap import Bootstrap, Interval
 from chfdm_cli.statistics.moments import slices
 from chfdm_cli.statistics.slopes import fitted_order
@@ -82,7 +82,7 @@ class Evidence(SchemeStudy):
     def states(self, problem: Problem, grid: Grid, times: Floats, lanes: Integers) -> Floats:
         """u as (lane, time, node)."""
         recorder = Recorder(Stepper(problem, grid, lanes), Probe(grid, times, grid.nodes))
-        for normals in Sheet(self.config.seed, grid).chunks(lanes):
+        for normals in Sheet(self.config.problem, self.config.seed, grid).chunks(lanes):
             recorder.advance(normals)
         return recorder.values()
 

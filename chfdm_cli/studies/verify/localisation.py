@@ -13,10 +13,9 @@ from chfdm_cli.config.schema import Config
 from chfdm_cli.problem.drift import steepest_fall
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.runner.study import Batch, Cost
-from chfdm_cli.solvers.banded.stepper import Stepper
 from chfdm_cli.solvers.noise import Sheet, groups
+from chfdm_cli.solvers.stepper import Stepper
 from chfdm_cli.statistics.tails import lower_tail_index, wilson_interval
-from chfdm_cli.studies.base import config_grid
 from chfdm_cli.studies.scales import scales, sigma_range
 from chfdm_cli.studies.verify import rules
 from chfdm_cli.studies.verify.claims import Measurement, point
@@ -32,8 +31,8 @@ _GAPS = ("gap_both_within", "gap_within", "gap")  # while u and u_R are within R
 @lru_cache(maxsize=2)
 def pilot_peaks(config: Config) -> Floats:
     """The largest |u| on each of some pilot paths, without any cut-off."""
-    grid, problem = config_grid(config), replace(config.problem, cutoff=None)
-    sheet, peaks = Sheet(config.seed, grid, pilot=True), []
+    grid, problem = config.grid, replace(config.problem, cutoff=None)
+    sheet, peaks = Sheet(config.problem, config.seed, grid, pilot=True), []
     for _, lanes in groups(_PILOT_SAMPLES):
         stepper = Stepper(problem, grid, lanes, sheet.source)
         peak = np.abs(stepper.state).max(axis=0)
@@ -65,13 +64,13 @@ class Localisation(Evidence):
     @cached_property
     def _noise_free(self) -> dict[int, Floats]:
         """The state without noise or cut-off, after some of the steps."""
-        grid, problem = config_grid(self.config), replace(self.config.problem, cutoff=None)
+        grid, problem = self.config.grid, replace(self.config.problem, cutoff=None)
         steps = np.unique(np.ceil(np.arange(1, _TIMES + 1) * grid.m / _TIMES).astype(int))
         states = self.noise_free(problem, grid, steps * grid.tau)
         return dict(zip(steps.tolist(), states, strict=True))
 
     def group_rows(self, lanes: Integers) -> Batch:
-        config, grid, radii = self.config, config_grid(self.config), self._radii()
+        config, grid, radii = self.config, self.config.grid, self._radii()
         free, *cut = (
             Stepper(replace(config.problem, cutoff=radius), grid, lanes)
             for radius in (None, *radii)
@@ -79,7 +78,7 @@ class Localisation(Evidence):
         peak = np.abs(free.state).max(axis=0)
         largest = np.zeros((len(_GAPS), len(radii), len(lanes)))
         excursion, taken = np.zeros(len(lanes)), 0
-        for normals in Sheet(config.seed, grid).chunks(lanes):
+        for normals in Sheet(config.problem, config.seed, grid).chunks(lanes):
             path = free.trace(normals)
             peaks = np.maximum(peak, np.maximum.accumulate(np.abs(path).max(axis=1)))
             peak = peaks[-1]

@@ -15,8 +15,8 @@ from chfdm_cli.problem.problem import Problem
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.solvers.adjoint import malliavin_derivative
-from chfdm_cli.solvers.banded.stepper import StepError, Stepper
 from chfdm_cli.solvers.noise import Sheet
+from chfdm_cli.solvers.stepper import StepError, Stepper
 from chfdm_cli.statistics.tails import lower_tail_index, rank_interval
 from chfdm_cli.studies.scales import linear_model, scales, sigma_range
 from chfdm_cli.studies.strong_order.diagnoses import too_coarse
@@ -84,7 +84,9 @@ class Malliavin(Evidence):
     def group_rows(self, lanes: Integers) -> Batch:
         problem, grids = self._problem(), self.grids
         noise: list[list[Floats]] = [[] for _ in grids]
-        for level, normals in Sheet(self.config.seed, grids[-1]).coupled(lanes, grids):
+        for level, normals in Sheet(self.config.problem, self.config.seed, grids[-1]).coupled(
+            lanes, grids
+        ):
             noise[level].append(normals.copy())
         derivatives = [
             self._derivative(problem, grid, lanes, np.concatenate(parts))

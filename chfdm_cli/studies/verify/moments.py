@@ -11,9 +11,9 @@ from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.runner.study import Batch
-from chfdm_cli.solvers.banded.stepper import Stepper
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.solvers.recorder import Probe, Recorder
+from chfdm_cli.solvers.stepper import Stepper
 from chfdm_cli.statistics.slopes import fitted_order
 from chfdm_cli.studies.scales import own_time, scales
 from chfdm_cli.studies.verify.claims import Measurement
@@ -73,7 +73,7 @@ class Moments(Evidence):
             Recorder(Stepper(config.problem, grid, lanes), Probe(grid, _times(grid), grid.nodes))
             for grid in grids
         ]
-        for level, normals in Sheet(config.seed, grids[-1]).coupled(lanes, grids):
+        for level, normals in Sheet(config.problem, config.seed, grids[-1]).coupled(lanes, grids):
             recorders[level].advance(normals)
         states = [
             recorder.values() - part

@@ -13,7 +13,6 @@ from chfdm_cli.statistics.gaussian import l1_between_normals
 from chfdm_cli.statistics.slopes import fitted_order, local_orders
 from chfdm_cli.studies.scales import linear_model, scales
 from chfdm_cli.studies.strong_order.diagnoses import resolutions, too_coarse
-from chfdm_cli.studies.strong_order.reduction import THEORY
 from chfdm_cli.studies.verify import rules
 from chfdm_cli.studies.verify.claims import Measurement, point
 from chfdm_cli.studies.verify.rules import FAIL, INCONCLUSIVE, PASS, Verdict
@@ -30,6 +29,7 @@ _TOO_STEEP = (
 )
 _SUCCESSIVE = "successive levels"
 _MOST_ROWS = 2**16  # enough to tell a mean from a spread
+_THEORY = {"space": 1.0, "time": 0.375}
 
 
 def strong_order_measurements(result: Result) -> dict[str, Measurement]:
@@ -121,7 +121,7 @@ def _too_coarse_for_density(result: Result, axis: Axis) -> bool:
     """No rate is claimed for densities. They must converge where paths and a linear model's do."""
     config, levels, time = result.config, _levels(result, axis), result.summary["t"]
     config = replace(config, strong_order=replace(config.strong_order, x=config.density.x))
-    own, slow = scales(config.problem, time), rules.SLOW_SHARE * THEORY[axis]
+    own, slow = scales(config.problem, time), rules.SLOW_SHARE * _THEORY[axis]
     # Under a faint noise the deterministic error decides, and coarse levels can stall that.
     measured = None if own.faint else 0
     if time < 2 * levels[0].tau or too_coarse(config, axis, levels, slow, measured):

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from chfdm_cli.config.schema import AXES, Config
+from chfdm_cli.config.schema import AXES, Config, PointSection
 from chfdm_cli.errors import InputError
-from chfdm_cli.problem.assumptions import equation_warnings
+from chfdm_cli.problem.cautions import problem_warnings
+from chfdm_cli.problem.schemes import Method
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
 from chfdm_cli.results.result import Result
 from chfdm_cli.runner.run import Runner
 from chfdm_cli.runner.study import Batch, Cost
-from chfdm_cli.solvers.banded.stepper import StepError
+from chfdm_cli.solvers.stepper import StepError
 from chfdm_cli.studies.base import FEWEST_SAMPLES, SchemeStudy
 from chfdm_cli.studies.density.convergence import DensityConvergence
 from chfdm_cli.studies.density.target import (
@@ -42,6 +43,7 @@ _FAMILIES: dict[str, Callable[..., SchemeStudy]] = {
     "density": DensityConvergence,
     **{study.family: study for study in (Moments, Holder, Green, Localisation, Malliavin)},
 }
+_ANOTHER = "the paper's claims do not apply to another problem or scheme than its own"
 _FROM_LADDERS = {"strong-order": strong_order_measurements, "density": density_measurements}
 
 
@@ -90,11 +92,13 @@ def pending(config: Config, claims: Sequence[Claim]) -> "Verification":
 
 
 def _config_warnings(config: Config, claims: Sequence[Claim]) -> list[str]:
+    if not _is_papers(config):
+        return [f"{_ANOTHER}, so there is nothing to verify. Use strong-order or density instead."]
     if all(claim.name.startswith("green") for claim in claims):
         return []
     if is_noiseless(config.problem):
         return [f"sigma = {config.sigma} is zero wherever u goes, so {NO_NOISE}."]
-    return equation_warnings(config.problem, config.tau)
+    return problem_warnings(config.problem, [config.grid])
 
 
 def _measurements(result: Result) -> dict[str, Measurement]:
@@ -103,7 +107,13 @@ def _measurements(result: Result) -> dict[str, Measurement]:
     return _FROM_LADDERS[result.kind.removesuffix("-convergence")](result)
 
 
+def _is_papers(config: Config) -> bool:
+    return config.problem.is_papers and config.grid.method == Method() == config._reference_method
+
+
 def _unmeasurable(config: Config, claim: Claim) -> Measurement | None:
+    if not _is_papers(config):
+        return Measurement(None, None, NOT_APPLICABLE, _ANOTHER)
     if breaches := unmet_assumptions(claim, config.problem, config.strong_order.zeta):
         return Measurement(None, None, NOT_APPLICABLE, "; ".join(breaches))
     if claim.name.startswith("density"):
@@ -124,6 +134,10 @@ def _weighed(config: Config, claim: Claim, measurement: Measurement) -> Measurem
     )
 
 
+def _settings(section: PointSection) -> dict[str, Any]:
+    return {key: value for key, value in asdict(section).items() if value is not None}
+
+
 @dataclass(frozen=True)
 class Verification(SchemeStudy):
     """Verdicts that are already reached. It solves nothing, and lets the runner store them."""
@@ -142,8 +156,8 @@ class Verification(SchemeStudy):
     def identity(self) -> dict[str, Any]:
         return super().identity() | {
             "claims": [claim.name for claim, _ in self.verdicts],
-            "strong_order": asdict(replace(self.config.strong_order, samples=0)),
-            "density": asdict(
+            "strong_order": _settings(replace(self.config.strong_order, samples=0)),
+            "density": _settings(
                 replace(self.config.density, samples=0, t=density_time(self.config), method="")
             ),
             # With this fixed, one count stands for both, and a larger one extends the result.

@@ -1,0 +1,27 @@
+from typing import Any
+
+import click
+
+from chfdm_cli.commands.options import AXIS, computing_options
+
+
+@click.command("weak-order")
+@click.option(
+    "--of",
+    metavar="OBSERVABLE",
+    help="An expression such as energy, or a name from the config.  [default: integral(u^2)]",
+)
+@click.option("--axis", type=AXIS, default="both", show_default=True, help="Which ladders to run.")
+@computing_options
+def weak_order(of: str | None, axis: str, **options: Any) -> None:
+    """Measure errors in the mean of an observable at T, and their orders."""
+    from chfdm_cli.commands.invocation import Invocation
+
+    invocation = Invocation(**options)
+    config = invocation.load("weak_order", of=of)
+
+    from chfdm_cli.experiments import one_study
+    from chfdm_cli.studies.ladders import chosen_axes
+    from chfdm_cli.studies.weak_order.study import WeakOrder
+
+    invocation.carry_out(one_study(lambda own: WeakOrder(own, chosen_axes(axis))), config)

@@ -1,0 +1,172 @@
+"""The settings of the experiments: what is saved, observed and compared."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+from chfdm_cli import limits
+from chfdm_cli.config.schema import (
+    DENSITY_METHODS,
+    RESOLUTION_KEY,
+    Axis,
+    DensitySection,
+    Ladder,
+    Named,
+    Save,
+    StrongOrderSection,
+    WeakOrderSection,
+)
+from chfdm_cli.config.section import Field, Section
+from chfdm_cli.expressions.parser import Call
+from chfdm_cli.expressions.tree import Expression
+from chfdm_cli.problem.grid import COORDINATES
+
+_LADDER_KEYS = ("samples", "space", "time")
+# By dimension, in space and in time.
+_STRONG_LADDERS = {
+    1: (Ladder((4, 8, 16, 32, 64), 512), Ladder((16, 32, 64, 128, 256), 8192)),
+    2: (Ladder((4, 8, 16, 32), 128), Ladder((8, 16, 32, 64), 1024)),
+}
+_DENSITY_LADDERS = {
+    1: (Ladder((4, 8, 16, 32), 256), Ladder((16, 32, 64, 128), 2048)),
+    2: (Ladder((4, 8, 16), 64), Ladder((8, 16, 32), 256)),
+}
+
+
+def experiment_settings(
+    top: Section, length: float, dimension: int, final_time: float, samples: int
+) -> dict[str, Any]:
+    """As keyword arguments of `Config`."""
+    reader = _Reader(length, dimension, final_time, samples)
+    observables = reader.observables(top)
+    strong = top.section("strong_order", ("x", "y", *_LADDER_KEYS, "zeta"))
+    strong_order = StrongOrderSection(
+        **reader.ladders(strong, *_STRONG_LADDERS[dimension]),
+        **reader.place(strong),
+        zeta=strong.field("zeta", 1.5).real(1, limits.ZETA),
+    )
+    weak = top.section("weak_order", ("of", *_LADDER_KEYS))
+    density = top.section("density", ("x", "y", *_LADDER_KEYS, "t", "method"))
+    return {
+        "observables": observables,
+        "save": reader.save(
+            top.section("save", ("times", "every", "x", "y", "paths", "observe_every"))
+        ),
+        "strong_order": strong_order,
+        "weak_order": WeakOrderSection(
+            **reader.ladders(weak, strong_order.space, strong_order.time),
+            of=reader.observable(weak.field("of", "integral(u^2)"), observables),
+        ),
+        "density": DensitySection(
+            **reader.ladders(density, *_DENSITY_LADDERS[dimension]),
+            **reader.place(density),
+            t=reader.time(density),
+            method=density.field("method", "conditional").choice(DENSITY_METHODS),
+        ),
+    }
+
+
+@dataclass(frozen=True)
+class _Reader:
+    length: float
+    dimension: int
+    final_time: float
+    samples: int
+
+    def save(self, section: Section) -> Save:
+        times, every, x, observe_every = map(
+            section.optional, ("times", "every", "x", "observe_every")
+        )
+        if times and every:
+            every.refuse(
+                f"it cannot be combined with save.times ({times.entry.origin}). Keep one of them"
+            )
+        y = self._y(section)
+        return Save(
+            times=times.increasing(lambda item: item.time(self.final_time)) if times else None,
+            every=every.whole(1, limits.STEPS) if every else None,
+            x=x.increasing(lambda item: item.point(self.length)) if x else None,
+            y=y.increasing(lambda item: item.point(self.length)) if y else None,
+            paths=section.field("paths", 4 if self.dimension == 1 else 1).whole(0, limits.PATHS),
+            observe_every=observe_every.whole(1, limits.STEPS) if observe_every else None,
+        )
+
+    def place(self, section: Section) -> dict[str, Any]:
+        x, y = (
+            given.point(self.length) if given else self.length / 2
+            for given in (section.optional("x"), self._y(section))
+        )
+        return {"x": x, "y": y if self.dimension == 2 else None}
+
+    def time(self, section: Section) -> float | None:
+        given = section.optional("t")
+        return given.time(self.final_time) if given else None
+
+    def ladders(self, section: Section, space: Ladder, time: Ladder) -> dict[str, Any]:
+        return {
+            "samples": section.field("samples", self.samples).whole(1, limits.SAMPLES),
+            "space": _ladder(section, "space", space, 2, limits.CELLS[self.dimension]),
+            "time": _ladder(section, "time", time, 1, limits.STEPS),
+        }
+
+    def observables(self, top: Section) -> Named[Expression]:
+        given = top.named("observables", "`size: integral(u^2)`", limits.OBSERVABLES)
+        for name, field in given:
+            if not re.fullmatch(r"[^\W\d]\w{0,63}", name) or name == "time":
+                field.refuse(
+                    "it names an array, so it must be up to 64 letters, digits and _, start with "
+                    "a letter, and not be `time`. Rename it"
+                )
+        return Named(tuple((name, self.observable(field, Named())) for name, field in given))
+
+    def observable(self, field: Field, named: Named[Expression]) -> Expression:
+        """An expression, or the name of one."""
+        for name, observable in named.items():
+            if name.casefold() == field.text.strip().casefold():
+                return replace(observable, text=name)
+        over_domain = Call(1, "u", COORDINATES[: self.dimension])
+        calls = {
+            **dict.fromkeys(("energy", "mass"), Call(None)),
+            "at": Call(self.dimension),
+            **dict.fromkeys(("integral", "maximum", "minimum"), over_domain),
+        }
+        expression = field.expression(None, calls=calls)
+        for point in (
+            a.value for term in expression.terms if term.name == "at" for a in term.arguments
+        ):
+            if not 0 <= point <= self.length * (1 + 1e-15):
+                field.refuse(
+                    f"{point:g} is outside the domain [0, {self.length:g}]. Move it inside"
+                )
+        return expression
+
+    def _y(self, section: Section) -> Field | None:
+        if (y := section.optional("y")) and self.dimension == 1:
+            y.refuse("a line has no y. Leave it out, or set `dimension: 2`")
+        return y
+
+
+def _ladder(parent: Section, axis: Axis, default: Ladder, low: int, high: int) -> Ladder:
+    key = RESOLUTION_KEY[axis]
+    section = parent.section(axis, (key, "reference"))
+    given_levels = section.field(key, default.levels)
+    levels = given_levels.increasing(lambda item: item.whole(low, high), limits.LADDER_LEVELS)
+    given_reference = section.field("reference", default.reference)
+    reference = given_reference.whole(low, high)
+    misfits = [level for level in levels if reference % level or level == reference]
+    if misfits:
+        common = math.lcm(*levels)
+        valid = common * math.ceil(max(reference, 4 * levels[-1]) / common)
+        doubling = [levels[0] * 2**k for k in range(len(levels)) if levels[0] * 2**k <= high // 8]
+        doubling = doubling or list(default.levels)
+        fix = (
+            f"reference: {valid}"
+            if valid <= high
+            else f"{{{key}: {doubling}, reference: {8 * doubling[-1]}}}"
+        )
+        given_levels.refuse(
+            f"every level must divide the reference {reference} ({given_reference.entry.origin}) "
+            f"and be smaller, to share its noise, and {misfits[0]} does not. Use `{fix}`"
+        )
+    return Ladder(levels, reference)

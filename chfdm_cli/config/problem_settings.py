@@ -1,0 +1,120 @@
+"""The settings that define the equation."""
+
+import math
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from chfdm_cli import limits
+from chfdm_cli.config.schema import Config, Named
+from chfdm_cli.config.section import Section
+from chfdm_cli.errors import InputError
+from chfdm_cli.expressions.derivative import slope_where_defined
+from chfdm_cli.expressions.parser import BUILT_IN_NAMES, Call
+from chfdm_cli.expressions.spelling import plain_mathematics
+from chfdm_cli.expressions.tree import Expression
+from chfdm_cli.problem.boundaries import BOUNDARIES
+from chfdm_cli.problem.grid import COORDINATES, Grid
+from chfdm_cli.problem.noises import NOISES
+from chfdm_cli.problem.problem import EQUATIONS
+
+_RANDOM = dict.fromkeys(("rand", "randn"), Call(0))
+_TAKEN = {*"uxyt", *_RANDOM, "energy", "mass", "at", "integral", "maximum", "minimum"}
+_MOST_CHECKED = 256  # cells along each axis of a plane; a run checks all of its own
+
+
+def problem_settings(top: Section, varied: Collection[str]) -> dict[str, Any]:
+    """As keyword arguments of `Config`. From here on, expressions may use the parameters."""
+    parameters = _parameters(top)
+    length = top.field("length", "pi").real(limits.SMALLEST**0.5, limits.LARGEST**0.5)
+    top.constants.setdefault("length", length)
+    dimension = top.field("dimension", 1).whole(1, 2)
+    coordinates, cutoff = COORDINATES[:dimension], top.optional("cutoff")
+    noise = top.field("noise", "white").choice(list(NOISES))
+    return {
+        "parameters": parameters,
+        "equation": top.field("equation", "cahn-hilliard").choice(list(EQUATIONS)),
+        "length": length,
+        "boundary": top.field("boundary", "dirichlet").choice(list(BOUNDARIES)),
+        "dimension": dimension,
+        "kappa": top.field("kappa", 1).real(limits.SMALLEST, limits.LARGEST),
+        "mobility": top.field("mobility", 1).real(limits.SMALLEST, limits.LARGEST),
+        **_drift(top),
+        "cutoff": cutoff and cutoff.real(limits.SMALLEST**0.5, 1e12),
+        "sigma": top.required("sigma", "1 + 0.5*sin(u)").expression("u", (*coordinates, "t")),
+        "u0": top.required("u0", "sin(x)").expression("x", coordinates[1:], _RANDOM),
+        "noise": noise,
+        "spectrum": _spectrum(top, noise, dimension, "noise" in map(str.lower, varied)),
+    }
+
+
+def refuse_undefined(top: Section, config: Config) -> None:
+    """Refuse expressions that are not finite where the first step needs them."""
+    problem = config.problem
+    n = config.n if config.dimension == 1 else min(config.n, _MOST_CHECKED)
+    grid = Grid(n, config.m, config.T, problem.domain)
+    initial, mesh = problem.initial(grid), grid.mesh()
+    for key, values, variables in (
+        ("u0", initial, mesh),
+        ("sigma", config.sigma(initial, t=0.0, **mesh), {"u": initial}),
+        ("f" if config.potential is None else "potential", config.f(initial), {"u": initial}),
+        ("potential", (config.potential or config.f)(initial), {"u": initial}),
+    ):
+        if (bad := ~np.isfinite(values)).any():
+            if key == "sigma":
+                variables = {
+                    **variables,
+                    **{k: mesh[k] for k in mesh if k in config.sigma.tree.variables},
+                }
+            place = ", ".join(
+                f"{name} = {np.broadcast_to(at, bad.shape)[bad][0]:.6g}"
+                for name, at in variables.items()
+            )
+            top.field(key, "").refuse(
+                f"{getattr(config, key)} is not finite at {place}, where the first step needs it. "
+                "Use an expression that is defined there"
+            )
+    try:
+        problem.noise.check(grid)
+    except InputError as error:
+        raise InputError(f"{top.field('spectrum', '').entry.origin}: {error}") from None
+
+
+def _parameters(top: Section) -> Named[float]:
+    taken = BUILT_IN_NAMES | _TAKEN | ({"lambda", "j"} if top.optional("spectrum") else set())
+    pairs = []
+    for spelling, field in top.named("parameters", "`eps: 0.05`"):
+        name = plain_mathematics(spelling).replace("λ", "lambda")
+        if not name.isidentifier():
+            field.refuse("a name is letters, digits and _, and starts with a letter. Rename it")
+        if name in taken:
+            field.refuse(f"{name} already has a meaning in expressions, in either case. Rename it")
+        top.constants[name] = field.real(-math.inf, math.inf)
+        pairs.append((spelling, top.constants[name]))
+    return Named(tuple(pairs))
+
+
+def _drift(top: Section) -> dict[str, Expression | None]:
+    if (given := top.optional("potential")) is None:
+        return {"f": top.field("f", "u^3 - u").expression("u"), "potential": None}
+    if f := top.optional("f"):
+        given.refuse(
+            f"it cannot be combined with f ({f.entry.origin}), which is its slope. Keep one"
+        )
+    potential = given.expression("u")
+    slope = replace(potential, text=f"({potential})'", tree=slope_where_defined(potential.tree))
+    return {"f": slope, "potential": potential}
+
+
+def _spectrum(top: Section, noise: str, dimension: int, noise_varies: bool) -> Expression | None:
+    if NOISES[noise].by_mode:
+        given = top.required("spectrum", "(1 + lambda)^-2")
+    elif (optional := top.optional("spectrum")) is None:
+        return None
+    elif not noise_varies:
+        optional.refuse(f"{noise} noise has none. Add `noise: coloured`, or leave it out")
+    else:
+        given = optional
+    return given.expression("lambda", ("j",) if dimension == 1 else ())

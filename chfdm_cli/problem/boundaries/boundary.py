@@ -1,0 +1,78 @@
+"""What a boundary condition decides along one axis of n cells. Lengths are in cells."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from chfdm_cli.arrays import Floats, Integers
+from chfdm_cli.problem.bracket import Bracket
+
+
+@dataclass(frozen=True)
+class Boundary(ABC):
+    name: ClassVar[str]
+    # The grid's own points at each end that are not unknowns, where u = 0. With none, the own
+    # points are the cell centres.
+    walls: ClassVar[int] = 0
+    # Past an end lies the other end if it wraps, and otherwise this multiple of the last unknown.
+    wraps: ClassVar[bool] = False
+    mirror: ClassVar[float] = 0.0
+    half_waves: ClassVar[int] = 1  # of mode 1 in the domain
+
+    def unknowns(self, n: int) -> int:
+        return n - self.walls
+
+    def points(self, n: int) -> Floats:
+        """The grid's own points."""
+        return np.arange(n + self.walls, dtype=np.float64) + (1 - self.walls) / 2
+
+    def faces(self, n: int) -> slice:
+        """Those that carry a flux, among the gaps before, between and after the unknowns."""
+        return slice(0, n)
+
+    def noisy_modes(self, n: int) -> int:
+        """How many of the modes are also modes of the equation."""
+        return self.unknowns(n)
+
+    @abstractmethod
+    def bracket(self, position: Floats, n: int) -> Bracket:
+        """The own points that the interpolant blends."""
+
+    @abstractmethod
+    def mode_numbers(self, n: int) -> Integers:
+        """Each mode's j."""
+
+    @abstractmethod
+    def to_modes(self, values: Floats, axis: int) -> Floats:
+        """An orthonormal transform of the unknowns."""
+
+    @abstractmethod
+    def from_modes(self, amplitudes: Floats, axis: int) -> Floats: ...
+
+    def neighbours(self, values: Floats, axis: int) -> tuple[Floats, Floats]:
+        """The values below and above each face."""
+        along = np.moveaxis(values, axis, -1)
+        first, last = along[..., :1], along[..., -1:]
+        before, after = (last, first) if self.wraps else (self.mirror * first, self.mirror * last)
+        padded = np.concatenate([before, along, after], axis=-1)
+        faces = self.faces(along.shape[-1] + self.walls)
+        below, above = padded[..., faces], padded[..., 1:][..., faces]
+        return np.moveaxis(below, -1, axis), np.moveaxis(above, -1, axis)
+
+    def rises(self, values: Floats, axis: int) -> Floats:
+        """Across each face."""
+        below, above = self.neighbours(values, axis)
+        return above - below
+
+    def outflow(self, fluxes: Floats, axis: int, n: int) -> Floats:
+        """Each unknown's upper flux minus its lower one: minus the transpose of `rises`."""
+        shape = list(fluxes.shape)
+        shape[axis] = self.unknowns(n) + 1
+        gaps = np.zeros(shape)
+        along = np.moveaxis(gaps, axis, 0)
+        along[self.faces(n)] = np.moveaxis(fluxes, axis, 0)
+        if self.wraps:
+            along[-1] = along[0]
+        return np.diff(gaps, axis=axis)

@@ -1,0 +1,29 @@
+"""u = Δu = 0 at both ends. The unknowns are the interior nodes, and the modes are sines."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chfdm_cli.arrays import Floats, Integers
+from chfdm_cli.problem.boundaries.boundary import Boundary
+from chfdm_cli.problem.bracket import Bracket, bracket
+
+
+@dataclass(frozen=True)
+class Dirichlet(Boundary):
+    name = "dirichlet"
+    walls = 1
+
+    def bracket(self, position: Floats, n: int) -> Bracket:
+        return bracket(position)
+
+    def mode_numbers(self, n: int) -> Integers:
+        return np.arange(1, n)
+
+    def to_modes(self, values: Floats, axis: int) -> Floats:
+        from scipy.fft import dst  # slow to import, and a run on the banded stepper needs none
+
+        return np.asarray(dst(values, type=1, norm="ortho", axis=axis))
+
+    def from_modes(self, amplitudes: Floats, axis: int) -> Floats:
+        return self.to_modes(amplitudes, axis)

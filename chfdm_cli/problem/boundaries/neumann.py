@@ -1,0 +1,34 @@
+"""No flux of u or μ. The unknowns are the cell centres, and the modes are cosines."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chfdm_cli.arrays import Floats, Integers
+from chfdm_cli.problem.boundaries.boundary import Boundary
+from chfdm_cli.problem.bracket import Bracket, bracket
+
+
+@dataclass(frozen=True)
+class Neumann(Boundary):
+    name = "neumann"
+    mirror = 1.0
+
+    def faces(self, n: int) -> slice:
+        return slice(1, n)
+
+    def bracket(self, position: Floats, n: int) -> Bracket:
+        return bracket(np.clip(position - 0.5, 0, n - 1))
+
+    def mode_numbers(self, n: int) -> Integers:
+        return np.arange(n)
+
+    def to_modes(self, values: Floats, axis: int) -> Floats:
+        from scipy.fft import dct
+
+        return np.asarray(dct(values, norm="ortho", axis=axis))
+
+    def from_modes(self, amplitudes: Floats, axis: int) -> Floats:
+        from scipy.fft import idct
+
+        return np.asarray(idct(amplitudes, norm="ortho", axis=axis))

@@ -1,0 +1,225 @@
+"""Several runs of one kind in one figure, each in a colour of its own."""
+
+import math
+import textwrap
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from chfdm_cli.config.schema import AXES, RESOLUTION_KEY
+from chfdm_cli.report.figures.density import shown_range
+from chfdm_cli.report.figures.ladder_series import explain_triangles, ladder_series
+from chfdm_cli.report.figures.lettering import typeset
+from chfdm_cli.report.figures.style import (
+    GREEN,
+    GREY,
+    PALETTE,
+    RESOLUTION_LABEL,
+    VERMILION,
+    log_log,
+    panels,
+    say,
+)
+from chfdm_cli.report.summary import grid_text
+from chfdm_cli.report.tables.shared import order_estimate, stored_band
+from chfdm_cli.results.comparison import runs_of
+from chfdm_cli.results.result import Result
+
+_MOST_NAMED = 16  # a longer legend would hide the panels
+_MARKERS = "osD^Pph*"
+_ERRORS = {
+    "strong-order": "strong error",
+    "weak-order": "weak error",
+    "density-convergence": "L¹ distance",
+}
+
+
+@dataclass(frozen=True)
+class _Series:
+    result: Result
+    label: str
+    colour: Any
+    marker: str
+
+
+def comparison_figure(sweep: Result) -> Figure:
+    runs = list(runs_of(sweep))
+    colours = (
+        PALETTE
+        if len(runs) <= len(PALETTE)
+        else colormaps["viridis"](np.linspace(0, 0.9, len(runs)))
+    )
+    series = [
+        _Series(run.result, _label(run.label), colours[k], _MARKERS[k % len(_MARKERS)])
+        for k, run in enumerate(runs)
+        if run.result
+    ]
+    return _FIGURES[sweep.summary["kind"]](sweep, series)
+
+
+def _label(text: str) -> str:
+    text = textwrap.shorten(typeset(text.replace("scheme = ", "")), 70, placeholder=" …")
+    return text.replace("$", r"\$").lstrip("_")
+
+
+def _panels(
+    sweep: Result,
+    series: list[_Series],
+    rows: int,
+    columns: int,
+    size: tuple[float, float],
+    keys: str = "n m T",
+) -> tuple[Figure, Any]:
+    """Under a title with all that the runs share."""
+    summaries, failed = (
+        [one.result.summary for one in series],
+        len(sweep.summary["runs"]) - len(series),
+    )
+    shared = [
+        f"{key.replace('zeta', 'ζ')} = {value:.4g}"
+        if key != "of"
+        else f"the mean of {typeset(value)}"
+        for key in ("of", "t", "x", "y", "zeta")
+        if (value := summaries[0].get(key)) is not None
+        and sweep.summary["kind"] != "ensemble"
+        and all(summary.get(key) == value for summary in summaries)
+    ]
+    parts = [grid_text(sweep.config, sweep.summary["varied"], keys), *shared]
+    parts += [f"{failed} failed run{'s' * (failed > 1)} not shown"] * (failed > 0)
+    return panels(sweep, rows, columns, size, ", ".join(filter(None, parts)))
+
+
+def _legend(axes: Axes, count: int, **place: Any) -> None:
+    if count <= _MOST_NAMED:
+        axes.legend(**place)
+    else:
+        axes.legend(
+            [], [], title="From dark to light, in the order of the table", title_fontsize=8.5
+        )
+
+
+def _ladders(sweep: Result, series: list[_Series]) -> Figure:
+    found = [axis for axis in AXES if any(axis in one.result.summary for one in series)]
+    timed = any(
+        "seconds" in one.result.summary.get(found[0], {"levels": [{}]})["levels"][0]
+        for one in series
+    )
+    rows, columns = (len(found), 2) if timed else (1, len(found))
+    height = 4 + 0.17 * min(len(series), _MOST_NAMED)
+    figure, grid = _panels(sweep, series, rows, columns, (5.2, height), "T")
+    name = _ERRORS[sweep.summary["kind"]]
+    for axis, places in zip(found, grid if timed else grid.T, strict=True):
+        own = [(one, one.result.summary[axis]) for one in series if axis in one.result.summary]
+        for axes, key in zip(places, (RESOLUTION_KEY[axis], "seconds"), strict=False):
+            drawn = [
+                ladder_series(
+                    axes,
+                    [level[key] for level in ladder["levels"]],
+                    ladder["levels"],
+                    color=one.colour,
+                    marker=one.marker,
+                    label=f"{one.label}: "
+                    + (f"order {order_estimate(ladder)}" if ladder["order"] else "no order"),
+                )
+                for one, ladder in own
+            ]
+            if not any(drawn):
+                say(axes, f"The errors in {axis} are zero.")
+            elif key == "seconds":
+                axes.set(
+                    title="Against computing time", xlabel="solver seconds a sample, on one thread"
+                )
+                log_log(axes)
+            else:
+                axes.set(title=f"Refining {axis}", xlabel=RESOLUTION_LABEL[axis], ylabel=name)
+                log_log(
+                    axes, sorted({level[key] for _, ladder in own for level in ladder["levels"]})
+                )
+                explain_triangles(axes)
+                _legend(axes, len(own), loc="upper center", bbox_to_anchor=(0.5, -0.16))
+    return figure
+
+
+def _curve(axes: Axes, one: _Series, x: Any, y: Any, low: Any, high: Any) -> None:
+    axes.fill_between(x, low, high, color=one.colour, alpha=0.22, linewidth=0)
+    marker = one.marker if len(x) < 6 else None
+    axes.plot(x, y, color=one.colour, linewidth=1.4, marker=marker, label=one.label)
+
+
+def _densities(sweep: Result, series: list[_Series]) -> Figure:
+    figure, ((axes,),) = _panels(sweep, series, 1, 1, (8, 4.2))
+    for one in series:
+        y, pdf, error = (one.result[name] for name in ("y", "pdf", "pdf_standard_error"))
+        _curve(axes, one, y, pdf, *stored_band(one.result, "pdf", pdf, error)[:2])
+    ends = np.array([shown_range(one.result["y"], one.result["pdf"]) for one in series])
+    axes.set(title="Densities, with pointwise 95% bands", xlabel="u", ylabel="density")
+    axes.set(xlim=(ends.min(), ends.max()), ylim=(0, None))
+    _legend(axes, len(series), loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def _ensembles(sweep: Result, series: list[_Series]) -> Figure:
+    names = list(
+        dict.fromkeys(name for one in series for name in one.result.summary.get("observables", {}))
+    )
+    count = 2 + len(names)
+    columns = 2 if count in (2, 4) else 3
+    figure, grid = _panels(sweep, series, math.ceil(count / columns), columns, (4.6, 3.7))
+    mean_axes, std_axes, *others = grid.flat
+    for one in series:
+        result, mean, std = one.result, one.result["u_mean"], one.result["u_std"]
+        band = stored_band(result, "u_mean", mean, std / result.samples**0.5)[:2]
+        line: Any = (
+            -1,
+            slice(None),
+            *([np.abs(result["y"] - result.summary["y"]).argmin()] if "y" in result else []),
+        )
+        _curve(mean_axes, one, result["x"], mean[line], *(end[line] for end in band))
+        _curve(std_axes, one, result["x"], *[std[line]] * 3)
+        for axes, name in zip(others, names, strict=False):
+            if f"mean_of_{name}" in result:
+                curves = (result[f"{part}_of_{name}"] for part in ("mean", "low", "high"))
+                _curve(axes, one, result["observable_time"], *curves)
+    mean_axes.set(title="The mean of u at the last time, with 95% bands", xlabel="x")
+    std_axes.set(title="Its standard deviation", xlabel="x")
+    for axes, name in zip(others, names, strict=False):
+        axes.set(title=f"The mean of {name}", xlabel="t")
+    for axes in others[len(names) :]:
+        axes.set_axis_off()
+    _legend(others[0] if names else std_axes, len(series))
+    return figure
+
+
+def _verdicts(sweep: Result, series: list[_Series]) -> Figure:
+    claims = [one.result.summary["claims"] for one in series]
+    names = list(dict.fromkeys(claim["name"] for own in claims for claim in own))
+    size = (min(3 + 1.5 * len(series), 60), 1.5 + 0.3 * len(names))
+    figure, ((axes,),) = _panels(sweep, series, 1, 1, size, "T")
+    for column, own in enumerate(claims):
+        for claim in own:
+            colour = {"pass": GREEN, "fail": VERMILION}.get(claim["verdict"], GREY)
+            axes.text(
+                column,
+                names.index(claim["name"]),
+                claim["verdict"],
+                color=colour,
+                ha="center",
+                va="center",
+            )
+    axes.set(xlim=(-0.5, len(series) - 0.5), ylim=(len(names) - 0.5, -0.5))
+    axes.set_xticks(range(len(series)), [textwrap.fill(one.label, 18) for one in series])
+    axes.set_yticks(range(len(names)), names)
+    return figure
+
+
+_FIGURES: dict[str, Callable[[Result, list[_Series]], Figure]] = {
+    **dict.fromkeys(_ERRORS, _ladders),
+    "density": _densities,
+    "ensemble": _ensembles,
+    "verify": _verdicts,
+}

@@ -1,0 +1,71 @@
+"""One table for several runs: their settings, then each kind's main figures."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from chfdm_cli.config.schema import RESOLUTION_KEY
+from chfdm_cli.report.tables.shared import estimate, ladders, order_estimate
+from chfdm_cli.report.typesetting import Cell, Estimate, Table
+from chfdm_cli.results.comparison import runs_of, value_text
+from chfdm_cli.results.result import Result
+
+Row = dict[str, Cell]
+
+
+def comparison_tables(sweep: Result) -> list[Table]:
+    rows: list[Row] = []
+    notes = []
+    for run in runs_of(sweep):
+        settings: Row = {key: value_text(value) for key, value in run.settings.items()}
+        if run.result is None:
+            notes.append(f"The run with {run.label} failed.")
+        else:
+            # A varied key may share its name with a column, as n does.
+            rows += [
+                settings | {f"{k} " if k in settings else k: v for k, v in row.items()}
+                for row in _rows(run.result)
+            ]
+    headings = list(dict.fromkeys(key for row in rows for key in row))
+    cells = [[row.get(key, "") for key in headings] for row in rows]
+    kind, varied = sweep.summary["kind"], ", ".join(sweep.summary["varied"])
+    caption = f"{kind.capitalize()}, by {varied}, with 95% intervals."
+    return [Table(caption, headings, cells, notes)]
+
+
+def _rows(result: Result) -> Iterator[Row]:
+    summary: dict[str, Any] = result.summary
+    for axis, ladder in ladders(result):
+        for level in ladder["levels"]:
+            size = "l1" if "l1" in level else "error"
+            yield {
+                "axis": axis,
+                "level": f"{RESOLUTION_KEY[axis]} = {level[RESOLUTION_KEY[axis]]}",
+                size.replace("l1", "L1 distance"): estimate(level, size),
+                **(
+                    {"resolved": "yes" if level["resolved"] else "no"}
+                    if "resolved" in level
+                    else {}
+                ),
+                **({"seconds a sample": f"{level['seconds']:.2g}"} if "seconds" in level else {}),
+                "order": order_estimate(ladder) if level is ladder["levels"][0] else "",
+            }
+    for claim in summary.get("claims", []):
+        measured = Estimate(claim["measured"], claim["ci"])
+        yield {"claim": claim["name"], "measured": measured, "verdict": claim["verdict"]}
+    if "mean" in summary:
+        mean = Estimate(
+            summary["mean"],
+            summary.get("mean_ci"),
+            summary.get("mean_reliable", True),
+            summary["std"],
+        )
+        yield {
+            **{key: summary[key] for key in ("t", "x", "y") if key in summary},
+            "mean of u": mean,
+            "std": summary["std"],
+            **({"L1 error": summary["l1_error"]} if "l1_error" in summary else {}),
+            **{
+                f"mean of {name}": estimate(one, "mean")
+                for name, one in summary.get("observables", {}).items()
+            },
+        }

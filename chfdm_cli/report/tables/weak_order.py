@@ -1,0 +1,34 @@
+"""Weak errors and their orders."""
+
+from chfdm_cli.config.schema import RESOLUTION_KEY
+from chfdm_cli.report.tables.shared import against, estimate, ladders, order_estimate
+from chfdm_cli.report.typesetting import Cell, Table
+from chfdm_cli.results.result import Result
+
+
+def weak_order_tables(result: Result) -> list[Table]:
+    found = []
+    for axis, ladder in ladders(result):
+        key = RESOLUTION_KEY[axis]
+        rows: list[list[Cell]] = [
+            [
+                level[key],
+                estimate(level, "error"),
+                "yes" if level["resolved"] else "no",
+                estimate(level["next"], "error"),
+                "yes" if level["fitted"] else "no",
+            ]
+            for level in ladder["levels"]
+        ]
+        order = f"Order {order_estimate(ladder)}, from {ladder['fitted_to']}."
+        notes = [
+            "No order." if ladder["order"] is None else order,
+            f"The reference's mean is {estimate(ladder['reference'], 'mean')}.",
+        ]
+        caption = (
+            f"Weak error in {axis} of {result.summary['of']} {against(axis, ladder)}, "
+            "with 95% intervals."
+        )
+        headings = [key, "error", "resolved", "difference from next level", "fitted"]
+        found.append(Table(caption, headings, rows, notes))
+    return found

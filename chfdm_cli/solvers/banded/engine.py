@@ -1,0 +1,109 @@
+"""Hands a group of samples to the compiled step."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from chfdm_cli.arrays import Floats
+from chfdm_cli.problem.drift import drift_tree, has_only_barriers
+from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.problem import Problem
+from chfdm_cli.simd.blocks import LANES, aligned_zeros
+from chfdm_cli.simd.coefficients import coefficient
+from chfdm_cli.solvers.engine import Engine, Failure
+from chfdm_cli.solvers.entry_points import entry_point
+from chfdm_cli.solvers.kernels.constants import LAYERS, OLD, PLACE, RIGHT_SIDE
+
+
+class Banded(Engine):
+    def __init__(self, problem: Problem, grid: Grid, initial: Floats, width: int) -> None:
+        self._problem, self._grid, noise = problem, grid, problem.noise
+        share = grid.method.scheme.implicit_share
+        variant = problem.equation.conserved, grid.boundary.wraps, noise.on_faces, share > 0
+        self._advance = entry_point("advance", width, *variant)
+        self._f, self._sigma = (
+            coefficient(problem.f.tree, share > 0),
+            coefficient(problem.sigma.tree),
+        )
+        self._parameters, self._pivots = _constants(problem, grid)
+        self._state = aligned_zeros(*grid.own_shape, len(initial))
+        self._state[grid.inner] = initial.T
+        self._last_b = aligned_zeros(grid.shape[0] * (0 < share < 1), len(initial))
+        if len(self._last_b):  # that of a step that would have ended at u₀
+            mu = drift_tree(problem)(initial) - problem.kappa * grid.laplacian(initial)
+            pull = problem.mobility * (-grid.laplacian(mu) if problem.equation.conserved else mu)
+            self._last_b[:] = (initial + share * grid.tau * pull).T
+        # f and σ work in whole vectors, so they may run past the last unknown.
+        self._work = aligned_zeros(LAYERS, grid.n + 2 + LANES // width, width)
+        sites = noise.sites(grid, 0)["x"]
+        self._work[PLACE, 1 : 1 + len(sites)] = sites[:, None]
+
+    @classmethod
+    def working_bytes(cls, grid: Grid, samples: int) -> float:
+        return 8 * (grid.n + 2) * (LAYERS * LANES + 3 * samples)
+
+    @property
+    def state(self) -> Floats:
+        return self._state
+
+    def advance(
+        self, normals: Floats, first_step: int, shift: tuple[Floats, Floats] | None, history: Floats
+    ) -> None:
+        grid, noise = self._grid, self._problem.noise
+        first_cell = noise.first_column(grid)
+        direction, amounts = np.empty((len(normals), 0)), np.empty(0)
+        if shift is not None:
+            direction = noise.spread_columns(grid, shift[0][..., None])[:, first_cell:, 0].copy()
+            amounts = shift[1]
+        step, block, failed_lanes, held = self._advance(
+            self._state,
+            self._last_b,
+            self._work,
+            self._pivots,
+            noise.spread_columns(grid, normals),
+            direction,
+            amounts,
+            history,
+            (self._f.addresses, self._sigma.addresses),
+            (first_step, first_cell, grid.boundary.walls),
+            self._parameters,
+        )
+        self.held |= bool(held)
+        if failed_lanes:
+            lane = (failed_lanes & -failed_lanes).bit_length() - 1
+            before, b = self._work[[OLD, RIGHT_SIDE], 1 : 1 + grid.shape[0], lane]
+            place = block * self._work.shape[2] + lane
+            raise Failure(first_step + step, place, before, bool(np.isfinite(b).all()))
+
+
+@lru_cache(maxsize=128)
+def _constants(problem: Problem, grid: Grid) -> tuple[tuple[float, ...], Floats]:
+    """What every group on a grid shares. kernels/system.py defines c and ε."""
+    conserved, implicit_tau = problem.equation.conserved, grid.tau
+    implicit_tau *= grid.method.scheme.implicit_share or 1
+    c = grid.h**2 / problem.kappa
+    epsilon = grid.h ** (1 + conserved) / math.sqrt(implicit_tau * problem.mobility * problem.kappa)
+    gain = c / epsilon ** (2 - conserved)  # about the most that a change of f moves the solution
+    parameters = (
+        *(c, epsilon, grid.boundary.mirror, problem.cutoff or math.inf, grid.tau),
+        *(problem.noise.scale(grid), gain, problem.least_error(grid), grid.method.stabilisation),
+        has_only_barriers(problem.f.tree),
+    )
+    return tuple(map(float, parameters)), _pivots(grid, epsilon)
+
+
+def _pivots(grid: Grid, epsilon: float) -> Floats:
+    """For `predict` in kernels/cahn_hilliard.py: the same elimination as `correct`, with f′ = 0."""
+    (size,), boundary = grid.shape, grid.boundary
+    inverse, border, ring = complex(boundary.mirror), complex(boundary.wraps), 0j
+    pivots = np.empty((size, 2), complex)
+    for k in range(size):
+        if k == size - 1:
+            inverse = ring if boundary.wraps else inverse + boundary.mirror
+        inverse = 1 / (complex(2, -epsilon) - inverse)
+        tie = border + (k == size - 2)
+        border = inverse * tie if abs(tie) > 1e-100 else 0
+        ring += tie * border
+        pivots[k] = inverse, border
+    return pivots.view(np.float64)

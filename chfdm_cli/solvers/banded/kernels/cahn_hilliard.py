@@ -1,0 +1,142 @@
+"""The sweeps of a Cahn–Hilliard step. Its pentadiagonal Jacobian is solved as the pair
+
+    (L + c·diag f′) δ − ε v = 0,        ε δ + L v = ε r,
+
+which is tridiagonal in 2×2 blocks. Its condition number grows like h⁻², not h⁻⁴, so fine grids
+stay accurate. Every pivot block has the form [[p, −q], [q, r]], and none is singular while the
+step has a unique solution, so elimination needs no pivoting.
+
+Where the ends are joined, every unknown also keeps a block that ties it to the last one: the
+border. The system is symmetric but for signs, so those blocks serve the last row too.
+"""
+
+from typing import Any
+
+from chfdm_cli.arrays import Floats
+from chfdm_cli.simd.lanes import Lanes, Mask, Rows, kernel
+from chfdm_cli.simd.primitives import absolute, larger, muladd, where
+from chfdm_cli.solvers.banded.kernels.system import System, fill_ghosts, potential
+
+_TINY = 1e-100  # stops the border's decay short of the subnormal numbers, which are slow
+
+
+def sweeps(wraps: bool) -> tuple[Any, Any]:
+    @kernel
+    def predict(zero: Lanes, system: System, u: Rows, pivots: Floats) -> None:
+        """Replace u by the solution with f frozen at `system.first`.
+
+        With f′ = 0 the blocks multiply like complex numbers, and `pivots` holds them: for each
+        unknown the inverse pivot, then the border.
+        """
+        first, second, last = system.first, system.second, system.size - 1
+        upper = lower = ring_upper = ring_lower = zero
+        for k in range(system.size):
+            if wraps and k == last:
+                upper, lower = ring_upper, ring_lower
+            p, q = pivots[k, 0], pivots[k, 1]
+            top = muladd(first[k], -system.c, upper)
+            bottom = muladd(system.b[k], system.epsilon, lower)
+            upper, lower = muladd(top, p, bottom * q), muladd(bottom, p, top * -q)
+            first[k], second[k] = upper, lower
+            if wraps:
+                p, q = pivots[k, 2], pivots[k, 3]
+                ring_upper = muladd(top, p, muladd(bottom, q, ring_upper))
+                ring_lower = muladd(bottom, p, muladd(top, -q, ring_lower))
+        u[last], ring_upper, ring_lower = upper, upper, lower
+        if wraps:
+            upper = lower = zero
+        for k in range(last - 1, -1, -1):
+            top, bottom = first[k], second[k]
+            if wraps:
+                p, q = pivots[k, 2], pivots[k, 3]
+                top = muladd(ring_upper, p, muladd(ring_lower, q, top))
+                bottom = muladd(ring_lower, p, muladd(ring_upper, -q, bottom))
+            p, q = pivots[k, 0], pivots[k, 1]
+            upper, lower = (
+                muladd(upper, p, muladd(lower, q, top)),
+                muladd(lower, p, muladd(upper, -q, bottom)),
+            )
+            u[k] = upper
+
+    @kernel
+    def correct(
+        zero: Lanes, system: System, u: Rows, target: Rows, moving: Mask, factorise: bool
+    ) -> tuple[Lanes, Lanes, Lanes]:
+        """Add the Newton update at u to the `moving` lanes of `target`.
+
+        `system.first` must hold f(u). A new Jacobian comes from `system.slope`.
+
+        Return the largest entry of the update (NaN if any is not finite), that of the target,
+        and the largest gap between `system.second` and the factorised f′.
+        """
+        first, second, factors, border = system.first, system.second, system.factors, system.border
+        epsilon, last = system.epsilon, system.size - 1
+        fill_ghosts(system, u, wraps)
+        w, w_last = potential(system, u, 0), potential(system, u, last)
+        w_beyond = w if wraps else system.mirror * w_last
+        rise = w - (w_last if wraps else system.mirror * w)
+        p = r = zero + system.mirror  # the inverse of each pivot block is [[p, q], [−q, r]]
+        q = upper = lower = drift = zero
+        a = d = zero + 1.0  # the border block is [[a, b], [c, d]]
+        b = c = ring_p = ring_q = ring_r = ring_upper = ring_lower = zero
+        for k in range(system.size):
+            following = w_beyond
+            if k < last:
+                following = potential(system, u, k + 1)
+            elif wraps:
+                p, q, r, upper, lower = ring_p, ring_q, ring_r, ring_upper, ring_lower
+            else:
+                p, r = p + system.mirror, r + system.mirror
+            next_rise = following - w
+            top = upper
+            bottom = muladd(system.b[k] - u[k], epsilon, (next_rise - rise) * (1 / epsilon)) + lower
+            w, rise = following, next_rise
+            if factorise:
+                p, q, r = muladd(system.slope[k], system.c, 2.0) - p, epsilon + q, 2.0 - r
+                inverse = 1.0 / muladd(p, r, q * q)
+                p, q, r = r * inverse, q * inverse, p * inverse
+                factors[3 * k], factors[3 * k + 1], factors[3 * k + 2] = p, q, r
+                if wraps:
+                    if k == last - 1:  # it is the last unknown's neighbour
+                        a, d = a + 1.0, d + 1.0
+                    left, right = muladd(p, a, muladd(q, c, _TINY)), muladd(p, b, q * d)
+                    under, corner = muladd(r, c, -q * a), muladd(r, d, muladd(-q, b, _TINY))
+                    ring_p = muladd(a, left, muladd(-c, under, ring_p))
+                    ring_q = muladd(a, right, muladd(-c, corner, ring_q))
+                    ring_r = muladd(d, corner, muladd(-b, right, ring_r))
+                    a, b, c, d = left, right, under, corner
+                    border[4 * k], border[4 * k + 1] = a, b
+                    border[4 * k + 2], border[4 * k + 3] = c, d
+            else:
+                p, q, r = factors[3 * k], factors[3 * k + 1], factors[3 * k + 2]
+                drift = larger(absolute(second[k] - system.slope[k]), drift)
+                if wraps:
+                    a, b = border[4 * k], border[4 * k + 1]
+                    c, d = border[4 * k + 2], border[4 * k + 3]
+            upper, lower = muladd(bottom, q, top * p), muladd(bottom, r, -top * q)
+            first[k], second[k] = upper, lower
+            if wraps:
+                ring_upper = muladd(a, top, muladd(-c, bottom, ring_upper))
+                ring_lower = muladd(d, bottom, muladd(-b, top, ring_lower))
+        ring_upper, ring_lower = upper, lower
+        upper = lower = largest = magnitude = zero
+        for k in range(last, -1, -1):
+            top, bottom = first[k], second[k]
+            if wraps and k < last:
+                top = muladd(border[4 * k], ring_upper, muladd(border[4 * k + 1], ring_lower, top))
+                bottom = muladd(border[4 * k + 2], ring_upper, bottom)
+                bottom = muladd(border[4 * k + 3], ring_lower, bottom)
+                if k == last - 1:
+                    upper = lower = zero
+            p, q, r = factors[3 * k], factors[3 * k + 1], factors[3 * k + 2]
+            upper, lower = (
+                muladd(upper, p, muladd(lower, q, top)),
+                muladd(lower, r, muladd(-upper, q, bottom)),
+            )
+            target[k] = value = where(moving, target[k] + upper, target[k])
+            largest = larger(absolute(upper), largest)
+            magnitude = larger(absolute(value), magnitude)
+        # The two sweeps carry anything non-finite into the last entry.
+        return muladd(upper, 0.0, largest), magnitude, drift
+
+    return predict, correct

@@ -1,0 +1,66 @@
+"""Evaluates observables on many states at once."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from chfdm_cli.arrays import Floats
+from chfdm_cli.expressions.tree import VARIABLE, Expression, Node, Term
+from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.potential import potential_tree, potential_values
+from chfdm_cli.problem.problem import Problem
+from chfdm_cli.simd.coefficients import coefficient
+
+
+class Observer:
+    """Called on values at the own points, it returns the observables along a last axis."""
+
+    def __init__(self, problem: Problem, grid: Grid, observables: Sequence[Expression]) -> None:
+        self._problem, self._grid, self._observables = problem, grid, observables
+        self._mesh = grid.mesh(*[grid.nodes] * grid.dimension)
+        self._potential = potential_tree(problem)
+        along = np.full(len(grid.nodes), grid.h)
+        along[[0, -1]] /= 1 + grid.boundary.walls
+        self._weights = along if grid.dimension == 1 else np.outer(along, along)
+
+    def __call__(self, u: Floats) -> Floats:
+        u, zero = np.ascontiguousarray(u), np.zeros(u.shape[: -self._grid.dimension])
+        with np.errstate(all="ignore"):  # the study says what is not finite
+            return np.stack(
+                [
+                    observable(zero, **{t.symbol: self._term(t, u) for t in observable.terms})
+                    for observable in self._observables
+                ],
+                axis=-1,
+            )
+
+    def _term(self, term: Term, u: Floats) -> Floats:
+        if term.name == "energy":
+            return self._energy(self._grid.unknowns(u))
+        if term.name == "at":
+            return self._grid.interpolate(u, *(argument.value for argument in term.arguments))
+        values = self._pointwise(term.arguments[0] if term.arguments else VARIABLE, u)
+        if term.name in ("maximum", "minimum"):
+            return np.asarray(getattr(np, term.name).reduce(values, axis=self._grid.axes))
+        return self._total(values * self._weights)
+
+    def _pointwise(self, tree: Node, u: Floats) -> Floats:
+        return u if tree == VARIABLE else coefficient(tree)(u, 0.0, **self._mesh)
+
+    def _energy(self, u: Floats) -> Floats:
+        grid, problem = self._grid, self._problem
+        if self._potential is None:
+            bulk = potential_values(problem, u)
+        else:
+            bulk = coefficient(self._potential)(u)
+        if grid.method.spectral:
+            modes = reduce(grid.boundary.to_modes, grid.axes, u)
+            gradient = self._total(-grid.eigenvalues * modes**2)
+        else:
+            rises = (grid.boundary.rises(u, axis) for axis in grid.axes)
+            gradient = np.sum([self._total(rise**2) for rise in rises], axis=0) / grid.h**2
+        return grid.cell_volume * (self._total(bulk) + problem.kappa / 2 * gradient)
+
+    def _total(self, values: Floats) -> Floats:
+        return np.asarray(np.ascontiguousarray(values).sum(axis=self._grid.axes))

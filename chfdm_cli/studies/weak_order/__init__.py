@@ -1,0 +1,1 @@
+"""`weak-order`: errors in the mean of an observable, between grids on one Brownian sheet."""

@@ -1,0 +1,169 @@
+import functools
+import re
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import chfdm_cli as chfdm
+from chfdm_cli.config.own_scheme import own_scheme
+from tests.support import ROOT, member, refusal, run_json, small, start, write_config
+
+SOURCE = """
+import numpy as np
+import helper
+SHIFT, TABLE = 0.0, {"a": np.zeros(3)}
+
+class Solver:
+    power = 2
+    def resolvent(self, lam, tau):
+        return 1 / (1 + tau * lam**self.power)
+
+def make(weight):
+    def mine(u, kick, step, bias=0.0):
+        drift = step.apply(lambda lam: lam, step.f(u)) * helper.gain() * weight
+        right = u + kick - step.tau * drift + SHIFT + bias + TABLE["a"][1]
+        return step.apply(lambda lam: Solver().resolvent(lam, step.tau), right)
+    return mine
+
+mine = make(1.0)
+"""
+
+
+def linearly_implicit(u, kick, step):
+    drift = step.apply(lambda lam: lam, step.f(u))
+    return step.apply(lambda lam: 1 / (1 + step.tau * lam**2), u + kick - step.tau * drift)
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"boundary": "periodic", "noise": "conservative"}, {"dimension": 2}], ids=str
+)
+def test_the_documented_example_is_the_semi_implicit_scheme(settings):
+    config = member(**settings)
+    ours = chfdm.simulate(config, scheme=linearly_implicit, workers=2)
+    np.testing.assert_allclose(
+        ours["u"], chfdm.simulate(config, scheme="semi-implicit")["u"], atol=1e-13
+    )
+    solved = chfdm.solve(config, chfdm.increments(config, [3]), scheme=linearly_implicit)
+    assert np.array_equal(solved[0, -1], ours["u"][3, -1])
+    assert chfdm.simulate(config, scheme=linearly_implicit, samples=50).computed == 10
+
+
+def test_step_holds_what_is_promised_and_its_memory_lasts():
+    def check(u, kick, step):
+        assert (step.tau, step.h, step.kappa, step.mobility) == (1 / 64, np.pi / 8, 2, 3)
+        assert step.t == step.memory.setdefault("steps", 0) * step.tau and np.allclose(
+            step.x[0], step.h
+        )
+        np.testing.assert_allclose(
+            [step.f(u), step.f_slope(u), step.potential(u)],
+            [u**3 - u, 3 * u**2 - 1, u**4 / 4 - u**2 / 2],
+            atol=1e-13,
+        )
+        step.memory["steps"] += 1
+        u += 1 / 16
+        return u
+
+    assert np.allclose(
+        chfdm.simulate(small(kappa=2, mobility=3, u0=0), scheme=check)["u"][:, -1, 1:-1], 1
+    )
+
+
+def test_any_edit_gives_a_new_file_and_a_comment_does_not():
+    def file_of(source, gain=1.0):
+        Path("mine.py").write_text(source)
+        Path("helper.py").write_text(f"GAIN = {gain}\ndef gain():\n    return GAIN\n")
+        script = (
+            "from chfdm_cli.config.own_scheme import scheme_from_file as read;"
+            "import sys; sys.dont_write_bytecode = True; sys.modules.pop('helper', 0);"
+            "digest = read('mine.py:mine').digest"
+        )
+        exec(script, namespace := {})
+        return namespace["digest"]
+
+    edits = [
+        ("SHIFT, TABLE = 0.0", "SHIFT, TABLE = 0.1"),
+        ("np.zeros", "np.ones"),
+        ("power = 2", "power = 3"),
+    ]
+    edits += [("make(1.0)", "make(2.0)"), ("bias=0.0", "bias=1.0"), ("u + kick", "u - kick")]
+    edits += [("1 / (1 +", "2 / (1 +"), ("lam: lam,", "lam: -lam,")]
+    files = {
+        file_of(SOURCE),
+        file_of(SOURCE, 2.0),
+        *(file_of(SOURCE.replace(*edit)) for edit in edits),
+    }
+    assert len(files) == 2 + len(edits)
+    assert file_of("# a remark\n\nUNUSED = 1\n" + SOURCE) == file_of(SOURCE)
+
+
+def test_partials_and_callable_objects_count_their_state():
+    class Damped:
+        def __init__(self, rate):
+            self.rate = rate
+
+        def __call__(self, u, kick, step, rate=None):
+            return (rate or self.rate) * u + kick
+
+    schemes = [Damped(1), Damped(2), *(functools.partial(Damped(1), rate=rate) for rate in (3, 4))]
+    assert len({own_scheme(scheme).digest for scheme in schemes}) == 4
+    assert own_scheme(Damped(1)).digest == own_scheme(Damped(1)).digest
+    lock = threading.Lock()
+    with pytest.raises(chfdm.InputError, match="uses lock.*cannot tell"):
+        own_scheme(lambda u, kick, step: lock and u)
+
+
+def test_the_command_reuses_its_samples_and_a_result_never_runs_the_code():
+    Path("mine.py").write_text(SOURCE + "open('ran', 'w')")
+    Path("helper.py").write_text("def gain():\n    return 1\n")
+    arguments = ["simulate", write_config(), "--scheme-from", "mine.py:mine", "--no-plot"]
+    assert "already stored" not in start(*arguments).communicate()[0]
+    assert "40 were already stored" in start(*arguments).communicate()[0]
+    Path("ran").unlink()
+    (result,) = Path("outputs").rglob("*.h5")
+    assert "--scheme-from" in refusal("simulate", result, "--samples", 50)
+    assert chfdm.open_result(result).config.scheme == "own:mine" and not Path("ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("body", "status", "expected"),
+    [
+        ("return u[:, 1:]", 1, ", 6). It must return the next u"),
+        ("u += kick", 1, "returned NoneType"),
+        ("return u + 0j", 1, "complex128"),
+        ("return u / 0", 1, "returned NaN or infinity"),
+        (
+            "return step.nothing",
+            1,
+            "AttributeError: 'Step' object has no attribute 'nothing' (bad.py, line 2)",
+        ),
+        ("return (", 2, "SyntaxError"),
+        ("pass\ndel bad", 2, "has no function bad"),
+        ("pass\ndef bad(u): pass", 2, "bad(u, kick, step)"),
+    ],
+)
+def test_a_faulty_scheme_gets_a_clear_error(body, status, expected):
+    Path("bad.py").write_text(f"def bad(u, kick, step):\n    {body}\n")
+    assert expected in refusal(
+        "simulate", write_config(), "--scheme-from", "bad.py:bad", status=status
+    )
+
+
+def test_the_tutorial_runs_as_written():
+    page = (ROOT / "docs" / "schemes.md").read_text()
+    Path("tamed.py").write_text(re.findall(r"```python\n(.*?)```", page, re.S)[0])
+    write_config()
+    for line in re.findall(r"^chfdm (.*)", page, re.M):
+        runs = run_json(*line.split(), "--no-plot")["runs"]
+        assert [run["settings"]["scheme"] for run in runs] == [
+            "backward-euler",
+            "exponential",
+            "tamed",
+        ]
+    with pytest.warns(chfdm.ChfdmWarning, match="with scheme = linearly_implicit, "):
+        sweep = chfdm.strong_order(
+            small(), axis="time", vary={"scheme": [linearly_implicit, "semi-implicit"]}
+        )
+    own, built_in = (run["time"] for run in sweep.summary["runs"])
+    assert own["order"] == pytest.approx(built_in["order"]) and own["theory"] is None

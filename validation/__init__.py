@@ -1,0 +1,1 @@
+"""Published problems, solved and held against their answers. `make validate` runs them."""

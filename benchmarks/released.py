@@ -28,7 +28,8 @@ def main() -> None:
         print("  Skipped: it needs the git history.")
         return
     with tempfile.TemporaryDirectory() as folder:
-        tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
         versions = {"now": {"PYTHONPATH": str(_ROOT)}, "then": {"PYTHONPATH": folder}}
         _solver(versions)
         _compare("the very first simulate", {k: partial(_first, v) for k, v in versions.items()}, 1)

@@ -5,6 +5,7 @@ processor allows. Operations are plain IEEE arithmetic, never reordered, so a la
 neither on the other lanes nor on the width.
 """
 
+import hashlib
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -24,8 +25,21 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
-kernel: Callable[[Any], Any] = njit(**_OPTIONS)
-inlined: Callable[[Any], Any] = njit(forceinline=True, **_OPTIONS)
+
+
+def kernel(function: Any, **options: bool) -> Any:
+    # The linker joins functions of one name, also across cached runs. So each variant that a
+    # factory makes gets a name of its own, from the flags and the kernels that it closes over.
+    held = [cell.cell_contents for cell in function.__closure__ or ()]
+    if names := [getattr(value, "__qualname__", None) or repr(value) for value in held]:
+        names += [getattr(value, "__module__", "") for value in held]
+        function.__qualname__ += "_" + hashlib.sha256(repr(names).encode()).hexdigest()[:16]
+    return njit(**_OPTIONS, **options)(function)
+
+
+def inlined(function: Any) -> Any:
+    return kernel(function, forceinline=True)
+
 
 _ELEMENTS = {
     types.float64: ir.DoubleType(),

@@ -1,6 +1,7 @@
 """What a stepper asks of the code that takes its steps."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from chfdm_cli.arrays import Floats
@@ -34,6 +35,13 @@ class Engine(ABC):
     @abstractmethod
     def state(self) -> Floats:
         """(own points…, sample)."""
+
+    @abstractmethod
+    def carried(self) -> dict[str, Floats] | None:
+        """All that the next step depends on, or None if plain arrays cannot hold it."""
+
+    @abstractmethod
+    def resume(self, carried: Mapping[str, Floats]) -> None: ...
 
     @abstractmethod
     def advance(

@@ -11,6 +11,12 @@ _KERNELS = {
     "draw": ("kernels.philox", [_4D, "uint64[::1]", "UniTuple(int64, 2)", "int64", "int64"]),
     "coarsen": ("kernels.sheet", [_4D, _4D, _3D, "int64", "int64", "int64"]),
     "project": ("kernels.sheet", [_4D, _2D, _1D]),
+    "add_laplacian": ("modal.kernels.stencil", [_3D, _3D, "float64", "float64", "boolean"]),
+    "transform": (
+        "modal.kernels.fourier",
+        [_1D, _1D, _3D, "int64[::1]", "int64[:, ::1]", _2D, _2D, "int64[:, ::1]"]
+        + ["UniTuple(UniTuple(int64, 3), 3)", "boolean"],
+    ),
     "advance": (
         "banded.kernels.step",
         [_2D, _2D, _3D, _2D, _4D, _2D, _1D, _3D]

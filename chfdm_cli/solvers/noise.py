@@ -74,11 +74,11 @@ class Sheet:
         return self.problem.initial(grid, **draws)
 
     def chunks(
-        self, samples: Integers, steps: int | None = None, even_unused: bool = False
+        self, samples: Integers, steps: int | None = None, start: int = 0, even_unused: bool = False
     ) -> Iterator[Floats]:
-        """Chunks of normals (step, block, cell, lane) up to `steps`. Each overwrites the last.
+        """Chunks of normals (step, block, cell, lane) from `start` to `steps`.
 
-        Where σ = 0 they are zeros, unless they are wanted `even_unused`.
+        Each overwrites the last. Where σ = 0 they are zeros, unless they are wanted `even_unused`.
         """
         steps = self.grid.m if steps is None else steps
         length = chunk_steps(self.grid, len(samples))
@@ -86,7 +86,7 @@ class Sheet:
         buffer = self._buffer(min(length, steps), cells, len(samples))
         if not (drawn := even_unused or not self.problem.is_noiseless):
             buffer.fill(0)
-        for first_step in range(0, steps, length):
+        for first_step in range(start, steps, length):
             stop_if_cancelled()
             normals = buffer[: steps - first_step]
             if drawn:

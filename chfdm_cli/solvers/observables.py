@@ -1,13 +1,13 @@
 """Evaluates observables on many states at once."""
 
 from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.expressions.tree import VARIABLE, Expression, Node, Term
 from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.modes import to_modes
 from chfdm_cli.problem.potential import potential_tree, potential_values
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.simd.coefficients import coefficient
@@ -55,8 +55,7 @@ class Observer:
         else:
             bulk = coefficient(self._potential)(u)
         if grid.method.spectral:
-            modes = reduce(grid.boundary.to_modes, grid.axes, u)
-            gradient = self._total(-grid.eigenvalues * modes**2)
+            gradient = self._total(-grid.eigenvalues * to_modes(grid, u) ** 2)
         else:
             rises = (grid.boundary.rises(u, axis) for axis in grid.axes)
             gradient = np.sum([self._total(rise**2) for rise in rises], axis=0) / grid.h**2

@@ -1,6 +1,7 @@
 """A group of samples on one grid, advanced by whichever engine suits its method."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.errors import InputError
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
-from chfdm_cli.simd.blocks import LANES, aligned_zeros, width_for
+from chfdm_cli.simd.blocks import aligned_zeros, width_for
 from chfdm_cli.solvers.banded.engine import Banded
 from chfdm_cli.solvers.engine import Engine, Failure
 from chfdm_cli.solvers.failures import StepError, explanation, runaway, warn_of_range_end
@@ -26,8 +27,7 @@ def engine_for(grid: Grid) -> type[Engine]:
 
 def block_width(problem: Problem, grid: Grid, samples: int) -> int:
     """The multiple to which a group of this many samples is padded."""
-    uses_matrices = engine_for(grid) is Modal or problem.noise.by_mode  # their bits hang on it
-    return layout_width(grid, LANES if uses_matrices else samples)
+    return layout_width(grid, samples)
 
 
 def layout_width(grid: Grid, lanes: int) -> int:
@@ -62,6 +62,15 @@ class Stepper:
     def state(self) -> Floats:
         """(own points…, sample)."""
         return self._engine.state
+
+    def carried(self) -> dict[str, Floats] | None:
+        """All that the next step depends on, or None if plain arrays cannot hold it."""
+        return self._engine.carried()
+
+    def resume(self, step: int, carried: Mapping[str, Floats]) -> None:
+        """Go on from where a stepper of the same samples was after `step` steps."""
+        self.step = step
+        self._engine.resume(carried)
 
     def shift_noise(self, direction: Floats, amounts: Floats) -> None:
         """From now on, add each sample's multiple of `direction` (step, cell) to its normals."""

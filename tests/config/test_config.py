@@ -248,7 +248,7 @@ def test_defaults_are_those_of_the_example():
         key: yaml.safe_load(example_text())[key]
         for key in ("n", "tau", "T", "sigma", "u0", "samples")
     }
-    counts = {"strong_order.samples": 1024, "density.samples": 2048}
+    counts = {"strong_order.samples": 1024, "weak_order.samples": 2048, "density.samples": 2048}
     assert chfdm.load_config(required, counts) == example()
     assert chfdm.load_config(required).density.samples == 10_000
 

@@ -91,3 +91,22 @@ def test_a_new_sigma_compiles_only_itself():
     assert answer(launch(SIMULATE % "2 + 0.4321*cos(u)", "cache")) == 3
     after = {path: path.stat().st_mtime_ns for path in Path("cache").rglob("*.nbc")}
     assert len(after.items() - before.items()) == 1
+
+
+def test_kernels_compiled_in_separate_runs_stay_apart():
+    """The linker joins functions of one name, and numba's numbering starts again in each run."""
+    code = """
+import chfdm_cli as chfdm
+for boundary in %r:
+    changes = {"boundary": boundary, "scheme": "semi-implicit", "n": 5, "u0": "x"}
+    config = chfdm.load_config(None, changes)
+    total = chfdm.solve(config, [[[0.01] * 5] * 256] * 3)[0, -1, 0]
+print(total)
+"""
+    answer(launch(code % ["neumann"], "cache"))  # so that both runs find f and σ compiled
+    for path in Path("cache").glob("*/*.py"):
+        if "advance" in path.read_text():
+            shutil.rmtree(path.parent)
+    alone = [answer(launch(code % [name], "cache")) for name in ("neumann", "periodic")]
+    assert alone[0] != alone[1]
+    assert answer(launch(code % ["neumann", "periodic"], "cache")) == alone[1]

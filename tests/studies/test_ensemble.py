@@ -111,7 +111,7 @@ def test_heavy_tails_mark_the_means_that_they_spoil():
     assert invoke("table", result.path).stdout.count("]?") == 1
 
 
-def test_a_handful_of_samples_has_its_intervals_marked():
+def test_a_handful_of_samples_has_no_intervals():
     result = chfdm.simulate(small(samples=16))
-    assert not result.summary["mean_reliable"]
-    assert invoke("table", result.path).stdout.count("]?") == 7
+    assert result.summary["mean_ci"] is None and not result["u_mean_reliable"][-1, 1:-1].any()
+    assert "[" not in invoke("table", result.path).stdout

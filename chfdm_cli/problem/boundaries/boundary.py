@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -50,6 +50,14 @@ class Boundary(ABC):
 
     @abstractmethod
     def from_modes(self, amplitudes: Floats, axis: int) -> Floats: ...
+
+    @abstractmethod
+    def fourier_form(self, n: int) -> tuple[int, Integers, Integers, Any]:
+        """`to_modes` as a plain Fourier transform: (length, places, frequencies, factors).
+
+        The unknowns take their places in a sequence of that length, which is zero elsewhere. Each
+        amplitude is the real part of its factor times that sequence's term at its frequency.
+        """
 
     def neighbours(self, values: Floats, axis: int) -> tuple[Floats, Floats]:
         """The values below and above each face."""

@@ -1,6 +1,7 @@
 """u = Δu = 0 at both ends. The unknowns are the interior nodes, and the modes are sines."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -27,3 +28,6 @@ class Dirichlet(Boundary):
 
     def from_modes(self, amplitudes: Floats, axis: int) -> Floats:
         return self.to_modes(amplitudes, axis)
+
+    def fourier_form(self, n: int) -> tuple[int, Integers, Integers, Any]:
+        return 2 * n, np.arange(1, n), np.arange(1, n), np.full(n - 1, 1j * np.sqrt(2 / n))

@@ -1,6 +1,7 @@
 """No flux of u or μ. The unknowns are the cell centres, and the modes are cosines."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -32,3 +33,9 @@ class Neumann(Boundary):
         from scipy.fft import idct
 
         return np.asarray(idct(amplitudes, norm="ortho", axis=axis))
+
+    def fourier_form(self, n: int) -> tuple[int, Integers, Integers, Any]:
+        """Makhoul's: the even unknowns in order, then the odd ones backwards."""
+        k = np.arange(n)
+        factors = np.sqrt((1 + (k > 0)) / n) * np.exp(-0.5j * np.pi * k / n)
+        return n, np.where(k % 2, n - 1 - k // 2, k // 2), k, factors

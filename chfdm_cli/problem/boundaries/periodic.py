@@ -4,9 +4,7 @@ The modes are 1, then the cosine and the sine of each j. For an even n the last 
 j = n/2, whose cosine vanishes at the centres.
 """
 
-import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -33,30 +31,18 @@ class Periodic(Boundary):
         return (np.arange(n) + 1) // 2
 
     def to_modes(self, values: Floats, axis: int) -> Floats:
-        from scipy.fft import ihfft
-
-        n = values.shape[axis]
-        spectrum = ihfft(np.moveaxis(values, axis, -1), norm="ortho")
-        spectrum *= _factors(n)
-        amplitudes: Floats = spectrum.view(np.float64)[..., 1 : n + 1]
+        _, _, frequencies, factors = self.fourier_form(values.shape[axis])
+        spectrum = np.fft.rfft(np.moveaxis(values, axis, -1))
+        amplitudes: Floats = (factors * spectrum[..., frequencies]).real
         return np.moveaxis(amplitudes, -1, axis)
 
     def from_modes(self, amplitudes: Floats, axis: int) -> Floats:
-        from scipy.fft import hfft
+        n, _, _, factors = self.fourier_form(amplitudes.shape[axis])
+        terms = factors * np.moveaxis(amplitudes, axis, -1)
+        spectrum = np.add.reduceat(terms, [0, *range(1, n, 2)], axis=-1)  # by frequency
+        return np.moveaxis(np.fft.fft(spectrum, n).real, -1, axis)
 
-        along, n = np.moveaxis(amplitudes, axis, -1), amplitudes.shape[axis]
-        spectrum = np.zeros((*along.shape[:-1], n // 2 + 1), complex)
-        spectrum.view(np.float64)[..., 1 : n + 1] = along
-        spectrum *= 1 / _factors(n)
-        values: Floats = hfft(spectrum, n, norm="ortho", overwrite_x=True)
-        return np.moveaxis(values, -1, axis)
-
-
-@lru_cache(maxsize=16)
-def _factors(n: int) -> Any:
-    """They move the origin by half a cell, and put the two real terms beside the others."""
-    factors = math.sqrt(2) * np.exp(1j * math.pi / n * np.arange(n // 2 + 1))
-    factors[0] = 1j
-    if n % 2 == 0:
-        factors[-1] = 1
-    return factors
+    def fourier_form(self, n: int) -> tuple[int, Integers, Integers, Any]:
+        k, j = np.arange(n), self.mode_numbers(n)
+        is_sine, is_paired = (2 * j == n) | ((k % 2 == 0) & (k > 0)), (j > 0) & (2 * j < n)
+        return n, k, j, np.sqrt((1 + is_paired) / n) * np.exp(-1j * np.pi * j / n) * 1j**is_sine

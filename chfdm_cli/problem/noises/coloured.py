@@ -10,8 +10,8 @@ from chfdm_cli.arrays import Floats, trailing
 from chfdm_cli.errors import InputError
 from chfdm_cli.expressions.tree import Expression
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.problem.modes import columns_from_modes, from_modes, to_modes
-from chfdm_cli.problem.noises.white import White
+from chfdm_cli.problem.modes import from_modes, to_modes
+from chfdm_cli.problem.noises.white import Synthesis, White
 
 _FAR_MODES = np.array([2.0**14, 2.0**16])
 
@@ -47,17 +47,17 @@ class Coloured(White):
     def used(self, grid: Grid) -> list[tuple[slice, ...]]:
         return [(slice(0, grid.boundary.noisy_modes(grid.n)),) * grid.dimension]
 
-    def spread(self, grid: Grid, normals: Floats) -> Floats:
+    def spread(self, grid: Grid, normals: Floats, synthesise: Synthesis | None = None) -> Floats:
         (used,), leading = self.used(grid), normals.shape[: -grid.dimension]
         amplitudes = np.zeros((*leading, *grid.shape))
         np.multiply(normals, self.sizes(grid)[used], out=trailing(amplitudes, *used))
-        return from_modes(grid, amplitudes)
+        return synthesise(amplitudes) if synthesise else from_modes(grid, amplitudes)
 
     def spread_transposed(self, grid: Grid, values: Floats) -> Floats:
         return trailing(self.sizes(grid) * to_modes(grid, values), *self.used(grid)[0])
 
-    def spread_columns(self, grid: Grid, normals: Floats) -> Floats:
-        return columns_from_modes(grid, normals[..., : grid.shape[0], :], self.sizes(grid))
+    def spread_columns(self, grid: Grid, normals: Floats, synthesise: Synthesis) -> Floats:
+        return synthesise(normals[..., : grid.shape[0], :] * self.sizes(grid)[:, None])
 
 
 @lru_cache(maxsize=32)

@@ -15,6 +15,8 @@ import numpy as np
 from chfdm_cli.arrays import Floats, trailing
 from chfdm_cli.problem.grid import Grid
 
+Synthesis = Callable[[Floats], Floats]
+
 
 @dataclass(frozen=True)
 class White:
@@ -47,13 +49,14 @@ class White:
     def scale(self, grid: Grid) -> float:
         return math.sqrt(grid.tau / grid.cell_volume)
 
-    def spread(self, grid: Grid, normals: Floats) -> Floats:
+    def spread(self, grid: Grid, normals: Floats, synthesise: Synthesis | None = None) -> Floats:
+        """`synthesise` is a quicker `from_modes`."""
         return normals
 
     def spread_transposed(self, grid: Grid, values: Floats) -> Floats:
         return values
 
-    def spread_columns(self, grid: Grid, normals: Floats) -> Floats:
+    def spread_columns(self, grid: Grid, normals: Floats, synthesise: Synthesis) -> Floats:
         """`spread` on a line, from (…, cell, sample). The result starts at `first_column`."""
         return normals
 
@@ -73,12 +76,19 @@ class White:
         """Views of the used cells of each sheet, in normals (…, sheet, cells…)."""
         return [trailing(normals, sheet, *used) for sheet, used in enumerate(self.used(grid))]
 
-    def kick(self, grid: Grid, u: Floats, normals: Floats, sigma: Callable[..., Any]) -> Floats:
+    def kick(
+        self,
+        grid: Grid,
+        u: Floats,
+        normals: Floats,
+        sigma: Callable[..., Any],
+        synthesise: Synthesis | None = None,
+    ) -> Floats:
         """`sigma` takes u, and x and y by name. It must return a new array."""
         parts = []
         for sheet, cells in enumerate(self.cells(grid, normals)):
             product = sigma(self.at_sites(grid, u, sheet), **self.sites(grid, sheet))
-            product *= self.spread(grid, cells)
+            product *= self.spread(grid, cells, synthesise)
             parts.append(self.gather(grid, product, sheet))
         kick: Floats = sum(parts[1:], parts[0])
         kick *= self.scale(grid)

@@ -1,7 +1,8 @@
 """Hands a group of samples to the compiled step."""
 
 import math
-from functools import lru_cache
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from chfdm_cli.simd.coefficients import coefficient
 from chfdm_cli.solvers.engine import Engine, Failure
 from chfdm_cli.solvers.entry_points import entry_point
 from chfdm_cli.solvers.kernels.constants import LAYERS, OLD, PLACE, RIGHT_SIDE
+from chfdm_cli.solvers.modal.transforms import Transforms
 
 
 class Banded(Engine):
@@ -47,6 +49,22 @@ class Banded(Engine):
     def state(self) -> Floats:
         return self._state
 
+    def carried(self) -> dict[str, Floats]:
+        return {"state": self._state.copy(), "last_b": self._last_b.copy()}
+
+    def resume(self, carried: Mapping[str, Floats]) -> None:
+        self._state[:], self._last_b[:] = carried["state"], carried["last_b"]
+
+    @cached_property
+    def _transforms(self) -> Transforms:
+        return Transforms(self._grid)
+
+    def _spread(self, normals: Floats) -> Floats:
+        noise = self._problem.noise
+        return noise.spread_columns(
+            self._grid, normals, lambda v: self._transforms.columns_from_modes(v)
+        )
+
     def advance(
         self, normals: Floats, first_step: int, shift: tuple[Floats, Floats] | None, history: Floats
     ) -> None:
@@ -54,14 +72,14 @@ class Banded(Engine):
         first_cell = noise.first_column(grid)
         direction, amounts = np.empty((len(normals), 0)), np.empty(0)
         if shift is not None:
-            direction = noise.spread_columns(grid, shift[0][..., None])[:, first_cell:, 0].copy()
+            direction = self._spread(shift[0].T)[first_cell:].T.copy()
             amounts = shift[1]
         step, block, failed_lanes, held = self._advance(
             self._state,
             self._last_b,
             self._work,
             self._pivots,
-            noise.spread_columns(grid, normals),
+            self._spread(normals),
             direction,
             amounts,
             history,

@@ -1,12 +1,9 @@
-"""Advances a group of samples in NumPy, with compiled f and σ.
-
-Its arrays are (block, lane, unknowns…). A product with a matrix then always has the same shape,
-so a sample's bits do not depend on the size of its group.
-"""
+"""Advances a group of samples in NumPy, as (sample, unknowns…), with compiled parts."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Mapping
 from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -20,20 +17,29 @@ from chfdm_cli.solvers.engine import Engine, Failure
 from chfdm_cli.solvers.modal.explicit import ExplicitStep
 from chfdm_cli.solvers.modal.implicit import ImplicitStep
 from chfdm_cli.solvers.modal.own import OwnStep
+from chfdm_cli.solvers.modal.transforms import Transforms
 
 _ARRAYS = 28  # of the state's size, in an implicit step
+
+
+class _Step(Protocol):
+    @property
+    def memory(self) -> dict[Any, Any]:
+        """What the next step needs beside u."""
+
+    def __call__(self, u: Floats, kick: Floats | None, t: float) -> Floats:
+        """The next u, which is NaN where it fails. Without noise there is no kick."""
 
 
 class Modal(Engine):
     def __init__(self, problem: Problem, grid: Grid, initial: Floats, width: int) -> None:
         self._problem, self._grid, scheme = problem, grid, grid.method.scheme
-        self._sigma = coefficient(problem.sigma.tree)
-        self._u = np.array(initial, order="C").reshape(-1, width, *grid.shape)
-        kind = ImplicitStep if scheme.implicit_share else ExplicitStep
-        # From u, the kick (None without noise) and t, to the next u. It is NaN where it fails.
-        self._step: Callable[[Floats, Floats | None, float], Floats] = (
-            OwnStep if isinstance(scheme, OwnScheme) else kind
-        )(problem, grid, self._u)
+        self._sigma, self._transforms = coefficient(problem.sigma.tree), Transforms(grid)
+        self._u = np.array(initial, order="C")
+        kind: Any = ImplicitStep if scheme.implicit_share else ExplicitStep
+        self._step: _Step = (OwnStep if isinstance(scheme, OwnScheme) else kind)(
+            problem, grid, self._transforms, self._u
+        )
 
     @classmethod
     def working_bytes(cls, grid: Grid, samples: int) -> float:
@@ -41,9 +47,24 @@ class Modal(Engine):
 
     @property
     def state(self) -> Floats:
-        state = np.zeros((*self._grid.own_shape, math.prod(self._u.shape[:2])))
+        state = np.zeros((*self._grid.own_shape, len(self._u)))
         self._write(state)
         return state
+
+    def carried(self) -> dict[str, Floats] | None:
+        memory = self._step.memory
+        if not all(isinstance(key, str) and _is_plain(value) for key, value in memory.items()):
+            return None
+        # The name keeps a number apart from an array of no dimensions.
+        kept = {f"{_kind(value)} {key}": np.array(value) for key, value in memory.items()}
+        return {"u": self._u.copy(), **kept}
+
+    def resume(self, carried: Mapping[str, Floats]) -> None:
+        self._u = np.array(carried["u"], order="C")
+        for name, value in carried.items():
+            kind, _, key = name.partition(" ")
+            if name != "u":
+                self._step.memory[key] = np.array(value) if kind == "array" else value.item()
 
     def advance(
         self, normals: Floats, first_step: int, shift: tuple[Floats, Floats] | None, history: Floats
@@ -63,18 +84,17 @@ class Modal(Engine):
     def _kick(self, slab: Floats, t: float, shift: tuple[Floats, Floats] | None) -> Floats | None:
         if self._problem.is_noiseless:
             return None
-        noise, (blocks, width) = self._problem.noise, self._u.shape[:2]
-        shape = noise.sheet_shape(self._grid)
-        normals = slab[:, : math.prod(shape)].swapaxes(1, 2)
-        if len(normals) < blocks:
-            normals = np.tile(normals, (blocks // len(normals), 1, 1))
+        noise, shape = self._problem.noise, self._problem.noise.sheet_shape(self._grid)
+        normals = slab[:, : math.prod(shape)].swapaxes(1, 2).reshape(-1, math.prod(shape))
+        if len(normals) < len(self._u):
+            normals = np.tile(normals, (len(self._u) // len(normals), 1))
         if shift is not None:
-            normals = normals + shift[1].reshape(blocks, width, 1) * shift[0]
-        sheets = normals.reshape(blocks, width, *shape)
-        return noise.kick(self._grid, self._u, sheets, partial(self._sigma, t=t))
+            normals = normals + shift[1][:, None] * shift[0]
+        sigma, sheets = partial(self._sigma, t=t), normals.reshape(-1, *shape)
+        return noise.kick(self._grid, self._u, sheets, sigma, self._transforms.from_modes)
 
     def _write(self, state: Floats) -> None:
-        self._grid.unknowns(np.moveaxis(state, -1, 0))[:] = self._u.reshape(-1, *self._grid.shape)
+        self._grid.unknowns(np.moveaxis(state, -1, 0))[:] = self._u
 
     def _failure(self, step: int, following: Floats, kick: Floats | None) -> Failure:
         def by_lane(values: Floats) -> Floats:
@@ -83,3 +103,14 @@ class Modal(Engine):
         lane = int(np.nan_to_num(np.abs(by_lane(following)).max(axis=1), nan=np.inf).argmax())
         kick_is_finite = kick is None or bool(np.isfinite(by_lane(kick)[lane]).all())
         return Failure(step, lane, by_lane(self._u)[lane], kick_is_finite)
+
+
+def _is_plain(value: Any) -> bool:
+    return (
+        type(value) in (bool, int, float, np.float64, np.ndarray)
+        and np.array(value).dtype.kind in "biufc"
+    )
+
+
+def _kind(value: Any) -> str:
+    return "array" if isinstance(value, np.ndarray) else "number"

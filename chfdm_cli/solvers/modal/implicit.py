@@ -1,29 +1,35 @@
 """A step with f implicit: U + τBμ(U) = b, where Crank–Nicolson has τ/2 and its own b.
 
-It minimises ½(U − b)·(τB)⁻¹(U − b) + Σ F(U) − (κ/2) U·AU by nonlinear conjugate gradients. The
-preconditioner is the Hessian with a constant f′, which the modes make diagonal. Each sample has its
-own step lengths, and is frozen once it has converged.
+Where freezing f contracts strongly, that is repeated. Any other sample minimises
+
+    ½(U − b)·(τB)⁻¹(U − b) + Σ F(U) − (κ/2) U·AU
+
+by nonlinear conjugate gradients. The preconditioner is the Hessian with a constant f′, which the
+modes make diagonal. Each sample has its own step lengths, and is frozen once it has converged.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from chfdm_cli.arrays import Floats
+from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.cancellation import stop_if_cancelled
 from chfdm_cli.problem.drift import drift_tree
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.problem.modes import from_modes, to_modes
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.simd.coefficients import coefficient
 from chfdm_cli.solvers.kernels.constants import TOLERANCE
+from chfdm_cli.solvers.modal.transforms import Transforms
 
 _ITERATIONS, _TRIALS = 5000, 80
-_FLAT = 0.1
+_CONTRACTION, _FLAT = 0.25, 0.1
 _LEAST_CONVEXITY = 1e-3  # relative to the preconditioner; below it, iterate to round-off
 
 
 class ImplicitStep:
-    def __init__(self, problem: Problem, grid: Grid, initial: Floats) -> None:
+    def __init__(
+        self, problem: Problem, grid: Grid, transforms: Transforms, initial: Floats
+    ) -> None:
+        self._to_modes, self._from_modes = transforms.to_modes, transforms.from_modes
         self._grid, self._f = grid, coefficient(drift_tree(problem), True)
         self._share, self._least_error = (
             grid.method.scheme.implicit_share,
@@ -35,17 +41,57 @@ class ImplicitStep:
         self._inertia = self._free / np.where(self._free, self._pull, 1)
         self._stiffness = self._inertia + self._surface
         self._softest = self._stiffness[self._free].min()
-        self._modes = to_modes(grid, initial)
-        self._f_modes = to_modes(grid, self._f(initial))
+        self._resolvent = 1 / (1 + self._pull * self._surface)
+        self._response = self._pull * self._resolvent  # of u to f
+        self.memory = {"modes": self._to_modes(initial)}
 
     def __call__(self, u: Floats, kick: Floats | None, t: float) -> Floats:
-        grid, modes = self._grid, self._modes
-        b = modes if kick is None else modes + to_modes(grid, kick)
+        old = self.memory["modes"]
+        b = old.copy() if kick is None else old + self._to_modes(kick)
         if self._share < 1:
-            b = b - (1 / self._share - 1) * self._pull * (self._f_modes + self._surface * modes)
-        modes = np.where(self._free, modes, b)
+            b -= (
+                (1 / self._share - 1)
+                * self._pull
+                * (self._to_modes(self._f(u)) + self._surface * old)
+            )
+        new, modes, unsolved = self._contract(u, b)
+        if len(unsolved):
+            new[unsolved], modes[unsolved] = self._descend(u[unsolved], old[unsolved], b[unsolved])
+        self.memory["modes"] = modes
+        return new
+
+    def _contract(self, u: Floats, b: Floats) -> tuple[Floats, Floats, Integers]:
+        """Return u, its modes, and the samples for which this does not converge quickly."""
+        found, found_modes, base = np.empty_like(u), np.empty_like(b), self._resolvent * b
+        f, slope = self._f.with_slope(u)
+        bound = self._response.max() * self._norm(slope)
+        samples, failed, previous = np.arange(len(u)), [], np.full(len(u), np.inf)
+        hopeless, done = ~(bound < _CONTRACTION), np.zeros(len(u), dtype=bool)
+        while True:
+            failed.append(samples[hopeless])
+            if (leaving := hopeless | done).all():
+                return found, found_modes, np.concatenate(failed)
+            if leaving.any():
+                samples, u, f, base, bound, previous = (
+                    part[~leaving] for part in (samples, u, f, base, bound, previous)
+                )
+            modes = self._to_modes(f)
+            modes *= -self._response
+            modes += base
+            new = self._from_modes(modes)
+            change = self._norm(new - u)
+            rate = np.maximum(bound, change / previous)
+            done = (previous < np.inf) & (
+                2 * rate * change <= TOLERANCE * self._norm(new) + self._least_error
+            )
+            hopeless = ~done & ~(rate < _CONTRACTION)
+            found[samples[done]], found_modes[samples[done]] = new[done], modes[done]
+            u, f, previous = new, self._f(new), np.maximum(change, 1e-300)
+
+    def _descend(self, u: Floats, old: Floats, b: Floats) -> tuple[Floats, Floats]:
+        grid, modes = self._grid, np.where(self._free, old, b)
         if not self._free.all():
-            u = u + self._total(modes - self._modes) / np.sqrt(self._free.size)
+            u = u + self._total(modes - old) / np.sqrt(self._free.size)
         f, slope = self._f.with_slope(u)
         floor = self._least_error + 4e-16 * self._largest(np.abs(b)) / np.sqrt(self._free.size)
         unsolved = np.ones_like(floor, dtype=bool)
@@ -53,7 +99,7 @@ class ImplicitStep:
         last_product = np.full_like(floor, np.inf)
         for _ in range(_ITERATIONS):
             stop_if_cancelled()
-            f_modes = to_modes(grid, f)
+            f_modes = self._to_modes(f)
             gradient = self._inertia * (modes - b) + self._surface * modes + f_modes
             least, most = -self._largest(-slope), self._largest(slope)
             typical = np.maximum((least + most) / 2, -self._softest / 2)
@@ -77,8 +123,7 @@ class ImplicitStep:
             last_update, last_product = update, product
             length, u, f, slope = self._search(u, f, slope, direction, gradient, unsolved)
             modes = modes + length * direction
-        self._modes, self._f_modes = modes, f_modes
-        return np.where(unsolved | ~np.isfinite(size), np.nan, from_modes(grid, modes))
+        return np.where(unsolved | ~np.isfinite(size), np.nan, self._from_modes(modes)), modes
 
     def _search(
         self,
@@ -90,7 +135,7 @@ class ImplicitStep:
         active: NDArray[np.bool_],
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """A length along `direction` at which the energy is nearly flat, with u, f and f′ there."""
-        along = from_modes(self._grid, direction)
+        along = self._from_modes(direction)
         fall = -self._total(gradient * direction)
         stiffness = self._total(self._stiffness * direction**2)
         curvature = stiffness + self._total(slope * along**2)
@@ -112,6 +157,10 @@ class ImplicitStep:
 
     def _total(self, values: Floats) -> Floats:
         return np.asarray(np.ascontiguousarray(values).sum(axis=self._grid.axes, keepdims=True))
+
+    def _norm(self, values: Floats) -> Floats:
+        """The largest entry of each sample."""
+        return np.asarray(np.abs(values).reshape(len(values), -1).max(axis=1))
 
     def _largest(self, values: Floats) -> Floats:
         return np.asarray(values.max(axis=self._grid.axes, keepdims=True))

@@ -12,19 +12,18 @@ from chfdm_cli.arrays import Floats
 from chfdm_cli.errors import RunError
 from chfdm_cli.problem.drift import drift_tree
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.problem.modes import filtered
 from chfdm_cli.problem.potential import potential_values
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.problem.schemes import OwnScheme
-from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.coefficients import coefficient
+from chfdm_cli.solvers.modal.transforms import Transforms
 
 
 class Step:
     """Its public names are promised to users: docs/schemes.md describes them."""
 
-    def __init__(self, problem: Problem, grid: Grid) -> None:
-        self._problem, self._grid = problem, grid
+    def __init__(self, problem: Problem, grid: Grid, transforms: Transforms) -> None:
+        self._problem, self._grid, self._transforms = problem, grid, transforms
         self._f, self._eigenvalues = coefficient(drift_tree(problem), True), -grid.eigenvalues
         self.tau, self.t, self.h, self.x = grid.tau, 0.0, grid.h, grid.nodes[grid.inner]
         self.kappa, self.mobility = problem.kappa, problem.mobility
@@ -45,29 +44,28 @@ class Step:
         multiplier = np.asarray(g(self._eigenvalues.copy()), dtype=np.float64)
         if values.shape[-len(shape) :] != shape:
             raise ValueError(f"step.apply needs an array that ends in {shape}, not {values.shape}")
-        values, multiplier = np.broadcast_arrays(values, multiplier)
-        in_blocks = values.ndim == 2 and len(shape) == 1 and len(values) % LANES == 0
-        blocks = (-1, LANES, *shape) if in_blocks else values.shape  # as in modal/engine.py
-        found = filtered(self._grid, multiplier.reshape(blocks), values.reshape(blocks))
-        return found.reshape(values.shape)
+        return self._transforms.from_modes(multiplier * self._transforms.to_modes(values))
 
 
 class OwnStep:
-    def __init__(self, problem: Problem, grid: Grid, initial: Floats) -> None:
+    def __init__(
+        self, problem: Problem, grid: Grid, transforms: Transforms, initial: Floats
+    ) -> None:
         scheme = grid.method.scheme
         assert isinstance(scheme, OwnScheme) and scheme.function is not None
         self._name, self._function = scheme.name, scheme.function
-        self._step, self._shape = (
-            Step(problem, grid),
-            (len(initial) * initial.shape[1], *grid.shape),
-        )
+        self._step, self._shape = Step(problem, grid, transforms), initial.shape
+
+    @property
+    def memory(self) -> dict[Any, Any]:
+        return self._step.memory
 
     def __call__(self, u: Floats, kick: Floats | None, t: float) -> Floats:
         self._step.t = t
         # Copies, since the function may change its arguments or keep them in its memory.
         arguments = (np.zeros_like(u) if part is None else part.copy() for part in (u, kick))
         try:
-            answer = self._function(*(part.reshape(self._shape) for part in arguments), self._step)
+            answer = self._function(*arguments, self._step)
         except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
             own = [frame for frame in frames if "chfdm_cli" not in Path(frame.filename).parts]
@@ -85,4 +83,4 @@ class OwnStep:
                 f"the scheme {self._name} returned {found}. It must return the next u: an array "
                 f"of real numbers with u's shape, here {self._shape}."
             )
-        return np.array(answer, dtype=np.float64, order="C").reshape(u.shape)
+        return np.array(answer, dtype=np.float64, order="C")

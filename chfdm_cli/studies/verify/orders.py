@@ -11,9 +11,9 @@ from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.result import Result
 from chfdm_cli.statistics.gaussian import l1_between_normals
 from chfdm_cli.statistics.slopes import fitted_order, local_orders
+from chfdm_cli.studies.ladders import resolutions
 from chfdm_cli.studies.scales import linear_model, scales
 from chfdm_cli.studies.strong_order.diagnoses import too_coarse
-from chfdm_cli.studies.ladders import resolutions
 from chfdm_cli.studies.verify import rules
 from chfdm_cli.studies.verify.claims import Measurement, point
 from chfdm_cli.studies.verify.rules import FAIL, INCONCLUSIVE, PASS, Verdict

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+import chfdm_cli as chfdm
+from chfdm_cli.cancellation import own_threads
+from chfdm_cli.problem.modes import from_modes, to_modes
+from chfdm_cli.solvers.modal.transforms import Transforms
+from chfdm_cli.solvers.noise import Sheet
+from tests.support import BOUNDARIES, SCHEMES, member
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize("dimension", [1, 2])
+def test_the_compiled_transforms_are_scipys(boundary, dimension):
+    for n in (*range(2, 36), 64, 67, 200, *[134, 1024, 4095] * (dimension == 1)):
+        grid = member(n=n, boundary=boundary, dimension=dimension).grid
+        values = np.random.default_rng(n).normal(size=(19 if dimension == 1 else 2, *grid.shape))
+        transforms = Transforms(grid)
+        np.testing.assert_allclose(transforms.to_modes(values), to_modes(grid, values), atol=2e-14)
+        np.testing.assert_allclose(
+            transforms.from_modes(values), from_modes(grid, values), atol=2e-14
+        )
+
+
+def test_threads_change_no_bit():
+    grid = member(n=384, dimension=2).grid
+    values = np.random.default_rng(0).normal(size=(1, *grid.shape))
+    alone, token = Transforms(grid).to_modes(values), own_threads.set(3)
+    try:
+        assert np.array_equal(Transforms(grid).to_modes(values), alone)
+    finally:
+        own_threads.reset(token)
+
+
+def two_step(u, kick, step):
+    step.memory["count"] = step.memory.get("count", 0) + 1
+    last, step.memory["last"] = step.memory.get("last", u), u
+    return (u + last) / 2 + kick / step.memory["count"]
+
+
+@pytest.mark.parametrize("dimension", [1, 2])
+@pytest.mark.parametrize("scheme", [*SCHEMES, two_step])
+def test_a_stepper_resumes_to_the_same_bits(scheme, dimension):
+    config = chfdm.simulate(member(dimension=dimension), scheme=scheme, samples=3).config
+    sheet, lanes = Sheet(config.problem, 0, config.grid), np.arange(16)
+    whole, first, second = (sheet.stepper(lanes) for _ in range(3))
+    whole.advance(next(sheet.chunks(lanes)))
+    first.advance(next(sheet.chunks(lanes, 5)))
+    second.resume(5, first.carried())
+    second.advance(next(sheet.chunks(lanes, start=5)))
+    assert np.array_equal(second.state, whole.state)

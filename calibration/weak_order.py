@@ -73,6 +73,7 @@ CASES = [
             laws.TWO_MODES | {"weak_order.time": {"m": [8, 16, 32], "reference": 128}} | _MEAN,
             False,
         ),
+        ("Skewed", 1000, laws.SKEWED | _TIME | _MEAN, False),
         ("Heavy tail", 1000, laws.HEAVY_TAIL | _TIME | _MEAN, False),
     )
 ]

@@ -59,21 +59,21 @@ def working_bytes(grids: Sequence[Grid], solves: int = 1) -> float:
 
 
 def seconds_per_step(config: Config, grid: Grid, trial: float = 0.15) -> float:
-    """For one sample, noise included. It is measured now, on one thread."""
+    """For one sample, noise included. It is measured now, in this thread's own processor time."""
     sheet = Sheet(config.problem, config.seed, grid, pilot=True)
     lanes = np.arange(group_size(grid))
     next(sheet.chunks(lanes, 1))
     sheet.stepper(lanes)  # these two compile
-    steps, start = 0, time.perf_counter()
+    steps, start = 0, time.thread_time()
     with suppress(StepError):  # the run itself will report it
-        while time.perf_counter() - start < trial:
+        while time.thread_time() - start < trial:
             stepper = sheet.stepper(lanes)
             for normals in sheet.chunks(lanes):
                 steps += len(normals)
                 stepper.advance(normals)
-                if time.perf_counter() - start > trial:
+                if time.thread_time() - start > trial:
                     break
-    return (time.perf_counter() - start) / (steps * len(lanes))
+    return (time.thread_time() - start) / (steps * len(lanes))
 
 
 @dataclass(frozen=True)

@@ -248,8 +248,8 @@ def test_defaults_are_those_of_the_example():
         key: yaml.safe_load(example_text())[key]
         for key in ("n", "tau", "T", "sigma", "u0", "samples")
     }
-    counts = {"strong_order.samples": 1024, "weak_order.samples": 2048, "density.samples": 2048}
-    assert chfdm.load_config(required, counts) == example()
+    counts = {"strong_order.samples": 1024, "density.samples": 2048}
+    assert chfdm.load_config(required, counts) == example(weak_order=None)
     assert chfdm.load_config(required).density.samples == 10_000
 
 

@@ -1,4 +1,5 @@
 import functools
+import json
 import re
 import threading
 from pathlib import Path
@@ -8,7 +9,8 @@ import pytest
 
 import chfdm_cli as chfdm
 from chfdm_cli.config.own_scheme import own_scheme
-from tests.support import ROOT, member, refusal, run_json, small, start, write_config
+from tests.runner.test_cluster import cluster  # noqa: F401
+from tests.support import ROOT, contents, member, refusal, run_json, small, start, write_config
 
 SOURCE = """
 import numpy as np
@@ -167,3 +169,20 @@ def test_the_tutorial_runs_as_written():
         )
     own, built_in = (run["time"] for run in sweep.summary["runs"])
     assert own["order"] == pytest.approx(built_in["order"]) and own["theory"] is None
+
+
+def test_a_cluster_gets_the_function_and_its_helper_with_each_batch(cluster):  # noqa: F811
+    cluster.add_worker()
+    Path("mine.py").write_text(SOURCE)
+    config = write_config(
+        boundary="periodic", noise="coloured", spectrum="1/j", observables={"e": "energy"}
+    )
+    arguments = ["simulate", config, "--scheme-from", "mine.py:mine", "--json", "--no-plot"]
+    for gain in ("1", "0.25"):  # the worker must not keep the first
+        Path("helper.py").write_text(f"def gain():\n    return {gain}\n")
+        runs = [
+            start(*arguments, *where)
+            for where in (["--scheduler", cluster.address], ["-o", "threads"])
+        ]
+        remote, local = (json.loads(run.communicate()[0])["file"] for run in runs)
+        assert contents(remote) == contents(local)

@@ -31,8 +31,10 @@ strong_order:
   # space: {n: [4, 8, 16, 32, 64], reference: 512}        # at the tau above
   # time: {m: [16, 32, 64, 128, 256], reference: 8192}    # at the n above
 
-weak_order:
-  samples: 2048
+weak_order:               # weak errors are small, so they need many samples
+  samples: 8192
+  space: {n: [4, 8, 16, 32], reference: 128}
+  time: {m: [32, 64, 128, 256], reference: 4096}
 
 density:
   x: length/2

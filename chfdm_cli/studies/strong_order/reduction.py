@@ -114,7 +114,7 @@ def reduce_ladder(
     coarse = (
         None not in (theory, headline["order"])
         and headline["order"] < _SLOW * theory
-        and too_coarse(config, axis, grids[:-1], _SLOW * theory, headline["order"])
+        and too_coarse(config, axis, grids[:-1], _SLOW * theory, (headline["ci"] or [0, None])[1])
     )
     summary = {
         **headline,

@@ -14,7 +14,7 @@ from chfdm_cli.config.schema import Axis
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.statistics.bootstrap import Bootstrap
-from chfdm_cli.statistics.means import MeanEstimate, estimate_mean
+from chfdm_cli.statistics.means import MeanEstimate, estimate_mean, heaviness
 from chfdm_cli.statistics.moments import RunningMoments, slices
 from chfdm_cli.statistics.rectified import hull
 from chfdm_cli.statistics.slopes import fitted_order
@@ -22,6 +22,7 @@ from chfdm_cli.studies.base import FEWEST_SAMPLES
 from chfdm_cli.studies.ladders import fits_successive, resolutions
 
 _ROUND_OFF = 1e-11  # relative to the observable's size
+_MOST_HEAVINESS = 0.5  # half a plain mean's: a run that has missed a rare path looks lighter
 _VISIBLE, _CLEAR = 3.0, 5.0  # in standard errors; between them, luck may have lifted an error
 
 
@@ -30,15 +31,17 @@ def reduce_ladder(
 ) -> tuple[dict[str, Any], list[str]]:
     """One axis's summary and warnings. `values` is (sample, level), with the reference last."""
     sizes = resolutions(axis, grids[:-1])
-    own = estimate_mean(RunningMoments(slices(values, count)))
-    round_off = _ROUND_OFF * float(np.hypot(own.mean, own.std)[-1])
-
-    def estimate(change: Callable[[Floats], Floats]) -> MeanEstimate:
-        return estimate_mean(RunningMoments(map(change, slices(values, count))), round_off)
-
-    errors, steps = estimate(_from_reference), estimate(_from_next)
-    # Noise at one level says that the others may have missed theirs.
-    reliable = bool(errors.reliable.all() and steps.reliable.all()) and count >= FEWEST_SAMPLES
+    moments = [
+        RunningMoments(map(change, slices(values, count)))
+        for change in (np.asarray, _from_reference, _from_next)
+    ]
+    round_off = _ROUND_OFF * float(np.hypot(moments[0].mean, moments[0].std)[-1])
+    own, errors, steps = (estimate_mean(one, round_off) for one in moments)
+    # A heavy tail at one level, or in the observable itself, says that the others may hide theirs.
+    reliable = count >= FEWEST_SAMPLES and not any(
+        np.any((heaviness(one) > _MOST_HEAVINESS) & (one.standard_error > round_off))
+        for one in moments
+    )
     successive = fits_successive(sizes)
     series, change = (steps, _from_next) if successive else (errors, _from_reference)
     strength = _strength(series, round_off)[: len(sizes) - successive]
@@ -68,10 +71,11 @@ def reduce_ladder(
         "reliable": reliable and clear >= 2,
         "fitted_to": "successive levels" if successive else "errors against the reference",
         "reference": {"n": grids[-1].n, "m": grids[-1].m, "mean": float(own.mean[-1])}
-        | own.entry(-1),
+        | own.entry(-1)
+        | {"reliable": reliable},
         "levels": levels,
     }
-    warnings = own.warnings(f"the {axis} reference's mean", -1) if count >= FEWEST_SAMPLES else []
+    warnings = []
     if count >= FEWEST_SAMPLES and not reliable:
         warnings.append(
             f"the intervals of all weak {axis} errors and their order are unreliable: the tails "
@@ -99,9 +103,10 @@ def _from_next(values: Floats) -> Floats:
 
 
 def _strength(estimate: MeanEstimate, round_off: float) -> Floats:
-    """Each mean's size, in standard errors."""
+    """Each mean's size, in standard errors; 0 if a long tail stretches its interval over zero."""
     noise = np.maximum(estimate.std / estimate.count**0.5, max(round_off, 1e-300))
-    return np.asarray(np.abs(estimate.mean) / noise)
+    clear_of_zero = np.sign(estimate.low) == np.sign(estimate.high)
+    return np.asarray(np.abs(estimate.mean) / noise * clear_of_zero)
 
 
 def _fitted_levels(strength: Floats, means: Floats) -> list[int]:

@@ -31,9 +31,18 @@ def with_fallbacks(settings: dict[str, Entry], fallbacks: list[Override]) -> dic
     """Add those of `fallbacks` that are required or are parameters, where they are missing."""
     wanted = {"n", "t", "sigma", "u0", "samples", "parameters"}
     wanted |= set() if settings.keys() & {"m", "tau"} else {"m", "tau"}
-    return _merge(
-        {key: item for key, item in _nested(fallbacks).items() if key in wanted}, settings
-    )
+    wanted |= {"spectrum"} if "noise" in settings else set()
+    missing = {key: item for key, item in _nested(fallbacks).items() if key in wanted}
+    merged, given = _merge(missing, settings), settings.get("parameters")
+    if (
+        given
+        and isinstance(given.content, dict)
+        and isinstance(every := merged["parameters"].content, dict)
+    ):
+        # One may use those above it: first those that only `vary` has, then the file's in order.
+        added = {name: item for name, item in every.items() if name not in given.content}
+        merged["parameters"] = replace(given, content=added | given.content)
+    return merged
 
 
 def _nested(overrides: list[Override]) -> dict[str, Entry]:
@@ -52,6 +61,9 @@ def _nested(overrides: list[Override]) -> dict[str, Entry]:
 
 def apply_overrides(settings: dict[str, Entry], overrides: list[Override]) -> dict[str, Entry]:
     changes = _nested(overrides)
+    # A key that is given one value is no longer varied.
+    pinned = [normal_key(key) for key, value in overrides if value.content is not None]
+    settings = _without_inner(settings, "vary", *pinned)
     # A new step size or count replaces the old one in either form. A new T keeps the step size.
     if "tau" in changes or "m" in changes:
         settings = _without(settings, "tau", "m")

@@ -10,11 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from chfdm_cli.config.user_code import Digest
 from chfdm_cli.errors import InputError
 from chfdm_cli.problem.schemes import OwnScheme, backward
 
+_COMPILED_FOR: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 _PICKLING = threading.Lock()  # cloudpickle's registry belongs to the whole process
 
 
@@ -60,7 +62,13 @@ def own_scheme(function: Callable[..., Any], name: str | None = None) -> OwnSche
         ) from None
     except ValueError:  # it has no signature to check
         pass
+    function = function.function if isinstance(function, _Portable) else function
     digest = Digest(function)
+    # numba keeps the globals that it was compiled with, which may not be those just hashed.
+    for compiled in reversed(digest.compiled):
+        if _COMPILED_FOR.get(compiled) != digest.text:
+            compiled.recompile()
+            _COMPILED_FOR[compiled] = digest.text
     portable = _Portable(function, frozenset(digest.modules))
     return OwnScheme(
         name, backward, banded=False, order=None, digest=digest.text, function=portable

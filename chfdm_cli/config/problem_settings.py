@@ -74,7 +74,7 @@ def refuse_undefined(top: Section, config: Config) -> None:
             )
             top.field(key, "").refuse(
                 f"{getattr(config, key)} is not finite at {place}, where the first step needs it. "
-                "Use an expression that is defined there"
+                "Use an expression that is defined there, and has no part that overflows"
             )
     try:
         problem.noise.check(grid)

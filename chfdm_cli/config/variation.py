@@ -44,7 +44,7 @@ def python_variations(vary: Any, scheme: Any) -> tuple[list[Override], list[OwnS
             own[id(value)] = replace(found, name=f"{found.name}_{twins + 1}") if twins else found
         return OWN_SCHEME + own[id(value)].name
 
-    if not isinstance(vary or {}, Mapping):
+    if not isinstance(vary, Mapping | None):
         raise InputError(f"vary is {vary!r:.60}. Give a mapping, such as {{'n': [16, 32]}}.")
     overrides = []
     for key, values in (vary or {}).items():
@@ -62,8 +62,9 @@ def python_variations(vary: Any, scheme: Any) -> tuple[list[Override], list[OwnS
 
 def with_own_schemes(config: Config, schemes: Sequence[OwnScheme]) -> Config:
     """One is the config's scheme. If that is varied, they join its values instead."""
-    if not schemes:
-        return config
+    if not schemes:  # any that it brings along may have been edited since
+        again = (own_scheme(old.function, old.name) for old in config._own_schemes if old.function)
+        return replace(config, _own_schemes=tuple(again))
     names = {scheme.name: OWN_SCHEME + scheme.name for scheme in schemes}
     config = replace(config, _own_schemes=tuple(schemes))
     key = next((key for key in config.vary if normal_key(key) == "scheme"), None)
@@ -85,15 +86,16 @@ def sweep_runs(config: Config) -> list[tuple[dict[str, Any], Config]]:
             "Vary fewer values, or split it."
         )
     shared: dict[str, Any] = {"vary": None}
-    if {*map(normal_key, config.vary)} & {*METHOD_KEYS} and config.compare_with is None:
-        shared["compare_with"] = {key: getattr(config, key) for key in METHOD_KEYS}
-        if config.scheme.startswith(OWN_SCHEME):
-            shared["compare_with"]["scheme"] = None
+    varied = {normal_key(key): values for key, values in config.vary.items()}
+    for key in varied.keys() & {*METHOD_KEYS} - {*(config.compare_with or ())}:
+        shared[f"compare_with.{key}"] = _shared_value(config, key, varied[key])
     runs = []
     for values in itertools.product(*config.vary.values()):
         overrides = [(key, from_python(value, "the sweep")) for key, value in shared.items()]
         for key, value in zip(config.vary, values, strict=True):
             entry = from_python(value, f"the sweep's value of {key}")
+            if normal_key(key) == "spectrum" and not _is_coloured(config, values):
+                continue
             overrides += [
                 (k, entry) for k in (SAMPLE_KEYS if normal_key(key) == "samples" else [key])
             ]
@@ -103,6 +105,19 @@ def sweep_runs(config: Config) -> list[tuple[dict[str, Any], Config]]:
         run.grid  # noqa: B018 (it refuses a scheme whose function is missing)
         runs.append((dict(zip(config.vary, map(_typed, values), strict=True)), run))
     return runs
+
+
+def _is_coloured(config: Config, values: Sequence[Any]) -> bool:
+    chosen = dict(zip(map(normal_key, config.vary), values, strict=True))
+    return "noise" not in chosen or str(chosen["noise"]).strip().lower().startswith("colo")
+
+
+def _shared_value(config: Config, key: str, values: list[Any]) -> Any:
+    """For the reference: the config's own, unless that is a user's scheme or could blow up."""
+    if key == "stabilisation":
+        return values[0]
+    own = getattr(config, key)
+    return "backward-euler" if own.startswith(OWN_SCHEME) else own
 
 
 def _typed(value: Any) -> Any:

@@ -61,9 +61,8 @@ class Problem:
         return self.sigma.tree.is_number and self.sigma.tree.value == 0
 
     @property
-    def keeps_mass(self) -> bool:
-        """Whether the drift does."""
-        return self.equation.conserved and not self.domain.boundary.walls
+    def is_random(self) -> bool:
+        return self.starts_at_random or not self.is_noiseless
 
     def mobilities(self, grid: Grid) -> Floats:
         """B, on each mode."""

@@ -12,7 +12,7 @@ from chfdm_cli.problem.problem import Problem
 from chfdm_cli.problem.schemes import OwnScheme
 from chfdm_cli.solvers.engine import Failure
 
-_RUNAWAY = 30  # times any size that the problem itself suggests
+_RUNAWAY, _OWN_RUNAWAY = 30, 1e8  # times any size that the problem itself suggests
 
 
 class StepError(RunError):
@@ -21,14 +21,17 @@ class StepError(RunError):
 
 def runaway(problem: Problem, grid: Grid, state: Floats, initial_size: float, steps: int) -> None:
     """Raise if an explicit scheme is blowing up, although it has not overflowed yet."""
-    if isinstance(grid.method.scheme, OwnScheme):
-        return
     peaks = np.abs(state).reshape(-1, state.shape[-1]).max(axis=0)
     if peaks.max() > _RUNAWAY * _natural_size(problem, initial_size):
         u = state[..., (lane := int(peaks.argmax()))].ravel()
         noise = np.abs(problem.sigma(0.0, x=grid.nodes, y=grid.nodes, t=0.0)).max()
-        unstable = is_unstable(problem, grid, float(drift_slope(problem, u).max()))
-        if unstable and not peaks[lane] < _RUNAWAY * noise * problem.noise.scale(grid):
+        size = max(_natural_size(problem, initial_size), noise * problem.noise.scale(grid))
+        if isinstance(grid.method.scheme, OwnScheme):  # nothing is known of its stability
+            blowing_up = peaks[lane] > _OWN_RUNAWAY * size > 0
+        else:
+            slope = float(drift_slope(problem, u).max())
+            blowing_up = not peaks[lane] < _RUNAWAY * size and is_unstable(problem, grid, slope)
+        if blowing_up:
             raise Failure(steps - 1, lane, u)
 
 
@@ -40,10 +43,12 @@ def explanation(problem: Problem, grid: Grid, failure: Failure, initial_size: fl
             "sigma(u) overflows or is undefined there. Use a sigma that is finite for "
             "every real u, such as sqrt(abs(u)) for sqrt(u), and preferably bounded."
         )
+    if isinstance(scheme, OwnScheme) and is_huge:
+        return f"the scheme {scheme.name} blew up, and u reached {peak:.3g}. Use a smaller tau."
     if isinstance(scheme, OwnScheme):
         return (
             f"the scheme {scheme.name} returned NaN or infinity, from a u of size {peak:.3g}. "
-            "If it blew up, use a smaller tau. Otherwise look for a division by zero in it."
+            "Look for a division by zero in it, or use a smaller tau."
         )
     if scheme.implicit_share and (grid.method.spectral or grid.dimension > 1):
         return (

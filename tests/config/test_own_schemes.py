@@ -1,14 +1,16 @@
 import functools
 import json
 import re
+import sys
 import threading
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 
 import chfdm_cli as chfdm
-from chfdm_cli.config.own_scheme import own_scheme
+from chfdm_cli.config.own_scheme import own_scheme, scheme_from_file
 from tests.runner.test_cluster import cluster  # noqa: F401
 from tests.support import ROOT, contents, member, refusal, run_json, small, start, write_config
 
@@ -31,6 +33,11 @@ def make(weight):
 
 mine = make(1.0)
 """
+
+
+@pytest.fixture(autouse=True)
+def own_import_path(monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path])
 
 
 def linearly_implicit(u, kick, step):
@@ -72,18 +79,14 @@ def test_step_holds_what_is_promised_and_its_memory_lasts():
     )
 
 
-def test_any_edit_gives_a_new_file_and_a_comment_does_not():
+def test_any_edit_gives_a_new_file_and_a_comment_does_not(monkeypatch):
     def file_of(source, gain=1.0):
         Path("mine.py").write_text(source)
         Path("helper.py").write_text(f"GAIN = {gain}\ndef gain():\n    return GAIN\n")
-        script = (
-            "from chfdm_cli.config.own_scheme import scheme_from_file as read;"
-            "import sys; sys.dont_write_bytecode = True; sys.modules.pop('helper', 0);"
-            "digest = read('mine.py:mine').digest"
-        )
-        exec(script, namespace := {})
-        return namespace["digest"]
+        sys.modules.pop("helper", None)
+        return scheme_from_file("mine.py:mine").digest
 
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
     edits = [
         ("SHIFT, TABLE = 0.0", "SHIFT, TABLE = 0.1"),
         ("np.zeros", "np.ones"),
@@ -186,3 +189,45 @@ def test_a_cluster_gets_the_function_and_its_helper_with_each_batch(cluster):  #
         ]
         remote, local = (json.loads(run.communicate()[0])["file"] for run in runs)
         assert contents(remote) == contents(local)
+
+
+INDIRECT = {
+    "a module as an argument": "def use(m): return m.C\ndef mine(u, k, s): return use(helper) * u",
+    "getattr": "def mine(u, k, s): return getattr(helper, 'C') * u",
+    "an import inside": "def mine(u, k, s):\n    from helper import C\n    return C * u",
+    "a wrapping partial": "def f(u, k, s, c): return c * u\n"
+    "mine = functools.update_wrapper(functools.partial(f, c=helper.C), f)\ndel mine.__wrapped__",
+    "single dispatch": "@functools.singledispatch\ndef g(u): pass\n"
+    "g.register(float, lambda u, c=helper.C: c)\ndef mine(u, k, s): return g(1.0) * u",
+    "an enum": "M = enum.Enum('M', {'A': helper.C}).A\ndef mine(u, k, s): return M.value * u",
+}
+
+
+@pytest.mark.parametrize("way", INDIRECT)
+def test_an_edit_is_seen_however_it_is_reached(monkeypatch, way):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    Path("mine.py").write_text("import enum, functools, helper\n" + INDIRECT[way])
+
+    def digest(value):
+        Path("helper.py").write_text(f"import threading\nLOCK = threading.Lock()\nC = {value}\n")
+        sys.modules.pop("helper", None)
+        return scheme_from_file("mine.py:mine").digest
+
+    assert digest(0.5) == digest(0.5) != digest(0.25)
+
+
+def test_a_global_that_changes_between_runs_changes_the_samples():
+    source = "@numba.njit\ndef scaled(u): return A * u\ndef mine(u, kick, step): return scaled(u)"
+    exec(source, space := {"numba": numba, "A": 1.0, "__name__": "notebook"})
+    first = chfdm.simulate(small(m=1), scheme=space["mine"])
+    space["A"] = 0.5
+    second = chfdm.simulate(first.config, samples=50)
+    assert second.computed == 50 and np.allclose(second["u"][:40], first["u"] / 2)
+
+
+def test_a_blow_up_short_of_overflow_is_reported():
+    def explicit(u, kick, step):
+        return u + kick - step.tau * step.apply(np.square, u)
+
+    with pytest.raises(chfdm.RunError, match="explicit blew up"):
+        chfdm.simulate(small(m=50, T=2), scheme=explicit)

@@ -27,7 +27,7 @@ _VISIBLE, _CLEAR = 3.0, 5.0  # in standard errors; between them, luck may have l
 
 
 def reduce_ladder(
-    axis: Axis, grids: Sequence[Grid], values: Rows, count: int
+    axis: Axis, grids: Sequence[Grid], values: Rows, count: int, is_random: bool
 ) -> tuple[dict[str, Any], list[str]]:
     """One axis's summary and warnings. `values` is (sample, level), with the reference last."""
     sizes = resolutions(axis, grids[:-1])
@@ -42,6 +42,8 @@ def reduce_ladder(
         np.any((heaviness(one) > _MOST_HEAVINESS) & (one.standard_error > round_off))
         for one in moments
     )
+    unmoved = is_random and count > 1 and not own.std.any()
+    reliable &= not unmoved
     successive = fits_successive(sizes)
     series, change = (steps, _from_next) if successive else (errors, _from_reference)
     strength = _strength(series, round_off)[: len(sizes) - successive]
@@ -76,7 +78,12 @@ def reduce_ladder(
         "levels": levels,
     }
     warnings = []
-    if count >= FEWEST_SAMPLES and not reliable:
+    if unmoved:
+        warnings.append(
+            f"the intervals of the weak {axis} errors are unreliable: every sample gave the same "
+            "value. If the observable counts a rare event, use more samples."
+        )
+    elif count >= FEWEST_SAMPLES and not reliable:
         warnings.append(
             f"the intervals of all weak {axis} errors and their order are unreliable: the tails "
             "are heavy, so a few samples decide an error. Use more samples."

@@ -32,7 +32,9 @@ class WeakOrder(LadderStudy):
         return self.config.weak_order
 
     def identity(self) -> dict[str, Any]:
-        return super().identity() | observables_identity(self.config, {"of": self.section.of})
+        of = self.section.of  # the summary calls it by its name, if it has one
+        name = of.text if of.text in self.config.observables else "of"
+        return super().identity() | observables_identity(self.config, {name: of})
 
     def warnings(self) -> list[str]:
         shapes = [
@@ -73,7 +75,11 @@ class WeakOrder(LadderStudy):
         for axis in self.ladder_axes:
             ladder, name = self.section.ladder(axis), self.axes[f"{axis}_value"][1]
             summary[axis], found = reduce_ladder(
-                axis, self.ladder(axis), stored[f"{axis}_value"], self.samples
+                axis,
+                self.ladder(axis),
+                stored[f"{axis}_value"],
+                self.samples,
+                self.config.problem.is_random,
             )
             warnings += found
             errors = np.array([*(level["error"] for level in summary[axis]["levels"]), 0])

@@ -8,9 +8,10 @@ import click
 @click.option(
     "--format",
     "file_format",
-    type=click.Choice(["png", "pdf", "svg"], case_sensitive=False),
+    type=click.Choice(["png", "pdf", "svg", "gif"], case_sensitive=False),
     default="png",
     show_default=True,
+    help="gif is a movie of an ensemble's pictured samples.",
 )
 def plot(results: tuple[Path, ...], file_format: str) -> None:
     """Redraw a result's figure, from its file alone, or compare several results."""

@@ -11,6 +11,7 @@ from chfdm_cli.report.figures.comparison import comparison_figure
 from chfdm_cli.report.figures.convergence import convergence_figure
 from chfdm_cli.report.figures.density import density_figure
 from chfdm_cli.report.figures.ensemble import ensemble_figure
+from chfdm_cli.report.figures.movie import write_movie
 from chfdm_cli.report.figures.strong_order import strong_order_figure
 from chfdm_cli.report.figures.style import STYLE
 from chfdm_cli.report.figures.verify import verify_figure
@@ -35,7 +36,10 @@ def save_plots(result: Result, file_format: str = "png") -> tuple[Path, ...]:
     first = result.samples if result.samples < result._stored_samples else None
     path, image = figure_path(result.path, file_format, first), io.BytesIO()
     with matplotlib.style.context(["default", STYLE]):
-        _FIGURES[result.kind](result).savefig(image, format=file_format)
+        if file_format == "gif":
+            write_movie(result, image)
+        else:
+            _FIGURES[result.kind](result).savefig(image, format=file_format)
     try:
         with replacing(path) as temporary:
             temporary.write_bytes(image.getvalue())

@@ -1,13 +1,14 @@
 """What a study hands over to be stored."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
+LARGE = "large"  # the attribute of a reduced array that is written, and read, in slabs
 
 
 class Rows(Protocol):
@@ -27,11 +28,34 @@ class Variable:
 
 
 @dataclass(frozen=True)
+class Outline:
+    """An array that is too large for memory. It is zero wherever no slab says otherwise."""
+
+    axes: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: DTypeLike = np.float64
+
+
+Slab = tuple[str, Any, Array]  # an outlined array's name, an index, and its values there
+
+
+@dataclass(frozen=True)
 class Findings:
     """What a study's samples reduce to. The summary is plain JSON."""
 
     summary: dict[str, Any]
     variables: Mapping[str, Variable] = field(default_factory=dict)
+    outlines: Mapping[str, Outline] = field(default_factory=dict)
+    slabs: Iterable[Slab] = ()  # computed as they are taken, which can be done once
+
+    def in_memory(self) -> "Findings":
+        filled = {
+            name: Variable(outline.axes, np.zeros(outline.shape, outline.dtype))
+            for name, outline in self.outlines.items()
+        }
+        for name, index, values in self.slabs:
+            filled[name].values[index] = values
+        return Findings(self.summary, {**self.variables, **filled})
 
 
 def coordinate(name: str, values: Any) -> dict[str, Variable]:

@@ -14,7 +14,7 @@ from chfdm_cli.config.load import config_from_text
 from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import ChfdmError, InputError
 from chfdm_cli.results.additions import own_arrays
-from chfdm_cli.results.findings import Array
+from chfdm_cli.results.findings import LARGE, Array
 from chfdm_cli.results.layout import BATCHED, FORMAT_VERSION, INDEX, KINDS
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -104,6 +104,48 @@ class Result(Mapping[str, Array]):
                 return np.asarray(file[name][()])
             return np.asarray(file[name][: rows_of(file, name, range(self.samples)).stop])
 
+    def _part(self, name: str, index: Any) -> Array:
+        """`self[name][index]`, without reading the rest. A sample must be given as one number."""
+        if isinstance(self._reduced, _Reduced) and name in self._reduced:
+            return self._reduced.part(name, index)
+        if name not in self._batched:
+            return np.asarray(self[name][index])
+        with reading(self.path) as file, reporting_damage(self.path):
+            return np.asarray(file[name][index])
+
+
+@dataclass(frozen=True, eq=False)
+class _Reduced(Mapping[str, Array]):
+    """Reduced arrays, of which the large ones stay on disk until they are asked for."""
+
+    small: Mapping[str, Array]
+    large: list[str]
+    path: Path
+    samples: int
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*self.small, *self.large])
+
+    def __len__(self) -> int:
+        return len(self.small) + len(self.large)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.small or name in self.large
+
+    def __getitem__(self, name: str) -> Array:
+        return self.part(name, ()) if name in self.large else self.small[name]
+
+    def part(self, name: str, index: Any) -> Array:
+        if name in self.small:
+            return np.asarray(self.small[name][index])
+        with reading(self.path) as file, reporting_damage(self.path):
+            if file.attrs["samples"] != self.samples:
+                raise InputError(
+                    f"{self.path} has been extended since it was opened, so its {name} is no "
+                    f"longer that of {self.samples:,} samples. Open it again."
+                )
+            return np.asarray(file[name][index])
+
 
 def rows_of(file: h5py.File, name: str, samples: range) -> range:
     """Which rows of an array belong to these samples.
@@ -178,7 +220,9 @@ def read_result(path: Path) -> Result:
         batched, indices = (
             tuple(name for name in arrays if mark in file[name].attrs) for mark in (BATCHED, INDEX)
         )
-        reduced = {name: file[name][()] for name in own if name not in batched + indices}
+        large = [name for name in own if LARGE in file[name].attrs]
+        small = {name: file[name][()] for name in own if name not in (*batched, *indices, *large)}
+        reduced = _Reduced(small, large, path.absolute(), int(attributes["samples"]))
         return Result(
             _given_path=path,
             _absolute_path=path.absolute(),
@@ -190,7 +234,7 @@ def read_result(path: Path) -> Result:
             _identity=attributes["identity"],
             _revision=int(attributes.get("analysis_revision", 0)),
             _stored_samples=int(attributes["samples"]),
-            _reduced=reduced,
+            _reduced=reduced if large else small,
             _batched=batched,
             _indices=indices,
             _axes={name: tuple(dim.label or name for dim in file[name].dims) for name in own},

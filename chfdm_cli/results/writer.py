@@ -13,7 +13,7 @@ import numpy as np
 
 from chfdm_cli.atomic import replacing
 from chfdm_cli.results.additions import keep_additions
-from chfdm_cli.results.findings import Array, Findings, Rows
+from chfdm_cli.results.findings import LARGE, Array, Findings, Rows
 from chfdm_cli.results.layout import ANALYSIS_REVISION, ARRAYS, BATCHED, FORMAT_VERSION, INDEX
 
 _CHUNK_VALUES = 2**15
@@ -65,8 +65,10 @@ class ResultWriter:
         length = max(1, _SLICE_VALUES // math.prod(rows.shape[1:]))
         for first in range(0, len(span), length):
             part = span[first : first + length]
-            dataset[start + first : start + first + len(part)] = rows[part.start : part.stop]
-            self._guard.raise_failure()
+            place = slice(start + first, start + first + len(part))
+            for columns in _columns(rows.shape):
+                dataset[(place, *columns)] = rows[(slice(part.start, part.stop), *columns)]
+                self._guard.raise_failure()
 
     def batched(self) -> Mapping[str, Rows]:
         self._file.flush()
@@ -77,6 +79,16 @@ class ResultWriter:
         for name, variable in findings.variables.items():
             self._axes[name] = variable.axes
             self._create(name, variable.values)
+        for name, outline in findings.outlines.items():
+            self._axes[name], chunks = outline.axes, _chunk(outline.shape)
+            dataset = self._file.create_dataset(
+                name, outline.shape, outline.dtype, chunks=chunks, fletcher32=True
+            )
+            dataset.attrs[LARGE] = 1
+        for name, index, values in findings.slabs:
+            if values.any():  # unwritten chunks take no room
+                self._file[name][index] = values
+                self._guard.raise_failure()
         self._name_axes()
         summary = json.dumps(findings.summary, allow_nan=False)
         for key, value in {
@@ -96,15 +108,11 @@ class ResultWriter:
         keep_additions(older, self._file)
 
     def _create_batched(self, name: str, row_shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-        chunk, room = [], _CHUNK_VALUES
-        for size in reversed(row_shape):
-            chunk.append(min(size, room))
-            room = max(1, room // size)
         dataset = self._file.create_dataset(
             name,
             shape=(0, *row_shape),
             maxshape=(None, *row_shape),
-            chunks=(min(room, self._samples), *reversed(chunk)),
+            chunks=_chunk((self._samples, *row_shape)),
             dtype=dtype,
             fletcher32=True,
         )
@@ -133,6 +141,22 @@ class ResultWriter:
             index[start : start + _SLICE_VALUES] = np.arange(
                 start, min(start + _SLICE_VALUES, size)
             )
+
+
+def _chunk(shape: tuple[int, ...]) -> tuple[int, ...]:
+    chunk, room = [], _CHUNK_VALUES
+    for size in reversed(shape):
+        chunk.append(min(size, room))
+        room = max(1, room // size)
+    return tuple(reversed(chunk))
+
+
+def _columns(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
+    """Cuts of the second axis, where even one row is too large to copy at once."""
+    if math.prod(shape[1:]) <= _SLICE_VALUES:
+        return [()]
+    length = max(1, _SLICE_VALUES // math.prod(shape[2:]))
+    return [(slice(start, start + length),) for start in range(0, shape[1], length)]
 
 
 @contextmanager

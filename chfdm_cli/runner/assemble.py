@@ -30,9 +30,8 @@ class _StoredRows:
 
 def reduce_stored(study: Study, stored: Result) -> Findings:
     with reading(stored.path) as file:
-        return study.reduce(
-            {name: _StoredRows(file[name], stored.path) for name in stored._batched}
-        )
+        rows = {name: _StoredRows(file[name], stored.path) for name in stored._batched}
+        return study.reduce(rows).in_memory()
 
 
 def assemble(study: Study, stock: Stock, batches: Sequence[range]) -> None:

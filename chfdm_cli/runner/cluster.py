@@ -3,6 +3,7 @@
 import asyncio
 import pickle
 import uuid
+import warnings
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError, wait
 from contextlib import suppress
@@ -13,7 +14,8 @@ from typing import Any
 from chfdm_cli.errors import ChfdmError, RunError
 from chfdm_cli.runner.connection import address_of, connect, import_distributed, is_adaptive
 from chfdm_cli.runner.fingerprint import fingerprint
-from chfdm_cli.runner.study import Batch, Study
+from chfdm_cli.runner.study import Study
+from chfdm_cli.runner.tasks import Outcome, Task, perform
 from chfdm_cli.runner.workforce import KEPT, POLL_SECONDS, Workforce
 
 # Batches in flight for each thread. An adaptive cluster grows only when it sees over 5 s of work
@@ -24,14 +26,14 @@ _UNFINISHED = ("lost", "pending")  # a finished batch is so again if its worker 
 # sent by value is bytecode, which crashes a worker of another Python.
 _TASK = """(
     found if (found := module("chfdm_cli.runner.fingerprint").fingerprint()) != expected
-    else module("chfdm_cli.runner.cluster").compute_batch(payload, samples)
+    else module("chfdm_cli.runner.cluster").compute_batch(payload, task)
 )"""
 
 
 def compute_on_cluster(
-    study: Study, batches: Iterator[range], scheduler: Any, patience: float
-) -> Generator[tuple[range, Batch], None, None]:
-    """Yield batches as they finish. Give up after `patience` seconds without any worker."""
+    study: Study, tasks: Iterator[Task], scheduler: Any, patience: float
+) -> Generator[tuple[Task, Outcome], None, None]:
+    """Yield tasks as they finish. Give up after `patience` seconds without any worker."""
     distributed, address = import_distributed(), address_of(scheduler)
     client = connect(scheduler)
     try:
@@ -40,7 +42,7 @@ def compute_on_cluster(
         workforce.refuse_other_pythons()
         workforce.check()
         depth = _ELASTIC_DEPTH if elastic or not workforce.threads else _DEPTH
-        yield from _finished(client, workforce, study, batches, depth)
+        yield from _finished(client, workforce, study, tasks, depth)
     except ChfdmError:
         raise
     except distributed.KilledWorker:
@@ -64,29 +66,33 @@ def compute_on_cluster(
             client.close(timeout=1)
 
 
-def compute_batch(payload: bytes, samples: range) -> Batch:
+def compute_batch(payload: bytes, task: bytes) -> Outcome:
     """What a worker runs."""
     study: Study = pickle.loads(payload)
     study.prepare()
-    return study.compute(samples)
+    return perform(study, pickle.loads(task))
 
 
 def _finished(
-    client: Any, workforce: Workforce, study: Study, batches: Iterator[range], depth: int
-) -> Iterator[tuple[range, Batch]]:
+    client: Any, workforce: Workforce, study: Study, tasks: Iterator[Task], depth: int
+) -> Iterator[tuple[Task, Outcome]]:
     distributed, only = import_distributed(), workforce.only
     names = {"module": import_module, "expected": fingerprint(), "payload": pickle.dumps(study)}
-    running: dict[Any, range] = {}
+    running: dict[Any, Task] = {}
+    withdrawn: Iterator[Task] = iter(())
     while True:
         workforce.check()
         if workforce.only != only:  # some batches may be stuck where they are
-            only, batches = workforce.only, chain(list(running.values()), batches)
+            only, withdrawn = workforce.only, iter([*running.values(), *withdrawn])
             while running:
                 running.popitem()[0].release()
         # Batches go out even if there is no worker: that is what makes an adaptive cluster start.
-        for samples in islice(batches, max(0, depth * max(1, workforce.threads) - len(running))):
-            task, key = (eval, _TASK, names | {"samples": samples}), f"chfdm-{uuid.uuid4().hex}"
-            running[client.submit(*task, key=key, workers=only)] = samples
+        room = max(0, depth * max(1, workforce.threads) - len(running))
+        for task in islice(chain(withdrawn, tasks), room):
+            call = (eval, _TASK, names | {"task": pickle.dumps(task)})
+            with warnings.catch_warnings():  # a stage's state is as large as it has to be
+                warnings.filterwarnings("ignore", "Sending large graph")
+                running[client.submit(*call, key=f"chfdm-{uuid.uuid4().hex}", workers=only)] = task
         if not running:
             return
         try:
@@ -97,11 +103,11 @@ def _finished(
         for future in done:
             if future.status in _UNFINISHED or workforce.only != only:
                 continue
-            if (batch := _fetched(future, workforce)) is not None:
-                yield running.pop(future), batch
+            if (outcome := _fetched(future, workforce)) is not None:
+                yield running.pop(future), outcome
 
 
-def _fetched(future: Any, workforce: Workforce) -> Batch | None:
+def _fetched(future: Any, workforce: Workforce) -> Outcome | None:
     """None if the batch was lost with its worker. `future.result()` would wait for it for ever."""
 
     async def fetch() -> Any:
@@ -114,7 +120,7 @@ def _fetched(future: Any, workforce: Workforce) -> Batch | None:
             workforce.check()
             if future.status in _UNFINISHED or workforce.only != only:
                 return None
-        answer: Batch | str = transfer.result()
+        answer: Outcome | str = transfer.result()
     finally:
         transfer.cancel()
     if isinstance(answer, str):

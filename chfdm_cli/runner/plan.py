@@ -1,25 +1,27 @@
 """Cuts the missing samples into batches, and checks that the run fits the machine."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 from chfdm_cli.atomic import leftovers
-from chfdm_cli.errors import InputError
+from chfdm_cli.errors import InputError, warn
 from chfdm_cli.runner.machine import free_disk, memory_limit, usable_cores
-from chfdm_cli.runner.study import Cost, Study
-from chfdm_cli.units import size_text
+from chfdm_cli.runner.study import STAGE_BYTES, Cost, Study
+from chfdm_cli.units import duration_text, size_text
 
-_BATCH_NODE_STEPS = 6e7  # about half a second, which is what a kill can cost each worker
+_BATCH_NODE_STEPS = 6e7  # about half a second at the quickest pace
 _BATCH_BYTES = 8e6
 _BATCHES_PER_WORKER = 8  # so that no worker idles long at the end
-_SMALLEST_NODE_STEPS = 4e6  # below this, a checkpoint costs a noticeable share of its batch
+SMALLEST_NODE_STEPS = 4e6  # below this, a checkpoint costs a noticeable share of its batch
 _PROCESS_BYTES = 250e6  # Python, numba and matplotlib
 _FILE_BYTES = 1e6
 _BATCH_COPIES = 4  # being recorded, finished, waiting and being written
+_LONG_SECONDS = 300
+_SHORT_NODE_STEPS = 2e9  # too few to be worth a trial
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Plan:
     needs_assembly: bool
     workers: int
     measured: bool = False
+    begun: Mapping[range, int] = field(default_factory=dict)  # among the missing: steps taken
 
     @cached_property
     def cost(self) -> Cost:
@@ -41,15 +44,33 @@ class Plan:
 
     @property
     def node_steps(self) -> float:
-        return self.to_compute * self.cost.node_steps
+        return self.work_left * self.cost.node_steps
+
+    @property
+    def work_left(self) -> float:
+        """In samples."""
+        taken = sum(len(samples) * step for samples, step in self.begun.items())
+        return self.to_compute - taken / self.study.steps
 
     @property
     def batch_size(self) -> int:
-        cost, block = self.cost, self.study.block
-        share = self.node_steps / (self.workers * _BATCHES_PER_WORKER)
-        work = min(_BATCH_NODE_STEPS, max(_SMALLEST_NODE_STEPS, share))
-        size = min(work / max(cost.node_steps, 1), _BATCH_BYTES / max(cost.stored_bytes, 1))
+        """The largest."""
+        return self.samples_for(math.inf, self.cost.stored_bytes)
+
+    def samples_for(self, node_steps: float, stored_bytes: float) -> int:
+        """The size of a batch of no more than this work, if each sample stores this much."""
+        share, block = self.node_steps / (self.workers * _BATCHES_PER_WORKER), self.study.block
+        work = min(node_steps, _BATCH_NODE_STEPS, max(SMALLEST_NODE_STEPS, share))
+        size = min(work / max(self.cost.node_steps, 1), _BATCH_BYTES / max(stored_bytes, 1))
         return block * max(1, int(size / block))
+
+    @property
+    def seconds(self) -> float:
+        """On this machine, from a short trial."""
+        if not self.node_steps:
+            return 0
+        cores = min(self.busy_workers, usable_cores())
+        return self.node_steps * self.study.seconds_per_node_step() / cores
 
     @property
     def busy_workers(self) -> int:
@@ -58,7 +79,8 @@ class Plan:
     @property
     def memory_bytes(self) -> float:
         cost = self.cost
-        batch = min(self.batch_size, self.to_compute) * cost.stored_bytes
+        batch = min(self.batch_size, self.to_compute) * cost.bytes_of(0)
+        batch = min(batch, STAGE_BYTES) if self.study.steps > 1 else batch
         each = cost.working_bytes + _BATCH_COPIES * batch if self.missing else 0
         return (
             _PROCESS_BYTES + self.busy_workers * each + 2 * cost.fixed_bytes + cost.reduction_bytes
@@ -67,23 +89,22 @@ class Plan:
     @property
     def result_bytes(self) -> float:
         cost = self.cost
-        return self.study.samples * (cost.stored_bytes + 8) + cost.fixed_bytes
+        return self.study.samples * (cost.stored_bytes + 8) + self._bytes_stored_once
+
+    @property
+    def _bytes_stored_once(self) -> float:
+        cost = self.cost
+        first = min(cost.first_samples, self.study.samples) * cost.first_bytes
+        return cost.fixed_bytes + cost.streamed_bytes + first
 
     @property
     def disk_bytes(self) -> float:
         """The checkpoints and the new result are on disk together for a moment."""
         if not self.needs_assembly:
             return 0
-        cost = self.cost
-        return (
-            self.to_compute * cost.stored_bytes + cost.fixed_bytes + self.result_bytes + _FILE_BYTES
-        )
-
-    def batches(self) -> Iterator[range]:
-        size = self.batch_size
-        for gap in self.missing:
-            for start in range(gap.start, gap.stop, size):
-                yield range(start, min(start + size, gap.stop))
+        checkpoints = self.work_left * self.cost.stored_bytes
+        checkpoints += self._bytes_stored_once - self.cost.streamed_bytes
+        return checkpoints + self.result_bytes + _FILE_BYTES
 
     def within_memory(self) -> "Plan":
         """The same work, on as many of the workers as the memory allows."""
@@ -112,21 +133,23 @@ class Plan:
                 f"--samples or {advice}."
             )
 
+    def warn_if_long(self) -> None:
+        if self.node_steps > _SHORT_NODE_STEPS and (seconds := self.seconds) > _LONG_SECONDS:
+            fewer = f"fewer --samples than {self.study.samples:,}, " * (self.study.samples > 1)
+            warn(
+                f"this run will take about {duration_text(seconds)} on this machine. It can be "
+                f"stopped and resumed at any time. For a shorter one, use {fewer}coarser grids or "
+                "fewer steps; --dry-run gives the time of each choice."
+            )
+
 
 def forecast(plans: Sequence[Plan]) -> dict[str, float]:
     """The totals of plans that run one after another. The time comes from a short trial."""
     plans = [replace(plan, measured=bool(plan.missing)) for plan in plans]
-    seconds = sum(
-        plan.node_steps
-        * plan.study.seconds_per_node_step()
-        / min(plan.busy_workers, usable_cores())
-        for plan in plans
-        if plan.node_steps
-    )
     return {
         "to_compute": sum(plan.to_compute for plan in plans if plan.node_steps),
         "node_steps": sum(plan.node_steps for plan in plans),
-        "seconds": seconds,
+        "seconds": sum(plan.seconds for plan in plans),
         "memory_bytes": round(max(plan.memory_bytes for plan in plans)),
         "disk_bytes": round(sum(plan.disk_bytes for plan in plans)),
         "result_bytes": round(sum(plan.result_bytes for plan in plans)),

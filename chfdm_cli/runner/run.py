@@ -5,6 +5,7 @@ import sys
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
+from itertools import starmap
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -22,8 +23,10 @@ from chfdm_cli.runner.checkpoints import Checkpoints
 from chfdm_cli.runner.lock import lock_path, sole_writer
 from chfdm_cli.runner.machine import free_disk, usable_cores
 from chfdm_cli.runner.plan import Plan, gaps
+from chfdm_cli.runner.schedule import Schedule
 from chfdm_cli.runner.stock import Stock, take_stock
-from chfdm_cli.runner.study import Batch, Study
+from chfdm_cli.runner.study import Study
+from chfdm_cli.runner.tasks import Outcome, Task
 from chfdm_cli.runner.threads import compute_on_threads
 
 _ROUNDS = 16  # a run needs two, and more each time that a rival without locks gets in its way
@@ -78,9 +81,12 @@ class Runner:
 
     def _plan(self, study: Study, stock: Stock) -> Plan:
         address, wanted = stock.address, range(stock.samples, study.samples)
-        missing = gaps(wanted, Checkpoints(address.path, address.identity).usable(wanted))
-        unfinished = stock.in_own_file < study.samples
-        plan = Plan(study, address.path, missing, unfinished, self.workers or usable_cores())
+        checkpoints = Checkpoints(address.path, address.identity)
+        missing = gaps(wanted, checkpoints.usable(wanted))
+        unfinished, workers = stock.in_own_file < study.samples, self.workers or usable_cores()
+        plan = Plan(
+            study, address.path, missing, unfinished, workers, begun=checkpoints.begun(missing)
+        )
         if self.workers is None and self.scheduler is None:
             plan = plan.within_memory()
         plan.refuse_unless_it_fits(computes_here=self.scheduler is None)
@@ -122,18 +128,21 @@ class Runner:
                     assemble(study, stock, [])
 
     def _fill(self, plan: Plan, checkpoints: Checkpoints) -> int:
-        with closing(self._compute(plan)) as finished, self._bar(plan) as bar:
-            for samples, batch in finished:
-                checkpoints.save(samples, batch)
-                bar.update(len(samples))
+        if self.scheduler is None:
+            plan.warn_if_long()
+        schedule = Schedule(plan, checkpoints)
+        with closing(self._compute(plan, schedule)) as finished, self._bar(plan) as bar:
+            for done in starmap(schedule.finish, finished):
+                bar.unit_scale = bar.unit_scale or bool(done % 1)  # as in 0.35/1.00
+                bar.update(min(done, plan.study.samples - bar.n))
         return plan.to_compute
 
-    def _compute(self, plan: Plan) -> Generator[tuple[range, Batch], None, None]:
+    def _compute(self, plan: Plan, tasks: Schedule) -> Generator[tuple[Task, Outcome], None, None]:
         if self.scheduler is None or not plan.node_steps:
-            return compute_on_threads(plan.study, plan.batches(), plan.workers)
+            return compute_on_threads(plan.study, tasks, plan.workers)
         from chfdm_cli.runner.cluster import compute_on_cluster  # asyncio is slow to import
 
-        return compute_on_cluster(plan.study, plan.batches(), self.scheduler, float(self.wait))
+        return compute_on_cluster(plan.study, tasks, self.scheduler, float(self.wait))
 
     def _bar(self, plan: Plan) -> "tqdm[Any]":
         try:
@@ -143,7 +152,9 @@ class Runner:
         return tqdm(
             desc=plan.study.kind,
             total=plan.study.samples,
-            initial=plan.study.samples - plan.to_compute,
+            initial=plan.study.samples - (plan.work_left if plan.begun else plan.to_compute),
+            unit_scale=bool(plan.begun),
+            miniters=0,
             unit=" samples",
             leave=False,
             disable=not shown,

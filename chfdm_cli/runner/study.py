@@ -9,6 +9,7 @@ from chfdm_cli.config.schema import Config
 from chfdm_cli.results.findings import Array, Findings, Rows
 
 Batch = dict[str, Array]
+STAGE_BYTES = 20e6  # a stage ends early, rather than hold more rows than this
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,20 @@ class Cost:
     working_bytes: float  # for one worker, beside its batch
     fixed_bytes: float = 0  # stored once, whatever the sample count
     reduction_bytes: float = 0  # memory that grows with the sample count
+    streamed_bytes: float = 0  # stored once, and never all in memory
+    first_samples: int = 0  # these store more than the others:
+    first_bytes: float = 0  # this much more, each
+
+    def bytes_of(self, sample: int) -> float:
+        return self.stored_bytes + self.first_bytes * (sample < self.first_samples)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far some samples have come, and all that their next step depends on."""
+
+    step: int
+    carried: Batch
 
 
 @dataclass(frozen=True)
@@ -74,6 +89,21 @@ class Study(ABC):
 
     @abstractmethod
     def compute(self, samples: range) -> Batch: ...
+
+    @property
+    def steps(self) -> int:
+        """If a sample has more than one, long samples go to `compute_stage`."""
+        return 1
+
+    def compute_stage(
+        self, samples: range, after: Progress | None, steps: int
+    ) -> tuple[Batch, Progress | None]:
+        """Take about this many more steps of a block. There is no progress after the last one.
+
+        It too is a pure function. Joined along their second axes, the stages' rows must be those
+        of `compute`, wherever the cuts fall. A stage leaves out an array that it adds nothing to.
+        """
+        return self.compute(samples), None
 
     @abstractmethod
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:

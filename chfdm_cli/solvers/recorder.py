@@ -1,6 +1,7 @@
 """Keeps what is seen of the solution at chosen times while a group advances."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import reduce
 
 import numpy as np
@@ -25,8 +26,20 @@ class Probe:
         *place: ArrayLike,
         look: Callable[[Floats], Floats] | None = None,
     ) -> None:
-        when = grid.in_time(times)
         self.look = look or (lambda u: grid.interpolate(u, *place))
+        self._aim(grid.in_time(times))
+
+    def between(self, start: int, stop: int) -> "Probe | None":
+        """For the times that these steps complete, if any. Time 0 goes with the first step."""
+        when, part = self.when, copy(self)
+        first, last = when.upper.searchsorted([start + (start > 0), stop + 1])
+        if first == last:
+            return None
+        part._aim(Bracket(when.lower[first:last], when.upper[first:last], when.weight[first:last]))
+        return part
+
+    def _aim(self, when: Bracket) -> None:
+        self.when = when
         self.steps = np.union1d(when.lower, when.upper)
         self.among_steps = Bracket(
             self.steps.searchsorted(when.lower), self.steps.searchsorted(when.upper), when.weight
@@ -35,15 +48,16 @@ class Probe:
 
 
 class Recorder:
-    """Advances `stepper` in place of the caller, no further than the probes need."""
+    """Advances `stepper` in place of the caller, no further than the probes or `until` need."""
 
-    def __init__(self, stepper: Stepper, *probes: Probe) -> None:
+    def __init__(self, stepper: Stepper, *probes: Probe, until: int | None = None) -> None:
         self._stepper, self._probes = stepper, probes
-        self._steps = reduce(np.union1d, (probe.steps for probe in probes))
+        ends = [] if until is None else [np.array([until])]
+        self._steps = reduce(np.union1d, [*(probe.steps for probe in probes), *ends])
         self._reached = 0
         self._kept: list[list[Floats]] = [[] for _ in probes]
-        if self._steps[0] == 0:
-            self._keep(stepper.state[None], 0)
+        if self._steps[0] == stepper.step:
+            self._keep(stepper.state[None], stepper.step)
 
     def advance(self, normals: Floats) -> None:
         first = self._stepper.step + 1

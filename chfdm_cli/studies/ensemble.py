@@ -1,8 +1,8 @@
 """`simulate`: an ensemble of solutions, kept at the config's times and points."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 from itertools import chain
@@ -13,19 +13,21 @@ import numpy as np
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.problem.grid import COORDINATES
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
-from chfdm_cli.runner.study import Batch, Cost
+from chfdm_cli.runner.study import STAGE_BYTES, Batch, Cost, Progress
+from chfdm_cli.solvers.noise import groups
 from chfdm_cli.solvers.observables import Observer
-from chfdm_cli.solvers.recorder import Probe, Recorder
+from chfdm_cli.solvers.recorder import Probe
 from chfdm_cli.solvers.stepper import block_width
-from chfdm_cli.statistics.means import FEWEST_FOR_A_MEAN, estimate_mean
-from chfdm_cli.statistics.moments import RunningMoments, slices
+from chfdm_cli.statistics.means import FEWEST_FOR_A_MEAN
+from chfdm_cli.studies import coarsening
 from chfdm_cli.studies.base import SchemeStudy, joined, working_bytes
+from chfdm_cli.studies.fields import QUANTILES, Fields, has_intervals, is_large
 from chfdm_cli.studies.observations import observables_identity, quoted_interval, reduce_observable
+from chfdm_cli.studies.watches import Watch, last_that_fits, record
 
 _PATH_INTERVALS = {1: (256, 256), 2: (60, 256)}  # in time and in space, by dimension
 _OBSERVATIONS = 256
-_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-_QUANTILE_VALUES = 2**21  # quantiles need their samples in memory, so they use the first ones
+_BYTES_A_TIME = 200  # of the lists that say when to look
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,16 @@ class Ensemble(SchemeStudy):
                 f"observable_{name}": ("sample", "observable_time")
                 for name in self.config.observables
             },
+            **(coarsening.AXES if self._is_plane else {}),
         }
+
+    @property
+    def steps(self) -> int:
+        return self.config.m
+
+    @property
+    def _is_plane(self) -> bool:
+        return self.config.dimension == 2
 
     @property
     def width(self) -> int:
@@ -66,69 +77,106 @@ class Ensemble(SchemeStudy):
         if config.observables:
             identity |= observables_identity(config, config.observables)
             identity["observe_every"] = self._observe_every
+        if self._is_plane:
+            identity["history"] = observables_identity(config, {"energy": coarsening.ENERGY})
         return identity
 
     def cost(self) -> Cost:
         config, save = self.config, self.config.save
         times = math.ceil(config.m / save.every) + 1 if save.every else len(self._times())
-        u_bytes = 8 * times * math.prod(map(len, self._points()))
+        shape = (times, *map(len, self._points()))
+        u_bytes, path_bytes = 8 * math.prod(shape), 8 * math.prod(map(len, self._path_axes()))
         row_bytes = u_bytes + 8 * len(config.observables) * (config.m // self._observe_every + 2)
-        path_bytes = 8 * math.prod(map(len, self._path_axes()))
+        shells = len(coarsening.wavenumbers(config.grid)) * self._is_plane
+        row_bytes += 8 * shells * (times + len(self._history_times()))
+        frame_bytes = u_bytes / times
+        recorded = self.width * (row_bytes + path_bytes * bool(save.paths))
+        reduced = (4 if has_intervals(shape, self.samples) else 1) * u_bytes + 5 * frame_bytes
         return Cost(
             node_steps=config.grid.node_steps,
             stored_bytes=row_bytes,
             working_bytes=working_bytes(self.grids)
-            + 4 * (self.width * row_bytes + (self.width + save.paths) * path_bytes),
-            fixed_bytes=save.paths * path_bytes + 4 * u_bytes,
+            + 2 * min(recorded, max(STAGE_BYTES, 2 * self.width * frame_bytes)),
+            fixed_bytes=8 * shells * times + reduced * (not is_large(shape)),
+            reduction_bytes=_BYTES_A_TIME * times,
+            streamed_bytes=reduced * is_large(shape),
+            first_samples=save.paths,
+            first_bytes=path_bytes,
         )
 
     def compute(self, samples: range) -> Batch:
-        config, grid = self.config, self.config.grid
-        probes = [Probe(grid, self._times(), *self._points())]
-        if config.observables:
-            observer = Observer(config.problem, grid, list(config.observables.values()))
-            probes.append(Probe(grid, self._observable_times(), look=observer))
+        watches, paths = self._watches(), self.config.save.paths
         # The pictured samples go apart, so that no large group is recorded finely.
-        pictured = self.width * math.ceil(max(0, config.save.paths - samples.start) / self.width)
-        groups = chain(self.groups(samples[:pictured]), self.groups(samples[pictured:]))
-        return joined([self._group(lanes, used, probes) for lanes, used in groups])
+        pictured = self.width * math.ceil(max(0, paths - samples.start) / self.width)
+        apart = chain(self.groups(samples[:pictured]), self.groups(samples[pictured:]))
+        return joined([self._group(lanes, used, watches)[0] for lanes, used in apart])
 
-    def _group(self, lanes: Integers, used: int, probes: list[Probe]) -> Batch:
+    def compute_stage(
+        self, samples: range, after: Progress | None, steps: int
+    ) -> tuple[Batch, Progress | None]:
+        # What is carried must not depend on the run's sample count, which may change meanwhile.
+        width = block_width(self.config.problem, self.config.grid, len(samples))
+        ((_, lanes),) = groups(len(samples), len(samples), width)
+        return self._group(samples.start + lanes, len(samples), self._watches(), after, steps)
+
+    def _group(
+        self,
+        lanes: Integers,
+        used: int,
+        watches: list[Watch],
+        after: Progress | None = None,
+        steps: int | None = None,
+    ) -> tuple[Batch, Progress | None]:
         config, sheet = self.config, self.sheet(self.config.grid)
         if paths := min(used, max(0, config.save.paths - int(lanes[0]))):
-            probes = [*probes, Probe(sheet.grid, *self._path_axes())]
-        recorder = Recorder(sheet.stepper(lanes), *probes)
-        for normals in sheet.chunks(lanes, max(probe.last_step for probe in probes)):
-            recorder.advance(normals)
-        batch = {"u": recorder.values()[:used]}
-        if config.observables:
-            observed = np.moveaxis(recorder.values(1)[:used], -1, 0)
-            batch |= {
-                f"observable_{name}": rows
-                for name, rows in zip(config.observables, observed, strict=True)
-            }
-        if config.save.paths:
-            none = np.empty((0, *map(len, self._path_axes())))
-            batch["path_u"] = recorder.values(-1)[:paths] if paths else none
-        return batch
+            _, *place = axes = self._path_axes()
+            probe, size = Probe(sheet.grid, *axes), math.prod(map(len, place))
+            watches = [*watches, Watch(probe, size, lambda u: {"path_u": u[:paths]})]
+        stepper, progress = sheet.stepper(lanes), None
+        if after is not None:
+            stepper.resume(after.step, after.carried)
+        stop = last = max(watch.probe.last_step for watch in watches)
+        if steps is not None:
+            stop = min(last, stepper.step + steps)
+            stop = last_that_fits(watches, len(lanes), stepper.step, stop)
+        batch = record(sheet, stepper, lanes, watches, stop)
+        if stop < last and (carried := stepper.carried()) is not None:
+            progress = Progress(stop, carried)
+        elif stop < last:  # a user's scheme that cannot be put down must be seen through
+            for name, rows in record(sheet, stepper, lanes, watches, last).items():
+                batch[name] = np.hstack([batch[name], rows]) if name in batch else rows
+        if config.save.paths and not paths and after is None:
+            batch["path_u"] = np.empty((0, *map(len, self._path_axes())))
+        return {name: rows[:used] for name, rows in batch.items()}, progress
+
+    def _watches(self) -> list[Watch]:
+        config, grid, points = self.config, self.config.grid, self._points()
+        probe = Probe(grid, self._times(), *points)
+        watches = [Watch(probe, math.prod(map(len, points)), lambda u: {"u": u})]
+        if names := [f"observable_{name}" for name in config.observables]:
+            observer = Observer(config.problem, grid, list(config.observables.values()))
+            watches.append(
+                Watch(
+                    Probe(grid, self._observable_times(), look=observer),
+                    len(names),
+                    lambda seen: dict(zip(names, np.moveaxis(seen, -1, 0), strict=True)),
+                )
+            )
+        if self._is_plane:
+            watches += coarsening.watches(
+                config.problem, grid, self._times(), self._history_times()
+            )
+        return watches
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
         config, times, points = self.config, self._times(), self._points()
-        u, (_, *axes) = (
-            estimate_mean(RunningMoments(slices(stored["u"], self.samples))),
-            self.axes["u"],
-        )
-        ranked = min(self.samples, max(1, _QUANTILE_VALUES // u.mean[-1].size))
-        curves = {"mean": u.mean, "std": u.std, "mean_low": u.low, "mean_high": u.high}
+        axes = self.axes["u"][1:]
+        fields = Fields(stored["u"], self.samples, axes)
+        u, arrays = fields.latest, fields.arrays()
         variables = {
             **_coordinates(axes, [times, *points]),
-            **coordinate("probability", _QUANTILES),
-            **{f"u_{name}": Variable(tuple(axes), values) for name, values in curves.items()},
-            "u_mean_reliable": Variable(tuple(axes), u.reliable.astype(np.int8)),
-            "last_quantiles": Variable(
-                ("probability", *axes[1:]),
-                np.quantile(stored["u"][:ranked, -1], _QUANTILES, axis=0),
-            ),
+            **coordinate("probability", QUANTILES),
+            **arrays.variables,
         }
         if config.save.paths:
             variables |= _coordinates(self.axes["path_u"][1:], self._path_axes())
@@ -149,19 +197,27 @@ class Ensemble(SchemeStudy):
             **quoted_interval(u, (-1, *middle), "mean_"),
             "mean_standard_error": spread / math.sqrt(self.samples) if self.samples > 1 else None,
             "std": spread if self.samples > 1 else None,
-            "quantile_samples": ranked,
+            "quantile_samples": fields.ranked,
         }
+        if self._is_plane:
+            history = self._history_times()
+            entries, curves = coarsening.reduce_coarsening(
+                config.grid, history, stored, self.samples
+            )
+            summary |= entries
+            variables |= curves
         size = float(np.hypot(u.mean, u.std).max()) * config.length**config.dimension
         for name, observable in config.observables.items():
             # A mass near zero still has the round-off of its terms.
             rounding = size * any(term.name == "mass" for term in observable.terms)
-            entry, arrays, found = reduce_observable(
+            entry, curves, found = reduce_observable(
                 name, stored[f"observable_{name}"], self.samples, rounding
             )
             summary.setdefault("observables", {})[name] = entry
-            variables |= arrays | coordinate("observable_time", self._observable_times())
+            variables |= curves | coordinate("observable_time", self._observable_times())
             warnings += found
-        return Findings(summary | self.notes() | {"warnings": warnings}, variables)
+        summary |= self.notes() | {"warnings": warnings}
+        return replace(arrays, summary=summary, variables=variables)
 
     def _times(self) -> Floats:
         config, save = self.config, self.config.save
@@ -175,6 +231,9 @@ class Ensemble(SchemeStudy):
 
     def _observable_times(self) -> Floats:
         return _step_times(self.config.T, self.config.m, self._observe_every)
+
+    def _history_times(self) -> Floats:
+        return _times_of(self.config.T, self.config.m, coarsening.history_steps(self.config.m)[:-1])
 
     def _points(self) -> list[Floats]:
         given = (self.config.save.x, self.config.save.y)[: self.config.dimension]
@@ -194,9 +253,13 @@ def _coordinates(names: Sequence[str], values: Sequence[Floats]) -> dict[str, Va
 
 @lru_cache(maxsize=4)
 def _step_times(T: float, m: int, stride: int) -> Floats:
-    """Each is the number that a person would type to select it: 0.1, not 0.09999999999999999."""
+    return _times_of(T, m, range(0, m, stride))
+
+
+def _times_of(T: float, m: int, steps: Iterable[Any]) -> Floats:
+    """Theirs, and T. Each is what a person would type to select it: 0.1, not 0.0999999999999."""
     top, bottom = (Fraction(repr(float(T))) / m).as_integer_ratio()
-    times = np.array([step * top / bottom for step in range(0, m, stride)])
+    times = np.array([int(step) * top / bottom for step in steps])
     times = np.append(_typed(times), T)  # T = 1/3 is no decimal, but 3T/10 is
     times.flags.writeable = False
     return times

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from chfdm_cli.report.figures.observables import observable_panel
+from chfdm_cli.report.figures.plane import plane_figure
 from chfdm_cli.report.figures.style import BLUE, colour_scale, panels, space_axis
 from chfdm_cli.results.result import Result
 
@@ -14,6 +15,8 @@ _MOST_PROFILES, _FEW_CROSSINGS = 6, 4
 
 
 def ensemble_figure(result: Result) -> Figure:
+    if result.config.dimension == 2:
+        return plane_figure(result)
     config, has_paths = result.config, "path_u" in result
     detail = f"n = {config.n}, m = {config.m}, T = {config.T:g}"
     first = 3 if has_paths else 1

@@ -32,8 +32,12 @@ def observable_panel(axes: Axes, result: Result, name: str) -> None:
     title = name if formula == name.lower() else f"{name} = {typeset(formula)}"
     axes.set_title(textwrap.shorten(title, 52, placeholder=" …"), parse_math=False)
     axes.set(xlabel="t", xlim=(0, t[-1]))
+    steady_limits(axes)
+    if banded:
+        axes.legend()
+
+
+def steady_limits(axes: Axes) -> None:
     bottom, top = axes.get_ylim()
     if top - bottom < _ROUND_OFF * abs(top):  # a conserved quantity, whose wiggles are round-off
         axes.set_ylim(top - 0.05 * abs(top), top + 0.05 * abs(top))
-    if banded:
-        axes.legend()

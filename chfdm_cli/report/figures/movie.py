@@ -1,0 +1,129 @@
+"""A movie of an ensemble's pictured samples, as a GIF. One frame of u is read at a time."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import IO, Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from chfdm_cli.errors import InputError
+from chfdm_cli.report.figures.plane import show_plane
+from chfdm_cli.report.figures.style import PALETTE, colour_scale, panels, space_axis
+from chfdm_cli.results.result import Result
+
+_MOST_FRAMES, _MOST_PLANES = 129, 4
+_MILLISECONDS, _LAST_MILLISECONDS, _DOTS_AN_INCH = 6000, 1500, 90
+Scene = tuple[Figure, Sequence[Artist], Callable[[int], None]]  # what moves, and how to move it
+
+
+def write_movie(result: Result, file: IO[bytes]) -> None:
+    _refuse_without_paths(result)
+    last = len(result["path_time"]) - 1
+    frames = np.unique(np.linspace(0, last, _MOST_FRAMES).round().astype(int)).tolist()
+    scene = (_planes if result.config.dimension == 2 else _lines)(result, frames)
+    images = _images(scene, result["path_time"], frames)
+    # A GIF counts hundredths of a second.
+    durations = [min(250, 10 * round(_MILLISECONDS / 10 / len(frames)))] * (len(frames) - 1)
+    next(images).save(
+        file,
+        "GIF",
+        save_all=True,
+        append_images=images,
+        duration=[*durations, _LAST_MILLISECONDS],
+        loop=0,
+        optimize=False,
+    )
+
+
+def _refuse_without_paths(result: Result) -> None:
+    if result.kind != "ensemble":
+        what = (
+            f"{result.path} is of the kind {result.kind}"
+            if result.path.exists()
+            else "several results were given"
+        )
+        raise InputError(
+            f"--format gif makes a movie of one ensemble, and {what}. Name one file that "
+            "`chfdm simulate` wrote, or use --format png."
+        )
+    if "path_u" not in result:
+        raise InputError(
+            f"{result.path} has no pictured samples, since save.paths is 0. For a movie, "
+            "simulate again with --set save.paths=1."
+        )
+
+
+def _lines(result: Result, frames: list[int]) -> Scene:
+    paths = result["path_u"][: len(PALETTE)]
+    figure, grid = panels(result, 1, 1, (7, 3.8), _detail(result, len(paths)))
+    axes = grid[0, 0]
+    lines = axes.plot(result["path_x"], paths[:, 0].T, linewidth=1.3)
+    low, high = float(paths.min()), float(paths.max())
+    margin = 0.05 * max(high - low, 1e-6 * abs(high)) or 1
+    axes.set(ylabel="u", ylim=(low - margin, high + margin))
+    space_axis(axes, result.config.length)
+
+    def move(frame: int) -> None:
+        for line, path in zip(lines, paths, strict=True):
+            line.set_ydata(path[frame])
+
+    return figure, lines, move
+
+
+def _planes(result: Result, frames: list[int]) -> Scene:
+    count = min(result.samples, result.config.save.paths, _MOST_PLANES)
+
+    def planes(frame: int) -> Any:
+        return result._part("path_u", (slice(count), frame))
+
+    scale = colour_scale(np.array([(u.min(), u.max()) for u in map(planes, frames)]))
+    rows, size = 1 + (count == 4), (5.6, 4.8) if count == 1 else (3.8, 3.4)
+    figure, grid = panels(result, rows, math.ceil(count / rows), size, _detail(result, count))
+    place = result.config.length, result["path_x"], result["path_y"]
+    meshes = [
+        show_plane(axes, *place, u, **scale) for axes, u in zip(grid.flat, planes(0), strict=True)
+    ]
+    figure.colorbar(meshes[0], ax=grid, label="u", shrink=0.85)
+
+    def move(frame: int) -> None:
+        for mesh, u in zip(meshes, planes(frame), strict=True):
+            mesh.set_array(u.T)
+
+    return figure, meshes, move
+
+
+def _detail(result: Result, shown: int) -> str:
+    part = f", {shown} shown" * (shown < result.samples)
+    return f"n = {result.config.n}, m = {result.config.m}{part}"
+
+
+def _images(scene: Scene, times: Any, frames: list[int]) -> Iterator[Image.Image]:
+    """All that stays still is drawn once. The frames share one palette, so it does not flicker."""
+    figure, moving, move = scene
+    figure.set_dpi(_DOTS_AN_INCH)
+    canvas: Any = FigureCanvasAgg(figure)
+    clock = figure.axes[0].set_title("t = 0", loc="left")
+
+    def image() -> Image.Image:
+        return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+    move(frames[-1])
+    canvas.draw()
+    palette = image().quantize(method=Image.Quantize.MAXCOVERAGE)
+    figure.set_layout_engine("none")
+    for artist in moving:
+        artist.set_animated(True)
+    clock.set_text("")
+    canvas.draw()
+    background = canvas.copy_from_bbox(figure.bbox)
+    for frame in frames:
+        move(frame)
+        clock.set_text(f"t = {times[frame]:.4g}")
+        canvas.restore_region(background)
+        for artist in (*moving, clock):
+            figure.draw_artist(artist)
+        yield image().quantize(palette=palette, dither=Image.Dither.NONE)

@@ -1,0 +1,127 @@
+"""An ensemble on a plane: snapshots, the energy, the structure factor and the domain size."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from chfdm_cli.report.figures.observables import observable_panel, steady_limits
+from chfdm_cli.report.figures.style import (
+    BLUE,
+    VERMILION,
+    colour_scale,
+    log_log,
+    panels,
+    say,
+    slope_line,
+    space_axis,
+)
+from chfdm_cli.results.result import Result
+
+_SNAPSHOTS = (0, 1 / 20, 1 / 4, 1)  # as shares of the frames, since coarsening slows down
+_COLUMNS, _MOST_FACTORS, _MOST_POINTS = 3, 5, 512
+_DECADES = 1e9  # of a structure factor, below which there is often only round-off
+_UNIFORM = "u is uniform, so it has no structure."
+
+
+def plane_figure(result: Result) -> Figure:
+    config = result.config
+    energies = [name for name, one in config.observables.items() if str(one) == "energy"][:1]
+    others = [name for name in config.observables if name not in energies]
+    rows = 2 + math.ceil(len(others) / _COLUMNS)
+    detail = f"n = {config.n}, m = {config.m}, T = {config.T:g}"
+    figure, cells = panels(result, rows, 1, (12.9, 3.3), detail)
+    top, *lower = (axes.get_subplotspec() for axes in cells.flat)
+    for axes in cells.flat:
+        axes.remove()
+    _snapshots(figure, top, result)
+    places = [figure.add_subplot(cell) for row in lower for cell in row.subgridspec(1, _COLUMNS)]
+    if energies:
+        observable_panel(places[0], result, energies[0])
+    else:
+        _energy(places[0], result)
+    _structure_factor(places[1], result)
+    _domain_size(places[2], result)
+    for axes, name in zip(places[3:], others, strict=False):
+        observable_panel(axes, result, name)
+    for axes in places[3 + len(others) :]:
+        axes.set_axis_off()
+    return figure
+
+
+def show_plane(axes: Axes, length: float, x: Any, y: Any, u: np.ndarray, **scale: Any) -> Any:
+    mesh = axes.pcolormesh(_edges(x, length), _edges(y, length), u.T, rasterized=True, **scale)
+    for name in "xy":
+        space_axis(axes, length, name)
+    axes.set_aspect("equal")
+    axes.spines[:].set_visible(True)
+    return mesh
+
+
+def _edges(points: np.ndarray, length: float) -> np.ndarray:
+    return np.concatenate([[0], (points[1:] + points[:-1]) / 2, [length]])
+
+
+def _snapshots(figure: Figure, cell: Any, result: Result) -> None:
+    """Of the pictured path, or if there is none, of what sample 0 has saved."""
+    prefix = "path_" * ("path_u" in result)
+    times, x, y = (result[prefix + name] for name in ("time", "x", "y"))
+    shown = sorted({math.ceil(share * (len(times) - 1)) for share in _SNAPSHOTS})
+    along_x, along_y = (slice(None, None, math.ceil(len(p) / _MOST_POINTS)) for p in (x, y))
+    frames = np.array([result._part(f"{prefix}u", (0, k))[along_x, along_y] for k in shown])
+    places = [figure.add_subplot(part) for part in cell.subgridspec(1, len(shown))]
+    scale, length = colour_scale(frames), result.config.length
+    for axes, k, frame in zip(places, shown, frames, strict=True):
+        mesh = show_plane(axes, length, x[along_x], y[along_y], frame, **scale)
+        axes.set_title(f"t = {times[k]:.4g}")
+    figure.colorbar(mesh, cax=places[-1].inset_axes((1.05, 0, 0.05, 1)), label="u of sample 0")
+
+
+def _energy(axes: Axes, result: Result) -> None:
+    t, energy = result["history_time"], result["history_energy"]
+    if not np.isfinite(energy).any():
+        say(axes, "The energy is not finite.")
+        return
+    axes.plot(t, energy, ".-", color=BLUE, linewidth=1.4)
+    axes.set(title="mean energy" if result.samples > 1 else "energy", xlabel="t", xlim=(0, t[-1]))
+    steady_limits(axes)
+
+
+def _structure_factor(axes: Axes, result: Result) -> None:
+    k, times, factors = (
+        result[name] for name in ("wavenumber", "history_time", "history_structure_factor")
+    )
+    usable = np.flatnonzero(np.isfinite(result["history_domain_size"]))
+    if not len(usable):
+        say(axes, _UNIFORM)
+        return
+    shown = np.unique(usable[np.linspace(-1, -len(usable), _MOST_FACTORS).round().astype(int)])
+    floor = factors[shown].max() / _DECADES
+    colours = colormaps["viridis"](np.linspace(0.85, 0, len(shown)))
+    for index, colour in zip(shown, colours, strict=True):
+        factor = np.where(factors[index] > floor, factors[index], np.nan)
+        axes.plot(k, factor, ".-", color=colour, lw=1.2, ms=2.5, label=f"t = {times[index]:.3g}")
+    log_log(axes)
+    axes.set(title="structure factor", xlabel="wavenumber")
+    axes.legend()
+
+
+def _domain_size(axes: Axes, result: Result) -> None:
+    t, sizes = result["history_time"][1:], result["history_domain_size"][1:]
+    if not np.isfinite(sizes).any():
+        say(axes, _UNIFORM)
+        return
+    axes.plot(t, sizes, "o", color=BLUE)
+    if law := result.summary["coarsening"]:
+        fitted, exponent = (t >= law["from"]) & np.isfinite(sizes), law["exponent"]
+        label = f"exponent {exponent:z.3f}, over t = {law['from']:.3g} to {law['to']:.3g}"
+        slope_line(axes, t[fitted], sizes[fitted], exponent, label)
+        axes.lines[-1].set(color=VERMILION, linewidth=1.4)
+        axes.legend()
+    # A size that hardly changes must look so.
+    axes.set_ylim(np.nanmin(sizes) / 1.25, np.nanmax(sizes) * 1.25)
+    log_log(axes)
+    axes.set(title="domain size", xlabel="t")

@@ -71,7 +71,8 @@ class _Joined:
         self.shape = (first[0], self._starts[-1], *first[2:])
 
     def __getitem__(self, index: Any) -> Array:
-        rows, columns, *_ = (*(index if isinstance(index, tuple) else [index]), slice(None))
+        given: Any = index if isinstance(index, tuple) else (index,)
+        rows, columns = given[0], given[1] if len(given) > 1 else slice(None)
         if not range(self.shape[0])[rows]:
             return np.empty((0, *self.shape[1:]), self._part(self._paths[0]).dtype)[:, columns]
         first, last, _ = columns.indices(self.shape[1])

@@ -74,7 +74,7 @@ def _append(writer: ResultWriter, study: Study, piece: Piece) -> None:
 
 def _date_figures(older: Result, samples: int) -> None:
     """Older figures show fewer samples, or an older analysis, so name them so."""
-    for file_format in FIGURE_FORMATS:
+    for file_format in (*FIGURE_FORMATS, "gif"):
         figure = figure_path(older.path, file_format)
         if older.samples < samples:
             dated = figure_path(older.path, file_format, older.samples)

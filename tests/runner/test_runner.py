@@ -222,6 +222,7 @@ def test_an_interrupt_in_python_stops_a_long_batch(monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
+    monkeypatch.setattr(Ensemble, "steps", 1)  # as for a study that has no stages
     monkeypatch.setattr(Ensemble, "compute", one_long_batch)
     monkeypatch.setattr(Checkpoints, "save", interrupt)
     with pytest.raises(KeyboardInterrupt):

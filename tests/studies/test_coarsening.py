@@ -1,0 +1,87 @@
+"""The structure factor and the domain size, and the figures and movies that show them."""
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import chfdm_cli as chfdm
+from chfdm_cli.report.figures.ensemble import ensemble_figure
+from chfdm_cli.studies.coarsening import growth_law, history_steps
+from tests.support import BOUNDARIES, invoke, member, refusal, z_limit
+
+
+def plane(**settings):
+    return chfdm.simulate(member(**{"dimension": 2, "samples": 2} | settings))
+
+
+@pytest.mark.parametrize("n", [15, 16])
+def test_the_structure_factor_is_the_shell_average_of_the_fourier_transform(n):
+    result = plane(boundary="periodic", length=3, n=n, u0="0.3 + rand()", save__every=8)
+    power = (np.abs(np.fft.fft2(result["u"]) * (3 / n) ** 2) ** 2 / 3**2).mean(axis=0)
+    j = np.fft.fftfreq(n, 1 / n)
+    shell, numbers = np.rint(np.hypot(*np.ix_(j, j))), np.arange(1, n // 2 + 1)
+    expected = np.stack([power[:, shell == k].mean(axis=1) for k in numbers], axis=1)
+    k = 2 * np.pi / 3 * numbers
+    assert result["wavenumber"] == pytest.approx(k)
+    assert result["structure_factor"] == pytest.approx(expected, rel=1e-9)
+    assert result["domain_size"] == pytest.approx(2 * np.pi * expected.sum(1) / (expected @ k))
+    assert result["history_structure_factor"][[0, 8, 16]] == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_the_domain_size_of_one_mode_is_its_wavelength(boundary):
+    u0 = "sin(6*x)*sin(8*y)" if boundary == "dirichlet" else "0.2 + cos(6*x)*cos(8*y)"
+    result = plane(boundary=boundary, n=32, m=1, T=1e-9, sigma=0, u0=u0, save__times=[0])
+    assert result["domain_size"] == pytest.approx([2 * np.pi / 10])
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_independent_values_have_a_flat_structure_factor(boundary):
+    result = plane(boundary=boundary, u0="randn()", m=1, T=1e-9, samples=400, save__times=[0])
+    rows = result["sample_structure_factor"][:, 0]
+    z = (result["structure_factor"][0] - (np.pi / 8) ** 2) / (rows.std(axis=0) / 20)
+    assert np.abs(z).max() < z_limit(3 * len(z))
+
+
+def test_the_history_has_the_energy_whatever_is_saved():
+    bare = plane(save__x=[1], save__paths=0)
+    observed = plane(observables__e="energy", save__observe_every=1)
+    assert bare["history_energy"] == pytest.approx(observed["mean_of_e"])
+    assert np.array_equal(bare["domain_size"], observed["domain_size"])
+
+
+def test_a_uniform_u_has_no_domain_size():
+    result = plane(boundary="neumann", n=6, sigma=0, u0=0.3)
+    assert result.summary["domain_size"] is result.summary["coarsening"] is None
+    assert invoke("plot", result.path).exit_code == invoke("table", result.path).exit_code == 0
+
+
+@pytest.mark.parametrize("m", [16, 256, 10**6])
+def test_the_exponent_is_fitted_over_the_last_decade(m):
+    t = history_steps(m) / m
+    law = growth_law(t, np.maximum(t, 0.1) ** 0.3)
+    assert law["exponent"] == pytest.approx(0.3) and 0.1 <= law["from"] < 0.2 and law["to"] == 1
+
+
+@pytest.mark.parametrize("settings", [{}, {"save__paths": 0, "save__x": [1], "m": 1}])
+def test_the_figure_has_its_panels(settings):
+    titles = [axes.get_title() for axes in ensemble_figure(plane(**settings)).axes]
+    assert titles[-4:] == ["t = 0.25", "mean energy", "structure factor", "domain size"]
+
+
+@pytest.mark.parametrize(("dimension", "paths"), [(1, 4), (2, 1), (2, 3)])
+def test_a_movie_has_a_frame_for_each_pictured_time(dimension, paths):
+    result = plane(dimension=dimension, m=4, samples=3, save__paths=paths)
+    with Image.open(invoke("plot", result.path, "--format", "gif").stdout.strip()) as movie:
+        first = np.asarray(movie.convert("RGB"))
+        movie.seek(4)
+        moved = (first != np.asarray(movie.convert("RGB"))).any(axis=-1)
+        assert movie.n_frames == 5 and moved[len(moved) // 3 :].mean() > 0.003  # below the clock
+
+
+def test_a_movie_needs_one_ensemble_with_pictured_paths():
+    bare, pictured = (plane(dimension=1, save__paths=count).path for count in (0, 1))
+    assert "save.paths=1" in refusal("plot", bare, "--format", "gif")
+    assert "several results" in refusal("plot", bare, pictured, "--format", "gif")
+    order = chfdm.strong_order(member(), axis="time").path
+    assert "of the kind strong-order" in refusal("plot", order, "--format", "gif")

@@ -53,6 +53,11 @@ class Plan:
         return self.to_compute - taken / self.study.steps
 
     @property
+    def may_need_stages(self) -> bool:
+        size = max(self.cost.node_steps / SMALLEST_NODE_STEPS, self.cost.bytes_of(0) / STAGE_BYTES)
+        return self.study.steps > 1 and self.study.block * size > 1
+
+    @property
     def batch_size(self) -> int:
         """The largest."""
         return self.samples_for(math.inf, self.cost.stored_bytes)

@@ -133,7 +133,6 @@ class Runner:
         schedule = Schedule(plan, checkpoints)
         with closing(self._compute(plan, schedule)) as finished, self._bar(plan) as bar:
             for done in starmap(schedule.finish, finished):
-                bar.unit_scale = bar.unit_scale or bool(done % 1)  # as in 0.35/1.00
                 bar.update(min(done, plan.study.samples - bar.n))
         return plan.to_compute
 
@@ -153,7 +152,7 @@ class Runner:
             desc=plan.study.kind,
             total=plan.study.samples,
             initial=plan.study.samples - (plan.work_left if plan.begun else plan.to_compute),
-            unit_scale=bool(plan.begun),
+            unit_scale=plan.may_need_stages,  # as in 0.35/1.00
             miniters=0,
             unit=" samples",
             leave=False,

@@ -25,7 +25,7 @@ def test_the_structure_factor_is_the_shell_average_of_the_fourier_transform(n):
     assert result["wavenumber"] == pytest.approx(k)
     assert result["structure_factor"] == pytest.approx(expected, rel=1e-9)
     assert result["domain_size"] == pytest.approx(2 * np.pi * expected.sum(1) / (expected @ k))
-    assert result["history_structure_factor"][[0, 8, 16]] == pytest.approx(expected, rel=1e-9)
+    assert result["history_structure_factor"][[0, -1]] == pytest.approx(expected[::2], rel=1e-9)
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
@@ -46,7 +46,7 @@ def test_independent_values_have_a_flat_structure_factor(boundary):
 def test_the_history_has_the_energy_whatever_is_saved():
     bare = plane(save__x=[1], save__paths=0)
     observed = plane(observables__e="energy", save__observe_every=1)
-    assert bare["history_energy"] == pytest.approx(observed["mean_of_e"])
+    assert bare["history_energy"] == pytest.approx(observed["mean_of_e"][history_steps(16)])
     assert np.array_equal(bare["domain_size"], observed["domain_size"])
 
 

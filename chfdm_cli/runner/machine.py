@@ -36,6 +36,12 @@ def free_disk(folder: Path) -> float:
     return math.inf
 
 
+def release_memory() -> None:
+    """glibc keeps what a thread has freed for that thread, and the next job's would add to it."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def _installed_memory() -> float:
     with suppress(AttributeError, ValueError, OSError):
         if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:

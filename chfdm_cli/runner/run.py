@@ -21,7 +21,7 @@ from chfdm_cli.runner.address import Address, locate
 from chfdm_cli.runner.assemble import assemble, reduce_stored
 from chfdm_cli.runner.checkpoints import Checkpoints
 from chfdm_cli.runner.lock import lock_path, sole_writer
-from chfdm_cli.runner.machine import free_disk, usable_cores
+from chfdm_cli.runner.machine import free_disk, release_memory, usable_cores
 from chfdm_cli.runner.plan import Plan, gaps
 from chfdm_cli.runner.schedule import Schedule
 from chfdm_cli.runner.stock import Stock, take_stock
@@ -134,6 +134,7 @@ class Runner:
         with closing(self._compute(plan, schedule)) as finished, self._bar(plan) as bar:
             for done in starmap(schedule.finish, finished):
                 bar.update(min(done, plan.study.samples - bar.n))
+        release_memory()
         return plan.to_compute
 
     def _compute(self, plan: Plan, tasks: Schedule) -> Generator[tuple[Task, Outcome], None, None]:

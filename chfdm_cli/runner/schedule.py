@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 
 from chfdm_cli.runner.checkpoints import Checkpoints
+from chfdm_cli.runner.machine import release_memory
 from chfdm_cli.runner.plan import SMALLEST_NODE_STEPS, Plan, gaps
 from chfdm_cli.runner.study import STAGE_BYTES, Progress
 from chfdm_cli.runner.tasks import Outcome, Stage, Task
@@ -53,6 +54,7 @@ class Schedule(Iterator[Task]):
             done = len(task.samples) * (stop - (task.after.step if task.after else 0)) / steps
             if outcome.progress:
                 self._waiting.append((task.samples, outcome.progress))
+            release_memory()
         else:
             self._checkpoints.save(task, outcome.rows)
             done = len(task)

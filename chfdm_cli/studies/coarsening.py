@@ -49,7 +49,9 @@ class StructureFactor:
 
     def __init__(self, grid: Grid) -> None:
         numbers, self._grid = grid.boundary.mode_numbers(grid.n), grid
-        self._shells = np.rint(np.sqrt(grid.summed(numbers.astype(float) ** 2))).astype(np.intp).ravel()
+        self._shells = (
+            np.rint(np.sqrt(grid.summed(numbers.astype(float) ** 2))).astype(np.intp).ravel()
+        )
         self._whole = slice(1, numbers.max() + 1)
         self._weights = grid.cell_volume / np.bincount(self._shells)[self._whole]
 

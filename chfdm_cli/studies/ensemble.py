@@ -151,7 +151,8 @@ class Ensemble(SchemeStudy):
 
     def _watches(self) -> list[Watch]:
         config, grid, points = self.config, self.config.grid, self._points()
-        probe = Probe(grid, self._times(), *points)
+        whole = self._is_plane and not (config.save.x or config.save.y)  # so nothing to interpolate
+        probe = Probe(grid, self._times(), *points, look=np.asarray if whole else None)
         watches = [Watch(probe, math.prod(map(len, points)), lambda u: {"u": u})]
         if names := [f"observable_{name}" for name in config.observables]:
             observer = Observer(config.problem, grid, list(config.observables.values()))

@@ -101,6 +101,15 @@ def _detail(result: Result, shown: int) -> str:
     return f"n = {result.config.n}, m = {result.config.m}{part}"
 
 
+def _palette(image: Image.Image) -> Image.Image:
+    palette = image.quantize(method=Image.Quantize.MAXCOVERAGE)
+    corner = np.asarray(image.quantize(palette=palette, dither=Image.Dither.NONE))[0, 0]
+    colours = np.reshape(palette.getpalette() or [], (-1, 3))
+    colours[corner] = 255  # the paper stays white
+    palette.putpalette(colours.ravel().tolist())
+    return palette
+
+
 def _images(scene: Scene, times: Any, frames: list[int]) -> Iterator[Image.Image]:
     """All that stays still is drawn once. The frames share one palette, so it does not flicker."""
     figure, moving, move = scene
@@ -113,7 +122,7 @@ def _images(scene: Scene, times: Any, frames: list[int]) -> Iterator[Image.Image
 
     move(frames[-1])
     canvas.draw()
-    palette = image().quantize(method=Image.Quantize.MAXCOVERAGE)
+    palette = _palette(image())
     figure.set_layout_engine("none")
     for artist in moving:
         artist.set_animated(True)

@@ -15,6 +15,7 @@ from chfdm_cli.report.figures.style import (
     colour_scale,
     log_log,
     panels,
+    rounded,
     say,
     slope_line,
     space_axis,
@@ -22,7 +23,7 @@ from chfdm_cli.report.figures.style import (
 from chfdm_cli.results.result import Result
 
 _SNAPSHOTS = (0, 1 / 20, 1 / 4, 1)  # as shares of the frames, since coarsening slows down
-_COLUMNS, _MOST_FACTORS, _MOST_POINTS = 3, 5, 512
+_MOST_FACTORS, _MOST_POINTS = 5, 512
 _DECADES = 1e9  # of a structure factor, below which there is often only round-off
 _UNIFORM = "u is uniform, so it has no structure."
 
@@ -31,14 +32,15 @@ def plane_figure(result: Result) -> Figure:
     config = result.config
     energies = [name for name, one in config.observables.items() if str(one) == "energy"][:1]
     others = [name for name in config.observables if name not in energies]
-    rows = 2 + math.ceil(len(others) / _COLUMNS)
+    columns = 4 if len(others) in (1, 4, 5) else 3
+    rows = 1 + math.ceil((3 + len(others)) / columns)
     detail = f"n = {config.n}, m = {config.m}, T = {config.T:g}"
     figure, cells = panels(result, rows, 1, (12.9, 3.3), detail)
     top, *lower = (axes.get_subplotspec() for axes in cells.flat)
     for axes in cells.flat:
         axes.remove()
     _snapshots(figure, top, result)
-    places = [figure.add_subplot(cell) for row in lower for cell in row.subgridspec(1, _COLUMNS)]
+    places = [figure.add_subplot(cell) for row in lower for cell in row.subgridspec(1, columns)]
     if energies:
         observable_panel(places[0], result, energies[0])
     else:
@@ -69,14 +71,16 @@ def _snapshots(figure: Figure, cell: Any, result: Result) -> None:
     """Of the pictured path, or if there is none, of what sample 0 has saved."""
     prefix = "path_" * ("path_u" in result)
     times, x, y = (result[prefix + name] for name in ("time", "x", "y"))
-    shown = sorted({math.ceil(share * (len(times) - 1)) for share in _SNAPSHOTS})
+    last = len(times) - 1
+    first = int(last > 1 and not np.ptp(result._part(f"{prefix}u", (0, 0))))  # no blank picture
+    shown = sorted({first + math.ceil(share * (last - first)) for share in _SNAPSHOTS})
     along_x, along_y = (slice(None, None, math.ceil(len(p) / _MOST_POINTS)) for p in (x, y))
     frames = np.array([result._part(f"{prefix}u", (0, k))[along_x, along_y] for k in shown])
     places = [figure.add_subplot(part) for part in cell.subgridspec(1, len(shown))]
     scale, length = colour_scale(frames), result.config.length
     for axes, k, frame in zip(places, shown, frames, strict=True):
         mesh = show_plane(axes, length, x[along_x], y[along_y], frame, **scale)
-        axes.set_title(f"t = {times[k]:.4g}")
+        axes.set_title(f"t = {rounded(times[k])}")
     figure.colorbar(mesh, cax=places[-1].inset_axes((1.05, 0, 0.05, 1)), label="u of sample 0")
 
 
@@ -103,10 +107,12 @@ def _structure_factor(axes: Axes, result: Result) -> None:
     colours = colormaps["viridis"](np.linspace(0.85, 0, len(shown)))
     for index, colour in zip(shown, colours, strict=True):
         factor = np.where(factors[index] > floor, factors[index], np.nan)
-        axes.plot(k, factor, ".-", color=colour, lw=1.2, ms=2.5, label=f"t = {times[index]:.3g}")
+        axes.plot(
+            k, factor, ".-", color=colour, lw=1.2, ms=2.5, label=f"t = {rounded(times[index])}"
+        )
     log_log(axes)
     axes.set(title="structure factor", xlabel="wavenumber")
-    axes.legend()
+    axes.legend(fontsize=7.5, handlelength=1, labelspacing=0.25)
 
 
 def _domain_size(axes: Axes, result: Result) -> None:
@@ -117,7 +123,9 @@ def _domain_size(axes: Axes, result: Result) -> None:
     axes.plot(t, sizes, "o", color=BLUE)
     if law := result.summary["coarsening"]:
         fitted, exponent = (t >= law["from"]) & np.isfinite(sizes), law["exponent"]
-        label = f"exponent {exponent:z.3f}, over t = {law['from']:.3g} to {law['to']:.3g}"
+        label = (
+            f"exponent {exponent:z.3f},\nover t = {rounded(law['from'])} to {rounded(law['to'])}"
+        )
         slope_line(axes, t[fitted], sizes[fitted], exponent, label)
         axes.lines[-1].set(color=VERMILION, linewidth=1.4)
         axes.legend()

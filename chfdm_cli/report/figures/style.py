@@ -59,10 +59,11 @@ def panels(
         typeset(equation_text(result.config, result.summary.get("varied", ()))),
         ", ".join(filter(None, [detail, count])),
     ]
+    width = int(12 * figure.get_figwidth())
     lines = [
-        line
+        line.replace("\0", " ")
         for text in setting
-        for line in textwrap.wrap(text, int(12 * figure.get_figwidth()), max_lines=2)
+        for line in textwrap.wrap(text.replace(" = ", "\0=\0"), width, max_lines=2)  # kept whole
     ]
     figure.suptitle("\n".join(lines), parse_math=False)
     return figure, figure.subplots(rows, columns, squeeze=False, height_ratios=heights)
@@ -77,13 +78,18 @@ def error_bars(
     axes.errorbar(x, y, yerr=np.abs(ends - y), **{"marker": "o", **style})
 
 
+def rounded(value: float) -> str:
+    """To three digits, with 1000 and not 1e+03."""
+    return f"{float(f'{value:.3g}'):g}"
+
+
 def log_log(axes: Axes, ticks: Sequence[float] | None = None) -> None:
     axes.set(xscale="log", yscale="log")
     for axis in (axes.xaxis, axes.yaxis):
         low, high = axis.get_view_interval()
         steps = (1,) if high > 500 * low else (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 5, 7)
         axis.set_major_locator(LogLocator(subs=steps))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: rounded(value)))
         axis.set_minor_formatter(NullFormatter())
     if ticks is not None:
         shown = ticks[:: 1 + len(ticks) // 9]

@@ -14,7 +14,7 @@ u0: 0
 
 scheme: semi-implicit
 n: 512
-tau: 0.5
+tau: 1
 T: 10000
 samples: 1
 

@@ -13,6 +13,7 @@ from scipy.fft import irfft2, rfft2
 import chfdm_cli as chfdm
 from benchmarks.measure import one_core, report, run_command, solver_job, timings
 from chfdm_cli.config.load import example_text
+from chfdm_cli.config.schema import Config
 from chfdm_cli.studies.ensemble import Ensemble
 
 _TAU, _SIGMA = 0.05, 0.05
@@ -133,10 +134,11 @@ def _exponax(n: int, length: float, tau: float, count: int, **options: float) ->
     import jax
 
     step = exponax.stepper.reaction.CahnHilliard(2, length, n, tau, **options)
-    return jax.jit(exponax.RepeatedStepper(step, count).step).lower(np.zeros((1, n, n))).compile()
+    repeated = exponax.RepeatedStepper(step, count)
+    return jax.jit(lambda u: repeated(u)).lower(np.zeros((1, n, n))).compile()
 
 
-def _pfhub_config(n: int, **changes: Any) -> chfdm.Config:
+def _pfhub_config(n: int, **changes: Any) -> Config:
     save = {"times": [_SPAN * (k + 1) for k in range(_SPANS)], "paths": 0}
     settings = {"boundary": "periodic", "n": n, "observables": {}, "save": save}
     return chfdm.load_config(yaml.safe_load(example_text("pfhub")) | settings | changes)

@@ -60,6 +60,15 @@ class Recorder:
             self._keep(stepper.state[None], stepper.step)
 
     def advance(self, normals: Floats) -> None:
+        if self._stepper.grid.dimension == 1:
+            self._advance(normals)
+            return
+        # A plane's step outlasts a call, so stopping for each look beats keeping every state.
+        ahead = self._steps[self._reached :][: len(normals)] - self._stepper.step
+        for part in np.split(normals, ahead[: ahead.searchsorted(len(normals))]):
+            self._advance(part)
+
+    def _advance(self, normals: Floats) -> None:
         first = self._stepper.step + 1
         normals = normals[: self._steps[-1] + 1 - first]
         if not len(normals):

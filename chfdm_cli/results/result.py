@@ -118,26 +118,28 @@ class Result(Mapping[str, Array]):
 class _Reduced(Mapping[str, Array]):
     """Reduced arrays, of which the large ones stay on disk until they are asked for."""
 
-    small: Mapping[str, Array]
+    held: dict[str, Array]
     large: list[str]
     path: Path
     samples: int
 
     def __iter__(self) -> Iterator[str]:
-        return iter([*self.small, *self.large])
+        return iter(dict.fromkeys([*self.held, *self.large]))
 
     def __len__(self) -> int:
-        return len(self.small) + len(self.large)
+        return len({*self.held, *self.large})
 
     def __contains__(self, name: object) -> bool:
-        return name in self.small or name in self.large
+        return name in self.held or name in self.large
 
     def __getitem__(self, name: str) -> Array:
-        return self.part(name, ()) if name in self.large else self.small[name]
+        if name in self.large:
+            self.held[name] = self.part(name, ())
+        return self.held[name]
 
     def part(self, name: str, index: Any) -> Array:
-        if name in self.small:
-            return np.asarray(self.small[name][index])
+        if name in self.held:
+            return np.asarray(self.held[name][index])
         with reading(self.path) as file, reporting_damage(self.path):
             if file.attrs["samples"] != self.samples:
                 raise InputError(

@@ -4,7 +4,7 @@ import asyncio
 import pickle
 import uuid
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError, wait
 from contextlib import suppress
 from importlib import import_module
@@ -31,9 +31,16 @@ _TASK = """(
 
 
 def compute_on_cluster(
-    study: Study, tasks: Iterator[Task], scheduler: Any, patience: float
+    study: Study,
+    tasks: Iterator[Task],
+    scheduler: Any,
+    patience: float,
+    counted: Callable[[int], None],
 ) -> Generator[tuple[Task, Outcome], None, None]:
-    """Yield tasks as they finish. Give up after `patience` seconds without any worker."""
+    """Yield tasks as they finish. Give up after `patience` seconds without any worker.
+
+    A cluster of a fixed size first has its threads `counted`.
+    """
     distributed, address = import_distributed(), address_of(scheduler)
     client = connect(scheduler)
     try:
@@ -41,6 +48,8 @@ def compute_on_cluster(
         workforce = Workforce(client, address, patience, elastic)
         workforce.refuse_other_pythons()
         workforce.check()
+        if workforce.threads and not elastic:
+            counted(workforce.threads)
         depth = _ELASTIC_DEPTH if elastic or not workforce.threads else _DEPTH
         yield from _finished(client, workforce, study, tasks, depth)
     except ChfdmError:

@@ -69,12 +69,12 @@ class Plan:
         size = min(work / max(self.cost.node_steps, 1), _BATCH_BYTES / max(stored_bytes, 1))
         return block * max(1, int(size / block))
 
-    @property
-    def seconds(self) -> float:
-        """On this machine, from a short trial."""
+    def seconds(self, threads: int | None = None) -> float:
+        """From a short trial here: on this machine, or on a cluster with this many threads."""
         if not self.node_steps:
             return 0
-        cores = min(self.busy_workers, usable_cores())
+        plan = self if threads is None else replace(self, workers=threads)
+        cores = min(plan.busy_workers, threads or usable_cores())
         return self.node_steps * self.study.seconds_per_node_step() / cores
 
     @property
@@ -138,14 +138,16 @@ class Plan:
                 f"--samples or {advice}."
             )
 
-    def warn_if_long(self) -> None:
-        if self.node_steps > _SHORT_NODE_STEPS and (seconds := self.seconds) > _LONG_SECONDS:
-            fewer = f"fewer --samples than {self.study.samples:,}, " * (self.study.samples > 1)
-            warn(
-                f"this run will take about {duration_text(seconds)} on this machine. It can be "
-                f"stopped and resumed at any time. For a shorter one, use {fewer}coarser grids or "
-                "fewer steps; --dry-run gives the time of each choice."
-            )
+    def warn_if_long(self, threads: int | None = None) -> None:
+        if self.node_steps <= _SHORT_NODE_STEPS or (time := self.seconds(threads)) <= _LONG_SECONDS:
+            return
+        where = "this machine" if threads is None else "the cluster's present workers"
+        fewer = f"fewer than {self.study.samples:,} samples, " * (self.study.samples > 1)
+        warn(
+            f"this run will take about {duration_text(time)} on {where}. It can be stopped and "
+            f"resumed. For a shorter one, use {fewer}coarser grids or fewer steps; --dry-run "
+            "gives the time of each choice."
+        )
 
 
 def forecast(plans: Sequence[Plan]) -> dict[str, float]:
@@ -154,7 +156,7 @@ def forecast(plans: Sequence[Plan]) -> dict[str, float]:
     return {
         "to_compute": sum(plan.to_compute for plan in plans if plan.node_steps),
         "node_steps": sum(plan.node_steps for plan in plans),
-        "seconds": sum(plan.seconds for plan in plans),
+        "seconds": sum(plan.seconds() for plan in plans),
         "memory_bytes": round(max(plan.memory_bytes for plan in plans)),
         "disk_bytes": round(sum(plan.disk_bytes for plan in plans)),
         "result_bytes": round(sum(plan.result_bytes for plan in plans)),

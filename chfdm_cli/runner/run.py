@@ -128,8 +128,6 @@ class Runner:
                     assemble(study, stock, [])
 
     def _fill(self, plan: Plan, checkpoints: Checkpoints) -> int:
-        if self.scheduler is None:
-            plan.warn_if_long()
         schedule = Schedule(plan, checkpoints)
         with closing(self._compute(plan, schedule)) as finished, self._bar(plan) as bar:
             for done in starmap(schedule.finish, finished):
@@ -139,10 +137,13 @@ class Runner:
 
     def _compute(self, plan: Plan, tasks: Schedule) -> Generator[tuple[Task, Outcome], None, None]:
         if self.scheduler is None or not plan.node_steps:
+            plan.warn_if_long()
             return compute_on_threads(plan.study, tasks, plan.workers)
         from chfdm_cli.runner.cluster import compute_on_cluster  # asyncio is slow to import
 
-        return compute_on_cluster(plan.study, tasks, self.scheduler, float(self.wait))
+        return compute_on_cluster(
+            plan.study, tasks, self.scheduler, float(self.wait), plan.warn_if_long
+        )
 
     def _bar(self, plan: Plan) -> "tqdm[Any]":
         try:

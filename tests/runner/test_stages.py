@@ -130,7 +130,12 @@ def test_stages_run_on_a_cluster(monkeypatch):
 
     expected, starts = whole(config := member(**PLANE)), stages_taken(monkeypatch)
     cut_every(monkeypatch, 6)
-    with distributed.LocalCluster(n_workers=1, **IN_PROCESS) as cluster:
+    monkeypatch.setattr(plan, "_SHORT_NODE_STEPS", 0)
+    monkeypatch.setattr(Ensemble, "seconds_per_node_step", lambda self: 1.0)
+    with (
+        distributed.LocalCluster(n_workers=1, **IN_PROCESS) as cluster,
+        pytest.warns(chfdm.ChfdmWarning, match="26 minutes on the cluster"),  # 2 × 7² × 16 s
+    ):
         assert contents(chfdm.simulate(config, scheduler=cluster).path) == expected
     assert sorted(starts) == [0, 0, 6, 6, 12, 12]
 
@@ -162,9 +167,10 @@ def test_a_large_ensemble_is_reduced_in_slabs_to_the_same_figures(monkeypatch):
     assert all(np.array_equal(found[name], expected[name]) for name in expected)
     assert found.to_xarray().u_mean.dims == ("time", "x", "y")
     assert np.allclose(chfdm.simulate(config, samples=3)["u_mean"], found["u"][:3].mean(axis=0))
+    unread = chfdm.open_result(found.path)
     chfdm.simulate(config, samples=6)
     with pytest.raises(chfdm.InputError, match="has been extended"):
-        found["u_mean"]
+        unread["u_mean"]
 
 
 @pytest.mark.parametrize(("samples", "workers", "expected"), [(1, 4, 4), (2, 4, 2), (1, 1, 1)])

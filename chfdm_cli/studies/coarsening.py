@@ -25,7 +25,7 @@ AXES = {
 }
 _LOOKS_AN_OCTAVE, _OCTAVES = 4, 10
 _STEPS_APART = 16  # a look costs a few steps, so closer ones would slow a short run
-_FITTED_SPAN, _FEWEST_FITTED = 10, 4
+_FITTED_SPAN, _FEWEST_FITTED, _FALL = 10, 4, 1.05
 _ROUND_OFF = 1e-13
 
 
@@ -101,13 +101,16 @@ def reduce_coarsening(
 
 
 def growth_law(times: Floats, sizes: Floats) -> dict[str, float] | None:
-    """The least-squares power law over the last decade of t.
+    """The least-squares power law over the last decade of t, less any fall that it starts with.
 
     It has no interval: the exponent depends far more on the range than on the samples.
     """
     fitted = (times >= times[-1] / _FITTED_SPAN) & np.isfinite(sizes)
     if fitted.sum() < _FEWEST_FITTED:
         return None
+    least = np.flatnonzero(fitted)[sizes[fitted].argmin()]
+    if sizes[fitted][0] > _FALL * sizes[least] and fitted[least:].sum() >= _FEWEST_FITTED:
+        fitted[:least] = False  # the phases were still separating
     exponent = np.polyfit(np.log(times[fitted]), np.log(sizes[fitted]), 1)[0]
     start, end = times[fitted][[0, -1]].tolist()
     return {"exponent": float(exponent), "from": start, "to": end}

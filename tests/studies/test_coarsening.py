@@ -63,6 +63,12 @@ def test_the_exponent_is_fitted_over_the_last_decade(m):
     assert law["exponent"] == pytest.approx(0.3) and 0.1 <= law["from"] < 0.2 and law["to"] == 1
 
 
+def test_the_fit_leaves_out_a_fall_before_the_growth():
+    t = history_steps(1024)[1:] / 1024
+    law = growth_law(t, np.maximum((4 * t) ** 0.3, 1 / (4 * t)))
+    assert law["exponent"] == pytest.approx(0.3) and law["from"] == 0.25
+
+
 @pytest.mark.parametrize("settings", [{}, {"save__paths": 0, "save__x": [1], "m": 1}])
 def test_the_figure_has_its_panels(settings):
     titles = [axes.get_title() for axes in ensemble_figure(plane(**settings)).axes]

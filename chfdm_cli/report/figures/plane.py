@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from chfdm_cli.report.figures.observables import observable_panel, steady_limits
 from chfdm_cli.report.figures.style import (
@@ -111,6 +112,8 @@ def _structure_factor(axes: Axes, result: Result) -> None:
             k, factor, ".-", color=colour, lw=1.2, ms=2.5, label=f"t = {rounded(times[index])}"
         )
     log_log(axes)
+    if len(k) > 128:  # the labels of every 1, 2 and 5 would touch
+        axes.xaxis.set_major_locator(LogLocator())
     axes.set(title="structure factor", xlabel="wavenumber")
     axes.legend(fontsize=7.5, handlelength=1, labelspacing=0.25)
 

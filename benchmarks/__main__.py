@@ -9,6 +9,7 @@ NAMES = (
     "kernel",
     "family",
     "released",
+    "planes",
     "coefficients",
     "studies",
     "startup",

@@ -5,9 +5,9 @@ expressions that differ only in them share their machine code.
 """
 
 import ctypes
-import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -67,36 +67,44 @@ class Coefficient:
     numbers: Floats
     variables: set[str]
 
-    @property
+    @cached_property
     def addresses(self) -> tuple[int, int]:
         """What `call_coefficient` takes. They are valid while this object lives."""
         return self.code, self.numbers.ctypes.data
 
+    @cached_property
+    def _function(self) -> Any:
+        return _PROTOTYPE(self.code)
+
     def __call__(self, u: ArrayLike, t: float = 0.0, **place: ArrayLike) -> Floats:
-        return self._evaluate(u, t, place, False)[0]
+        values: Floats = self._evaluate(u, t, place, False)[0]
+        return values
 
     def with_slope(self, u: ArrayLike) -> tuple[Floats, Floats]:
-        return self._evaluate(u, 0.0, {}, True)
+        values, slopes = self._evaluate(u, 0.0, {}, True)
+        return values, slopes
 
     def _evaluate(
         self, u: ArrayLike, t: float, place: dict[str, ArrayLike], wants_slopes: bool
-    ) -> tuple[Floats, Floats]:
-        shape = np.shape(u)
-        size = math.prod(shape)
-        inputs = [_flat(u)]
-        inputs += [
-            _flat(np.broadcast_to(place[name], shape)) if name in self.variables else inputs[0]
-            for name in "xy"
-        ]
-        values = np.empty(len(inputs[0]))
-        slopes = np.empty_like(values) if wants_slopes else values
-        starts = [array.ctypes.data for array in (*inputs, values, slopes)]
-        function, whole = _PROTOTYPE(self.code), len(values) // LANES * LANES
-        function(self.addresses[1], *starts, t, whole, wants_slopes)
-        if whole < len(values):  # the last vector overlaps the one before
-            ends = (start + 8 * (len(values) - LANES) for start in starts)
-            function(self.addresses[1], *ends, t, LANES, wants_slopes)
-        return values[:size].reshape(shape), slopes[:size].reshape(shape)
+    ) -> Floats:
+        points = np.asarray(u)
+        flat = _flat(points)
+        values = np.empty((1 + wants_slopes, len(flat)))
+        mesh = {
+            name: _flat(np.broadcast_to(place[name], points.shape))
+            for name in self.variables & place.keys()
+        }
+        start, out = flat.ctypes.data, values.ctypes.data
+        x, y = (mesh[name].ctypes.data if name in mesh else start for name in "xy")
+        starts, whole = (
+            (start, x, y, out, out + 8 * len(flat) * wants_slopes),
+            len(flat) // LANES * LANES,
+        )
+        self._function(self.addresses[1], *starts, t, whole, wants_slopes)
+        if whole < len(flat):  # the last vector overlaps the one before
+            ends = (start + 8 * (len(flat) - LANES) for start in starts)
+            self._function(self.addresses[1], *ends, t, LANES, wants_slopes)
+        return values[:, : points.size].reshape(len(values), *points.shape)
 
 
 def _flat(values: ArrayLike) -> Floats:

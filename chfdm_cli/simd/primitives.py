@@ -176,6 +176,42 @@ def rows(context: Any, memory: Any, like: Any) -> Definition:
 
 
 @intrinsic
+def transpose(
+    context: Any, source: Any, source_stride: Any, target: Any, target_stride: Any
+) -> Definition:
+    """Transpose a square as wide as a vector. Strides are between its rows, in numbers."""
+    vector, width = source.row.llvm, source.row.width
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        def row(start: Any, stride: Any, index: int) -> Any:
+            numbers = builder.bitcast(start, ir.DoubleType().as_pointer())
+            at = builder.gep(numbers, [builder.mul(stride, stride.type(index))])
+            return builder.bitcast(at, vector.as_pointer())
+
+        square, half = (
+            [builder.load(row(given[0], given[1], k), align=8) for k in range(width)],
+            width // 2,
+        )
+        zips = [
+            ir.VectorType(ir.IntType(32), width)(
+                [first + k // 2 + k % 2 * width for k in range(width)]
+            )
+            for first in (0, half)
+        ]
+        for _ in range(width.bit_length() - 1):  # so many perfect shuffles are a transpose
+            square = [
+                builder.shuffle_vector(square[k], square[k + half], mask)
+                for k in range(half)
+                for mask in zips
+            ]
+        for k, values in enumerate(square):
+            builder.store(values, row(given[2], given[3], k), align=8)
+        return context.get_dummy_value()
+
+    return types.none(source, types.int64, target, types.int64), generate
+
+
+@intrinsic
 def call_coefficient(
     context: Any,
     addresses: Any,

@@ -14,8 +14,8 @@ _KERNELS = {
     "add_laplacian": ("modal.kernels.stencil", [_3D, _3D, "float64", "float64", "boolean"]),
     "transform": (
         "modal.kernels.fourier",
-        [_1D, _1D, _3D, "int64[::1]", "int64[:, ::1]", _2D, _2D, "int64[:, ::1]"]
-        + ["UniTuple(UniTuple(int64, 3), 3)", "boolean"],
+        [_1D, _1D, _2D, "int64[::1]", "int64[:, ::1]", _2D, _2D, "int64[:, ::1]"]
+        + ["UniTuple(int64, 6)", "boolean"],
     ),
     "advance": (
         "banded.kernels.step",

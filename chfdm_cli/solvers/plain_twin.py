@@ -32,6 +32,9 @@ def plain_path(problem: Problem, grid: Grid, increments: Floats) -> Floats:
     def mu(U: Floats) -> Floats:
         return f(U) - problem.kappa * A @ U
 
+    def sigma(t: float, u: Floats, sheet: int) -> Floats:
+        return problem.sigma(u, t=t, **noise.sites(grid, sheet))
+
     def jacobian(step: float, slope: Floats) -> Floats:
         return identity + step * B @ (np.diag(slope) - problem.kappa * A)
 
@@ -39,7 +42,7 @@ def plain_path(problem: Problem, grid: Grid, increments: Floats) -> Floats:
     for index, increment in enumerate(increments):
         U = path[-1]
         noise.cells(grid, normals)[0][:] = increment / np.sqrt(tau)
-        kick = noise.kick(grid, U, normals, partial(problem.sigma, t=index * tau))
+        kick = noise.kick(grid, U, normals, partial(sigma, index * tau))
         if not theta:
             S = np.full(len(U), grid.method.stabilisation)
             path.append(U + np.linalg.solve(jacobian(tau, S), kick - tau * B @ mu(U)))

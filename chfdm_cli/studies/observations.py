@@ -57,12 +57,7 @@ def reduce_observable(
     if finite.all() and count < FEWEST_FOR_A_MEAN:
         return summary, variables, []
     if finite.all():
-        doubted = int(np.sum(~estimate.reliable))
-        return (
-            summary,
-            variables,
-            estimate.warnings(f"the mean of {name} at {doubted} of {len(finite)} times"),
-        )
+        return summary, variables, estimate.warnings(f"the mean of {name} at T", -1)
     warning = (
         f"the observable {name} is not finite for some samples at {np.sum(~finite)} of "
         f"{len(finite)} times, so it has no mean there. Use one that is always defined."

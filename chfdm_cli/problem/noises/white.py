@@ -8,7 +8,7 @@ A step's standard normals lie on sheets of n cells along each axis. Each sheet a
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -81,13 +81,13 @@ class White:
         grid: Grid,
         u: Floats,
         normals: Floats,
-        sigma: Callable[..., Any],
+        sigma: Callable[[Floats, int], Floats],
         synthesise: Synthesis | None = None,
     ) -> Floats:
-        """`sigma` takes u, and x and y by name. It must return a new array."""
+        """`sigma` takes u at the sites of a sheet, and that sheet. It must return a new array."""
         parts = []
         for sheet, cells in enumerate(self.cells(grid, normals)):
-            product = sigma(self.at_sites(grid, u, sheet), **self.sites(grid, sheet))
+            product = sigma(self.at_sites(grid, u, sheet), sheet)
             product *= self.spread(grid, cells, synthesise)
             parts.append(self.gather(grid, product, sheet))
         kick: Floats = sum(parts[1:], parts[0])

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from chfdm_cli.report.figures.lettering import typeset
-from chfdm_cli.report.figures.style import BLUE, GREY, say
+from chfdm_cli.report.figures.style import BLUE, GREY, VERMILION, say
 from chfdm_cli.results.result import Result
 
 _ROUND_OFF = 1e-11
@@ -25,6 +25,10 @@ def observable_panel(axes: Axes, result: Result, name: str) -> None:
             t, least, most, color=GREY, alpha=0.16, lw=0, label="5% to 95% of samples"
         )
         axes.fill_between(t, low, high, color=BLUE, alpha=0.35, lw=0, label="95% band of the mean")
+        if (doubted := result[f"reliable_of_{name}"] == 0).any():
+            axes.plot(
+                t[doubted], high[doubted], "x", color=VERMILION, ms=3, label="band unreliable"
+            )
     elif result.samples > 1:
         axes.plot(t, result[f"observable_{name}"].T, color=GREY, alpha=0.4, linewidth=0.6)
     axes.plot(t, mean, color=BLUE, linewidth=1.4, label="mean")

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,7 +18,7 @@ from chfdm_cli.solvers.modal.implicit import ImplicitStep
 from chfdm_cli.solvers.modal.own import OwnStep
 from chfdm_cli.solvers.modal.transforms import Transforms
 
-_ARRAYS = 28  # of the state's size, in an implicit step
+_ARRAYS = {False: 12, True: 28}  # of the state's size, by whether the step is implicit
 
 
 class _Step(Protocol):
@@ -36,6 +35,8 @@ class Modal(Engine):
         self._problem, self._grid, scheme = problem, grid, grid.method.scheme
         self._sigma, self._transforms = coefficient(problem.sigma.tree), Transforms(grid)
         self._u = np.array(initial, order="C")
+        self._sheets = problem.noise.sheet_shape(grid)
+        self._sites = [problem.noise.sites(grid, sheet) for sheet in range(self._sheets[0])]
         kind: Any = ImplicitStep if scheme.implicit_share else ExplicitStep
         self._step: _Step = (OwnStep if isinstance(scheme, OwnScheme) else kind)(
             problem, grid, self._transforms, self._u
@@ -43,7 +44,7 @@ class Modal(Engine):
 
     @classmethod
     def working_bytes(cls, grid: Grid, samples: int) -> float:
-        return 8 * _ARRAYS * math.prod(grid.shape) * samples
+        return 8 * _ARRAYS[grid.method.scheme.implicit_share > 0] * math.prod(grid.shape) * samples
 
     @property
     def state(self) -> Floats:
@@ -84,13 +85,17 @@ class Modal(Engine):
     def _kick(self, slab: Floats, t: float, shift: tuple[Floats, Floats] | None) -> Floats | None:
         if self._problem.is_noiseless:
             return None
-        noise, shape = self._problem.noise, self._problem.noise.sheet_shape(self._grid)
+        noise, shape = self._problem.noise, self._sheets
         normals = slab[:, : math.prod(shape)].swapaxes(1, 2).reshape(-1, math.prod(shape))
         if len(normals) < len(self._u):
             normals = np.tile(normals, (len(self._u) // len(normals), 1))
         if shift is not None:
             normals = normals + shift[1][:, None] * shift[0]
-        sigma, sheets = partial(self._sigma, t=t), normals.reshape(-1, *shape)
+
+        def sigma(u: Floats, sheet: int) -> Floats:
+            return self._sigma(u, t, **self._sites[sheet])
+
+        sheets = normals.reshape(-1, *shape)
         return noise.kick(self._grid, self._u, sheets, sigma, self._transforms.from_modes)
 
     def _write(self, state: Floats) -> None:

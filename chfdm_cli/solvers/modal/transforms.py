@@ -1,7 +1,6 @@
 """The transforms of problem/modes.py, compiled. They are two to four times quicker than SciPy's."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any
 
@@ -11,11 +10,13 @@ from chfdm_cli.arrays import Floats
 from chfdm_cli.cancellation import own_threads
 from chfdm_cli.problem.boundaries.boundary import Boundary
 from chfdm_cli.problem.grid import Grid
+from chfdm_cli.sharing import share_out
 from chfdm_cli.simd.blocks import LANES, aligned_empty, aligned_zeros
 from chfdm_cli.solvers.entry_points import entry_point
 
 _LARGEST_RADIX = 61  # the cost grows with it, and SciPy's does not
 _VALUES_TO_A_THREAD = 2**16
+_SMALL = 2**13  # aligning fewer values than this costs more than it saves
 
 
 class Transforms:
@@ -25,12 +26,13 @@ class Transforms:
         self._grid, self._tables = grid, _tables(grid.boundary, grid.n)
         self._kernel = entry_point("transform", LANES)
         self._work: list[Floats] = []
+        self._axes = grid.axes
 
     def to_modes(self, values: Floats) -> Floats:
-        return self._along(values, self._grid.axes, True)
+        return self._along(values, self._axes, True)
 
     def from_modes(self, amplitudes: Floats) -> Floats:
-        return self._along(amplitudes, self._grid.axes, False)
+        return self._along(amplitudes, self._axes, False)
 
     def columns_from_modes(self, amplitudes: Floats) -> Floats:
         """On a line, for (…, mode, sample)."""
@@ -42,42 +44,30 @@ class Transforms:
             for axis in axes:
                 values = (boundary.to_modes if forward else boundary.from_modes)(values, axis)
             return np.ascontiguousarray(values)
-        source, target = np.ascontiguousarray(values), aligned_empty(*values.shape)
-        for axis in axes:
-            size, across = values.shape[axis], values.shape[-1]
-            lines = values.size // size if axis == -1 else across
-            strides = (0, size, 1) if axis == -1 else (size * across, 1, across)
-            groups = values.size // (size * lines) * math.ceil(lines / LANES)
-            self._run(source.ravel(), target.ravel(), strides, groups, lines, forward)
-            source = target
-        return target
-
-    def _run(
-        self, source: Floats, target: Floats, strides: Any, groups: int, lines: int, forward: bool
-    ) -> None:
-        assert self._tables is not None
-        tables, threads = (
-            self._tables[forward],
-            min(own_threads.get(), 1 + len(source) // _VALUES_TO_A_THREAD),
-        )
+        source = np.ascontiguousarray(values).ravel()
+        target = aligned_empty(len(source)) if len(source) > _SMALL else np.empty_like(source)
+        threads = min(own_threads.get(), 1 + len(source) // _VALUES_TO_A_THREAD)
+        tables, across = self._tables[forward], values.shape[-1]
         while len(self._work) < threads:
-            self._work.append(aligned_zeros(2, 2 * len(tables[3]) + 1, LANES))
-
-        def share(index: int) -> None:
-            span = groups * index // threads, groups * (index + 1) // threads, lines
-            self._kernel(
-                source, target, self._work[index], *tables, (strides, strides, span), forward
+            self._work.append(aligned_zeros(2, LANES * (2 * len(tables[3]) + 1)))
+        for axis in axes:
+            size = values.shape[axis]
+            layout = (
+                (0, size, 1, len(source) // size)
+                if axis == -1
+                else (size * across, 1, across, across)
             )
+            groups = len(source) // (size * layout[3]) * math.ceil(layout[3] / LANES)
 
-        others = [_pool(threads - 1).submit(share, index) for index in range(1, threads)]
-        share(0)
-        for other in others:
-            other.result()
+            def share(
+                index: int, source: Floats = source, layout: Any = layout, groups: int = groups
+            ) -> None:
+                span = groups * index // threads, groups * (index + 1) // threads
+                self._kernel(source, target, self._work[index], *tables, layout + span, forward)
 
-
-@lru_cache(maxsize=4)
-def _pool(threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads)
+            share_out(share, threads)
+            source = target
+        return target.reshape(values.shape)
 
 
 @lru_cache(maxsize=32)

@@ -4,12 +4,14 @@ Each boundary's transform is a complex Fourier transform between two sparse maps
 tables. Row 2i of the scratch space is the real part of entry i, and row 2i + 1 its imaginary part.
 """
 
+import numpy as np
+
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.lanes import Lanes, Rows, inlined, kernel
-from chfdm_cli.simd.primitives import muladd, rows
+from chfdm_cli.simd.primitives import muladd, rows, transpose
 
-Strides = tuple[int, int, int]  # in numbers: between batches, between lines, and along a line
+Steps = tuple[int, int]  # in numbers: between lines, and along a line
 
 
 @inlined
@@ -49,6 +51,13 @@ def _stage(source: Rows, target: Rows, turns: Floats, radix: int, done: int) -> 
                 out[2 * quarter], out[2 * quarter + 1] = a - b, ai - bi
                 out[3 * quarter], out[3 * quarter + 1] = c - di, ci + d
             continue
+        if radix == 2:
+            for k in range(span):
+                at, out = 2 * j * span + k, target + 2 * (j * span + k)
+                b, bi = _turned(source, at + span, turns[j * span, 0], turns[j * span, 1])
+                out[0], out[1] = source[2 * at] + b, source[2 * at + 1] + bi
+                out[size], out[size + 1] = source[2 * at] - b, source[2 * at + 1] - bi
+            continue
         for first in range(j * span, size, done * span):
             for k in range(span):
                 at, turn = radix * j * span + k, 0
@@ -70,6 +79,25 @@ def _mix(source: Rows, target: Rows, picks: Integers, weights: Floats) -> None:
 
 
 @kernel
+def _copy(
+    zero: Lanes, source: Floats, given: Steps, target: Floats, wanted: Steps, lines: int, count: int
+) -> None:
+    """Copy `count` entries of some lines, between two layouts."""
+    if lines == LANES and given[0] == wanted[0] == 1:
+        for k in range(count):
+            rows(target[k * wanted[1] :], zero)[0] = rows(source[k * given[1] :], zero)[0]
+    elif lines == LANES and count >= LANES:
+        for block in range(0, count, LANES):
+            k = min(block, count - LANES)  # the last square may overlap the one before
+            here, there = rows(source[k * given[1] :], zero), rows(target[k * wanted[1] :], zero)
+            transpose(here, max(given), there, max(wanted))
+    else:
+        for line in range(lines):
+            for k in range(count):
+                target[line * wanted[0] + k * wanted[1]] = source[line * given[0] + k * given[1]]
+
+
+@kernel
 def transform(
     zero: Lanes,
     source: Floats,
@@ -80,43 +108,38 @@ def transform(
     weights: Floats,
     turns: Floats,
     radices: Integers,
-    layout: tuple[Strides, Strides, tuple[int, int, int]],
+    layout: tuple[int, int, int, int, int, int],
     forward: bool,
 ) -> None:
-    """`layout` is the strides of `source` and of `target`, then (first group, stop, lines).
+    """Transform groups of up to sixteen lines, each group from one batch.
 
-    A group is up to sixteen lines of one batch. Going forward, the entries go to their `slots`, and
-    the mixing comes last. Going back, all is transposed.
+    `layout` is the strides between batches, between lines and along a line; the lines in a batch;
+    and the range of groups. Going forward, the entries go to their `slots`, and the mixing comes
+    last. Going back, all is transposed.
     """
-    (from_batch, from_line, from_step), (to_batch, to_line, to_step), (first, stop, lines) = layout
-    count, groups = len(slots), (lines + LANES - 1) // LANES
+    batch_stride, line_stride, stride, lines, first, stop = layout
+    count, groups, stages = len(slots), (lines + LANES - 1) // LANES, len(radices)
+    outside, inside = (line_stride, stride), (np.int64(1), np.int64(LANES))
+    in_order = count == 2 * len(turns)
+    for k in range(count):
+        in_order &= slots[k] == k
     for group in range(first, stop):
         batch, line = group // groups, group % groups * LANES
-        used, side = min(LANES, lines - line), 0
-        if forward and count < 2 * len(turns):
-            for row in range(2 * len(turns)):
-                rows(work, zero)[row] = zero
-        start = source[batch * from_batch + line * from_line :]
-        for k in range(count):
-            row = slots[k] if forward else k
-            if from_line == 1 and used == LANES:
-                rows(work, zero)[row] = rows(start[k * from_step :], zero)[0]
-            else:
-                for lane in range(used):
-                    work[0, row, lane] = start[lane * from_line + k * from_step]
-        for stage in range(len(radices) + 1):
+        start, used, side = batch * batch_stride + line * line_stride, min(LANES, lines - line), 0
+        _copy(zero, source[start:], outside, work[0], inside, used, count)
+        for stage in range(forward and in_order, stages + 2):
             here, there = rows(work[side], zero), rows(work[1 - side], zero)
-            if stage == (len(radices) if forward else 0):
+            if stage == (stages + 1 if forward else 0):
                 _mix(here, there, picks, weights)
+            elif stage == 0:
+                for row in range(2 * len(turns) if count < 2 * len(turns) else 0):
+                    there[row] = zero
+                for k in range(count):
+                    there[slots[k]] = here[k]
+            elif stage == stages + 1:
+                for k in range(count):
+                    there[k] = here[slots[k]]
             else:
-                radix, done = radices[stage - (not forward), 0], radices[stage - (not forward), 1]
-                _stage(here, there, turns, radix, done)
+                _stage(here, there, turns, radices[stage - 1, 0], radices[stage - 1, 1])
             side = 1 - side
-        start = target[batch * to_batch + line * to_line :]
-        for k in range(count):
-            row = k if forward else slots[k]
-            if to_line == 1 and used == LANES:
-                rows(start[k * to_step :], zero)[0] = rows(work[side], zero)[row]
-            else:
-                for lane in range(used):
-                    start[lane * to_line + k * to_step] = work[side, row, lane]
+        _copy(zero, work[side], inside, target[start:], outside, used, count)

@@ -15,6 +15,7 @@ PARTS = (
     "convergence",
     "evidence",
     "verdicts",
+    "tolerance",
 )
 
 

@@ -44,6 +44,11 @@ class Density(Case):
         yield StatedError("l1_error", summary["l1_error"], error, summary["l1_error_reliable"])
 
 
+class Windowed(Density):
+    def study(self, config: Config) -> Study:
+        return ConditionalDensity(config, start=config.m - config.m // 4)
+
+
 CASES = [
     Density(
         f"{name}, {method}",
@@ -61,3 +66,4 @@ CASES = [
         ("Spike", 128, 1000, laws.SPIKE, False),
     )
 ]
+CASES.append(Windowed("Two modes, last quarter", 256, laws.TWO_MODES))

@@ -11,6 +11,7 @@ from chfdm_cli.errors import ChfdmError, ChfdmWarning, InputError, RunError
 if TYPE_CHECKING:
     from chfdm_cli.api import (
         density,
+        expect,
         increments,
         load_config,
         open_result,
@@ -28,6 +29,7 @@ __all__ = [
     "RunError",
     "__version__",
     "density",
+    "expect",
     "increments",
     "load_config",
     "open_result",

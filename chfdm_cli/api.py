@@ -16,11 +16,17 @@ from chfdm_cli.config.overrides import Override
 from chfdm_cli.config.schema import Config
 from chfdm_cli.config.variation import python_variations, with_own_schemes
 from chfdm_cli.errors import InputError
-from chfdm_cli.experiments import Experiment, one_study, verification, with_plots
+from chfdm_cli.experiments import (
+    Experiment,
+    densities,
+    expectation,
+    one_study,
+    verification,
+    with_plots,
+)
 from chfdm_cli.results.result import Result, read_result
 from chfdm_cli.results.sources import Source, load, load_for_density, option_overrides, user_path
 from chfdm_cli.runner.run import Runner
-from chfdm_cli.studies.density.choice import density_study
 from chfdm_cli.studies.ensemble import Ensemble
 from chfdm_cli.studies.given_noise import increments_of, paths_from
 from chfdm_cli.studies.ladders import chosen_axes
@@ -133,12 +139,33 @@ def density(
     method: str | None = None,
     converge: bool = False,
     axis: str | None = None,
+    tolerance: float | str | None = None,
     **options: Unpack[RunOptions],
 ) -> Result:
-    """Estimate the density of u(t, x), as `result["y"]` and `result["pdf"]`, or its convergence."""
-    experiment = one_study(lambda own: density_study(own, config, converge, axis))
+    """Estimate the density of u(t, x), as `result["y"]` and `result["pdf"]`, or its convergence.
+
+    With a `tolerance`, it is the density of the equation itself, to that error in L¹.
+    """
+    experiment = densities(config, converge, axis, options.get("samples") is not None)
     loader = partial(load_for_density, config, converge=converge)
-    return _run(experiment, loader, options, "density", x=x, y=y, t=t, method=method)
+    asked = {"x": x, "y": y, "t": t, "method": method, "tolerance": tolerance}
+    return _run(experiment, loader, options, "density", **asked)
+
+
+@_default_arithmetic()
+def expect(
+    config: Source = None,
+    *,
+    of: str | None = None,
+    t: float | str | None = None,
+    tolerance: float | str | None = None,
+    **options: Unpack[RunOptions],
+) -> Result:
+    """Find the equation's own mean of an observable, as `result.summary["value"]`."""
+    experiment = expectation(options.get("samples") is not None)
+    return _run(
+        experiment, partial(load, config), options, "expect", of=of, t=t, tolerance=tolerance
+    )
 
 
 @_default_arithmetic()

@@ -6,12 +6,21 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
+from chfdm_cli.arrays import Floats
 from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import warn
 from chfdm_cli.results.result import Result
+from chfdm_cli.results.sources import Source
+from chfdm_cli.runner.address import locate
+from chfdm_cli.runner.plan import forecast
 from chfdm_cli.runner.run import Runner
 from chfdm_cli.runner.study import Study
+from chfdm_cli.units import duration_text
+
+if TYPE_CHECKING:
+    from chfdm_cli.studies.limit.question import Question
 
 # matplotlib's settings belong to the whole process, so figures are drawn one at a time.
 _DRAWING = threading.Lock()
@@ -23,6 +32,8 @@ class Experiment:
 
     studies: Callable[[Config], Sequence[Study]]  # those known beforehand; the last is reported
     run: Callable[[Config, Runner], Result]
+    # For a dry run, if a pilot chooses other studies than those.
+    foreseen: Callable[[Config, Runner], Sequence[Study]] | None = None
 
 
 def one_study(make: Callable[[Config], Study]) -> Experiment:
@@ -40,6 +51,92 @@ def verification(only: Sequence[str]) -> Experiment:
         lambda config: [*(s for s, _ in evidence_studies(config, claims)), pending(config, claims)],
         lambda config, runner: run_study(gather(config, claims, runner), runner),
     )
+
+
+def densities(source: Source, converge: bool, axis: str | None, counted: bool) -> Experiment:
+    """A sweep may vary the tolerance, so each config chooses between the two ways."""
+    from chfdm_cli.studies.density.choice import density_study
+
+    def chosen(config: Config) -> Experiment:
+        if config.density.tolerance is None or converge or axis:
+            study = density_study(config, source, converge, axis)
+            return Experiment(
+                lambda _: [study],
+                lambda _, runner: run_study(_with_window(study, runner), runner),
+                lambda _, runner: [_with_window(study, runner)],
+            )
+        from chfdm_cli.studies.limit.law import LawQuestion
+
+        return _to_tolerance(LawQuestion, counted)
+
+    def foreseen(config: Config, runner: Runner) -> Sequence[Study]:
+        pilot = chosen(config).foreseen
+        assert pilot is not None
+        return pilot(config, runner)
+
+    return Experiment(
+        lambda config: chosen(config).studies(config),
+        lambda config, runner: chosen(config).run(config, runner),
+        foreseen,
+    )
+
+
+def _with_window(study: Study, runner: Runner) -> Study:
+    """Work that is stored along the whole path is carried on, whatever a pilot would choose."""
+    from chfdm_cli.studies.density.conditional import ConditionalDensity
+    from chfdm_cli.studies.density.window import window_start
+
+    if not isinstance(study, ConditionalDensity):
+        return study
+    path = runner.plan(study).path
+    if path.exists() or path.with_suffix(".partial").exists():
+        return study
+    return replace(study, start=window_start(study.config))
+
+
+def expectation(counted: bool) -> Experiment:
+    from chfdm_cli.studies.limit.mean import MeanQuestion
+
+    return _to_tolerance(MeanQuestion, counted)
+
+
+def _to_tolerance(ask: Callable[[Config], "Question"], counted: bool) -> Experiment:
+    """`counted` is whether the user gave a number of samples."""
+    from chfdm_cli.studies.limit.answer import Answer
+    from chfdm_cli.studies.limit.level import Level, samples_in
+    from chfdm_cli.studies.limit.search import Search, in_memory
+
+    def run(config: Config, runner: Runner) -> Result:
+        question, computed = ask(config), []
+        if counted:
+            warn("with a tolerance, chfdm chooses the sample counts, so yours is not used.")
+
+        def fetch(level: Level) -> Floats:
+            result = runner.run(level)
+            computed.append(samples_in(level.rows) - samples_in(level.rows - result.computed))
+            return result["sums"]
+
+        def foresee(levels: Sequence[Study]) -> None:
+            if runner.progress and (figures := forecast([*map(runner.plan, levels)]))["seconds"]:
+                _say(
+                    f"The pilot expects {len(levels)} levels, and about "
+                    f"{duration_text(figures['seconds'])} of solving on this machine."
+                )
+
+        search = Search(question, fetch, lambda one: locate(runner.output, one).samples(), foresee)
+        result = run_study(Answer(config, question, search.run()), runner)
+        return replace(result, computed=min(sum(computed), result.samples))
+
+    def foreseen(config: Config, runner: Runner) -> Sequence[Study]:
+        search = Search(ask(config), in_memory)
+        return [*search.expected_levels(search.run(pilot_only=True)), Answer(config, ask(config))]
+
+    return Experiment(lambda config: [Answer(config, ask(config))], run, foreseen)
+
+
+def _say(news: str) -> None:
+    with suppress(AttributeError, OSError, ValueError):  # standard error may be missing, or closed
+        sys.stderr.write(news + "\n")
 
 
 def run_study(study: Study, runner: Runner) -> Result:

@@ -45,7 +45,9 @@ def plans_for(experiment: Experiment, config: Config, runner: Runner) -> tuple[P
     variants, plans = sweep_runs(config) if config.vary else [({}, config)], []
     for settings, own in variants:
         try:
-            studies = experiment.studies(own)
+            studies = (
+                experiment.foreseen(own, runner) if experiment.foreseen else experiment.studies(own)
+            )
             plans += [runner.plan(study) for study in studies]
         except ChfdmError as error:
             if not settings or (own is variants[-1][1] and not plans):

@@ -16,6 +16,11 @@ from chfdm_cli.commands.options import AXIS, Y, computing_options
 )
 @click.option("--converge", is_flag=True, help="Measure L1 distances between grids instead.")
 @click.option("--axis", type=AXIS, help="Which ladders --converge runs.  [default: both]")
+@click.option(
+    "--tolerance",
+    metavar="EPS",
+    help="Find the equation's own density, to this L1 error. chfdm chooses the grids.",
+)
 @computing_options
 def density(
     x: str | None,
@@ -24,6 +29,7 @@ def density(
     method: str | None,
     converge: bool,
     axis: str | None,
+    tolerance: str | None,
     **options: Any,
 ) -> None:
     """Estimate the density of u(t, x), or its convergence in L1.
@@ -35,10 +41,9 @@ def density(
 
     invocation = Invocation(**options)
     source = invocation.source()
-    overrides = invocation.overrides("density", x=x, y=y, t=t, method=method)
+    overrides = invocation.overrides("density", x=x, y=y, t=t, method=method, tolerance=tolerance)
     config = load_for_density(source, overrides, converge)
 
-    from chfdm_cli.experiments import one_study
-    from chfdm_cli.studies.density.choice import density_study
+    from chfdm_cli.experiments import densities
 
-    invocation.carry_out(one_study(lambda own: density_study(own, source, converge, axis)), config)
+    invocation.carry_out(densities(source, converge, axis, invocation.samples is not None), config)

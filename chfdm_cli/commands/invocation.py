@@ -72,7 +72,7 @@ class Invocation:
         return load(self.source(), self.overrides(section, **options))
 
     def carry_out(self, experiment: Experiment, config: Config) -> None:
-        """The exit status is 1 if a run of a sweep fails, or a claim does."""
+        """The exit status is 1 if a sweep's run or a claim fails, or a tolerance is missed."""
         if self.scheme_from is not None:
             config = with_own_schemes(config, [scheme_from_file(self.scheme_from)])
         if self.dry_run:
@@ -93,4 +93,4 @@ class Invocation:
 
 def _falls_short(summary: dict[str, Any]) -> bool:
     verdicts = [claim["verdict"] for claim in summary.get("claims", [])]
-    return "failure" in summary or "fail" in verdicts
+    return "failure" in summary or "fail" in verdicts or not summary.get("reached", True)

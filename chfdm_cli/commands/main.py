@@ -14,6 +14,7 @@ import click
 
 from chfdm_cli._version import __version__
 from chfdm_cli.commands.density import density
+from chfdm_cli.commands.expect import expect
 from chfdm_cli.commands.info import info
 from chfdm_cli.commands.init import init
 from chfdm_cli.commands.plot import plot
@@ -48,7 +49,7 @@ class _Group(click.Group):
 
 @click.group(
     cls=_Group,
-    commands=[init, simulate, strong_order, weak_order, density, verify, plot, table, info],
+    commands=[init, simulate, strong_order, weak_order, density, expect, verify, plot, table, info],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="chfdm")

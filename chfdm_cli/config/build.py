@@ -16,7 +16,7 @@ _KEYS = (
     *("n", "tau", "m", "T", "sigma", "u0", "samples", "seed", "f", "potential", "cutoff"),
     *("equation", "length", "boundary", "dimension", "kappa", "mobility", "noise", "spectrum"),
     *("scheme", "stabilisation", "laplacian", "parameters", "observables", "vary", "compare_with"),
-    *("save", "strong_order", "weak_order", "density"),
+    *("save", "strong_order", "weak_order", "density", "expect"),
 )
 
 

@@ -11,6 +11,7 @@ from chfdm_cli.config.schema import (
     RESOLUTION_KEY,
     Axis,
     DensitySection,
+    ExpectSection,
     Ladder,
     Named,
     Save,
@@ -23,6 +24,7 @@ from chfdm_cli.expressions.tree import Expression
 from chfdm_cli.problem.grid import COORDINATES
 
 _LADDER_KEYS = ("samples", "space", "time")
+_GOAL_KEYS = ("t", "tolerance", "budget")
 # By dimension, in space and in time.
 _STRONG_LADDERS = {
     1: (Ladder((4, 8, 16, 32, 64), 512), Ladder((16, 32, 64, 128, 256), 8192)),
@@ -47,7 +49,8 @@ def experiment_settings(
         zeta=strong.field("zeta", 1.5).real(1, limits.ZETA),
     )
     weak = top.section("weak_order", ("of", *_LADDER_KEYS))
-    density = top.section("density", ("x", "y", *_LADDER_KEYS, "t", "method"))
+    density = top.section("density", ("x", "y", *_LADDER_KEYS, *_GOAL_KEYS, "method"))
+    expect = top.section("expect", ("of", *_GOAL_KEYS))
     return {
         "observables": observables,
         "save": reader.save(
@@ -61,8 +64,12 @@ def experiment_settings(
         "density": DensitySection(
             **reader.ladders(density, *_DENSITY_LADDERS[dimension]),
             **reader.place(density),
-            t=reader.time(density),
+            **reader.goal(density),
             method=density.field("method", "conditional").choice(DENSITY_METHODS),
+        ),
+        "expect": ExpectSection(
+            **reader.goal(expect),
+            of=reader.observable(expect.field("of", "integral(u^2)"), observables),
         ),
     }
 
@@ -99,9 +106,13 @@ class _Reader:
         )
         return {"x": x, "y": y if self.dimension == 2 else None}
 
-    def time(self, section: Section) -> float | None:
-        given = section.optional("t")
-        return given.time(self.final_time) if given else None
+    def goal(self, section: Section) -> dict[str, Any]:
+        t, tolerance, budget = map(section.optional, _GOAL_KEYS)
+        return {
+            "t": t.time(self.final_time) if t else None,
+            "tolerance": tolerance.real(limits.SMALLEST, limits.LARGEST) if tolerance else None,
+            "budget": budget.real(1e6, 1e18) if budget else None,
+        }
 
     def ladders(self, section: Section, space: Ladder, time: Ladder) -> dict[str, Any]:
         return {

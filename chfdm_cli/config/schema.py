@@ -95,9 +95,25 @@ class StrongOrderSection(PointSection):
 
 
 @dataclass(frozen=True)
-class DensitySection(PointSection):
+class Goal:
     t: float | None
+    tolerance: float | None
+    budget: float | None
+
+    @property
+    def most_work(self) -> float:
+        """In node-steps."""
+        return self.budget or 1e11
+
+
+@dataclass(frozen=True)
+class DensitySection(Goal, PointSection):
     method: str
+
+
+@dataclass(frozen=True)
+class ExpectSection(Goal):
+    of: Expression
 
 
 @dataclass(frozen=True)
@@ -138,6 +154,7 @@ class Config:
     strong_order: StrongOrderSection
     weak_order: WeakOrderSection
     density: DensitySection
+    expect: ExpectSection
     name: str = field(compare=False)
     # By dotted key, the text of the numbers that use a parameter, so that they follow a new value.
     _formulas: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)

@@ -58,6 +58,9 @@ def _records(result: Result) -> Iterator[Record]:
         names = [name for name in _DENSITY_ARRAYS if name in result]
         for values in zip(*(result[name] for name in names), strict=True):
             yield dict(zip(names, values, strict=True))
+    elif result.kind == "expect":
+        answer = {key: result.summary[key] for key in ("of", "t", "value", "error", "reached")}
+        yield from (answer | level for level in result.summary["levels"])
     elif result.kind == "verify":
         for claim in result.summary["claims"]:
             yield _flat({key: value for key, value in claim.items() if key != "panel"})

@@ -5,7 +5,7 @@ import textwrap
 from pathlib import Path
 
 from chfdm_cli.errors import InputError
-from chfdm_cli.report.summary import equation_text
+from chfdm_cli.report.summary import equation_text, is_limit, unshown_keys
 from chfdm_cli.report.typesetting import Cell, Table
 from chfdm_cli.results.layout import EVIDENCE
 from chfdm_cli.results.result import Result, read_result
@@ -41,20 +41,21 @@ def folder_text(folder: Path) -> str:
             config = result.config
             question = ", ".join(
                 f"{key} = {value if isinstance(value, str) else format(value, '.6g')}"
-                for key in ("of", "x", "y", "t", "zeta", "method")
+                for key in ("of", "x", "y", "t", "zeta", "method", "tolerance")
                 if result.kind != "ensemble" and (value := result.summary.get(key)) is not None
             )
             if 0 < len(claims := result.summary.get("claims", [])) <= 4:
                 question = ", ".join(claim["name"] for claim in claims)
             if config.vary:
                 question = f"{result.summary['kind']} for each {', '.join(config.vary)}"
-            settings = "; ".join(filter(None, [equation_text(config, config.vary), question]))
+            settings = "; ".join(
+                filter(None, [equation_text(config, unshown_keys(result)), question])
+            )
             rows.append(
                 [
                     str(path.relative_to(folder)),
                     result.samples,
-                    config.n,
-                    config.m,
+                    *(("-", "-") if is_limit(result) else (config.n, config.m)),
                     config.T,
                     config.seed,
                     settings,

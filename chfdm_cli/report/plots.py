@@ -11,6 +11,7 @@ from chfdm_cli.report.figures.comparison import comparison_figure
 from chfdm_cli.report.figures.convergence import convergence_figure
 from chfdm_cli.report.figures.density import density_figure
 from chfdm_cli.report.figures.ensemble import ensemble_figure
+from chfdm_cli.report.figures.limit import expect_figure
 from chfdm_cli.report.figures.movie import write_movie
 from chfdm_cli.report.figures.strong_order import strong_order_figure
 from chfdm_cli.report.figures.style import STYLE
@@ -25,6 +26,7 @@ _FIGURES = {
     "strong-order": strong_order_figure,
     "density": density_figure,
     "density-convergence": convergence_figure,
+    "expect": expect_figure,
     "verify": verify_figure,
     "weak-order": weak_order_figure,
     "sweep": comparison_figure,

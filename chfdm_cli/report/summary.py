@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from chfdm_cli.config.entry import normal_key
-from chfdm_cli.config.schema import OWN_SCHEME, Config
+from chfdm_cli.config.schema import METHOD_KEYS, OWN_SCHEME, Config
 from chfdm_cli.report.tables import tables
 from chfdm_cli.results.layout import SWEEP
 from chfdm_cli.results.result import Result
@@ -57,9 +57,20 @@ def grid_text(config: Config, varied: Collection[str] = (), keys: str = "n m T")
     return ", ".join(f"{key} = {values[key]}" for key in shown)
 
 
+def is_limit(result: Result) -> bool:
+    """Whether it answers a tolerance, so that the config's grid and scheme played no part."""
+    runs = [run for run in result.summary.get("runs", [result.summary]) if "failure" not in run]
+    return all("tolerance" in run for run in runs)
+
+
+def unshown_keys(result: Result) -> list[str]:
+    return [*result.summary.get("varied", ()), *METHOD_KEYS * is_limit(result)]
+
+
 def setting_text(result: Result) -> str:
     config, varied = result.config, result.summary.get("varied", ())
-    return f"{equation_text(config, varied)}; {grid_text(config, varied, 'n m T seed')}"
+    keys = "T seed" if is_limit(result) else "n m T seed"
+    return f"{equation_text(config, unshown_keys(result))}; {grid_text(config, varied, keys)}"
 
 
 def summary_text(result: Result) -> str:

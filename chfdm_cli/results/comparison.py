@@ -20,7 +20,7 @@ from chfdm_cli.results.writer import writing
 
 # The section of a config that each kind of result reads. The others say nothing about it.
 _SECTIONS = {"ensemble": "save", "strong-order": "strong_order", "weak-order": "weak_order"}
-_SECTIONS |= dict.fromkeys(("density", "density-convergence"), "density")
+_SECTIONS |= dict.fromkeys(("density", "density-convergence"), "density") | {"expect": "expect"}
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from typing import Any
 
 FORMAT_VERSION = 1
 # Raise it whenever the same samples would reduce to other findings. Files without one have 0.
-ANALYSIS_REVISION = 1
-EVIDENCE = "evidence"  # the samples behind one of verify's claims
+ANALYSIS_REVISION = 2
+EVIDENCE = "evidence"  # the samples behind one of verify's claims, or a level of a tolerance
 SWEEP = "sweep"
 KINDS = (
     *("ensemble", "strong-order", "weak-order", "density", "density-convergence", "verify"),
-    *(EVIDENCE, SWEEP),
+    *("expect", EVIDENCE, SWEEP),
 )
 FIGURE_FORMATS = ("png", "pdf", "svg")
 # Datasets made of batches carry this attribute. A larger sample count appends to them.

@@ -47,7 +47,8 @@ def load_for_density(source: Source, overrides: Sequence[Override], converge: bo
     if not converge and (stored := stored_source(source)) is not None and stored.kind == "ensemble":
         prefix = "the ensemble's "
         defaults = option_overrides("density", prefix, samples=stored.samples, method="kde")
-        if (config := load(stored, [*defaults, *overrides])).density.method != "conditional":
+        config = load(stored, [*defaults, *overrides])
+        if config.density.method != "conditional" and config.density.tolerance is None:
             return config
     return load(source, overrides)
 

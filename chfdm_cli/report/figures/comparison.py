@@ -25,7 +25,7 @@ from chfdm_cli.report.figures.style import (
     panels,
     say,
 )
-from chfdm_cli.report.summary import grid_text
+from chfdm_cli.report.summary import grid_text, is_limit
 from chfdm_cli.report.tables.shared import order_estimate, stored_band
 from chfdm_cli.results.comparison import runs_of
 from chfdm_cli.results.result import Result
@@ -89,6 +89,7 @@ def _panels(
         and sweep.summary["kind"] != "ensemble"
         and all(summary.get(key) == value for summary in summaries)
     ]
+    keys = "" if is_limit(sweep) else keys
     parts = [grid_text(sweep.config, sweep.summary["varied"], keys), *shared]
     parts += [f"{failed} failed run{'s' * (failed > 1)} not shown"] * (failed > 0)
     return panels(sweep, rows, columns, size, ", ".join(filter(None, parts)))
@@ -195,6 +196,33 @@ def _ensembles(sweep: Result, series: list[_Series]) -> Figure:
     return figure
 
 
+def _means(sweep: Result, series: list[_Series]) -> Figure:
+    """Against the varied number, if there is just one. Otherwise one above another."""
+    summaries, varied = [one.result.summary for one in series], sweep.summary["varied"]
+    places = [summary["settings"][varied[0]] for summary in summaries]
+    numeric = len(varied) == 1 and all(isinstance(place, int | float) for place in places)
+    height = 4 if numeric else min(1.8 + 0.3 * len(series), 60)
+    figure, ((axes,),) = _panels(sweep, series, 1, 1, (7, height))
+    for reached, style in ((True, {}), (False, {"mfc": "white", "label": "tolerance not reached"})):
+        if own := [k for k, summary in enumerate(summaries) if summary["reached"] == reached]:
+            values, errors = ([summaries[k][key] for k in own] for key in ("value", "error"))
+            if numeric:
+                axes.errorbar([places[k] for k in own], values, errors, fmt="o", **style)
+            else:
+                axes.errorbar(values, own, xerr=errors, fmt="o", **style)
+            if not reached:
+                axes.legend()
+    if numeric:
+        spread = min(places) > 0 and max(places) >= 30 * min(places)
+        axes.set(xlabel=_label(varied[0].removeprefix("parameters.")), ylabel="mean")
+        axes.set_xscale("log" if spread else "linear")
+    else:
+        axes.set_yticks(range(len(series)), [one.label for one in series])
+        axes.set(xlabel="mean", ylim=(len(series) - 0.5, -0.5))
+    axes.set(title="The equation's own means, with 95% intervals")
+    return figure
+
+
 def _verdicts(sweep: Result, series: list[_Series]) -> Figure:
     claims = [one.result.summary["claims"] for one in series]
     names = list(dict.fromkeys(claim["name"] for own in claims for claim in own))
@@ -220,6 +248,7 @@ def _verdicts(sweep: Result, series: list[_Series]) -> Figure:
 _FIGURES: dict[str, Callable[[Result, list[_Series]], Figure]] = {
     **dict.fromkeys(_ERRORS, _ladders),
     "density": _densities,
+    "expect": _means,
     "ensemble": _ensembles,
     "verify": _verdicts,
 }

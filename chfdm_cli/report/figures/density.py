@@ -6,8 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from chfdm_cli.report.figures.limit import draw_levels
 from chfdm_cli.report.figures.style import BLUE, GREY, VERMILION, panels
 from chfdm_cli.report.tables.density import l1_error_text
+from chfdm_cli.report.tables.limit import verdict
 from chfdm_cli.report.tables.shared import stored_band, value_name
 from chfdm_cli.results.findings import Array
 from chfdm_cli.results.result import Result
@@ -22,8 +24,9 @@ _UNSHOWN_TAIL = 2e-4
 
 def shown_range(y: Array, pdf: Array) -> tuple[float, float]:
     """Where the mass is, with a margin."""
-    low, high = np.interp([_UNSHOWN_TAIL, 1 - _UNSHOWN_TAIL], np.cumsum(pdf) / pdf.sum(), y)
-    margin = 0.05 * (high - low) + y[1] - y[0]
+    masses = np.cumsum(pdf * np.gradient(y))
+    low, high = np.interp([_UNSHOWN_TAIL, 1 - _UNSHOWN_TAIL], masses / masses[-1], y)
+    margin = 0.05 * (high - low) + np.diff(y).min()
     return low - margin, high + margin
 
 
@@ -53,14 +56,17 @@ def draw_band(
 
 def density_figure(result: Result) -> Figure:
     summary, config = result.summary, result.config
-    figure, ((axes,), (below,)) = panels(
-        result, 2, 1, (7, 2.4), f"n = {config.n}, m = {config.m}", (3.2, 1)
-    )
+    if "levels" in summary:
+        figure, grid = panels(result, 2, 2, (5.2, 2.9), f"the equation's own, {verdict(summary)}")
+        draw_levels(grid[0, 1], grid[1, 1], summary)
+    else:
+        figure, grid = panels(result, 2, 1, (7, 2.4), f"n = {config.n}, m = {config.m}", (3.2, 1))
+    axes, below = grid[:, 0]
     y, pdf = result["y"], result["pdf"]
     low, high, reliable = stored_band(result, "pdf", pdf, result["pdf_standard_error"])
     limits, step = shown_range(y, pdf), "mid" if summary["method"] == "histogram" else None
 
-    if not step:
+    if not step and "plain" in result:
         _plain_histogram(axes, result, limits)
     # A histogram's band is for the centres of its bins, so it is not drawn in steps.
     shown = (limits[0] <= y) & (y <= limits[1])
@@ -79,7 +85,7 @@ def density_figure(result: Result) -> Figure:
         xlim=limits,
     )
     axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
-    axes.tick_params(labelbottom=False)
+    axes.tick_params(labelbottom="levels" in summary)
     axes.legend()
     below.set(xlabel=name, ylabel="difference from\nthe estimate", xlim=limits)
     return figure

@@ -7,6 +7,7 @@ from chfdm_cli.report.tables.comparison import comparison_tables
 from chfdm_cli.report.tables.convergence import convergence_tables
 from chfdm_cli.report.tables.density import density_tables
 from chfdm_cli.report.tables.ensemble import ensemble_tables
+from chfdm_cli.report.tables.limit import expect_tables
 from chfdm_cli.report.tables.strong_order import strong_order_tables
 from chfdm_cli.report.tables.verify import verify_tables
 from chfdm_cli.report.tables.weak_order import weak_order_tables
@@ -18,6 +19,7 @@ _TABLES: dict[str, Callable[[Result], list[Table]]] = {
     "strong-order": strong_order_tables,
     "density": density_tables,
     "density-convergence": convergence_tables,
+    "expect": expect_tables,
     "verify": verify_tables,
     "weak-order": weak_order_tables,
     "sweep": comparison_tables,
@@ -32,6 +34,6 @@ def tables(result: Result) -> list[Table]:
 def refuse_evidence(result: Result) -> None:
     if result.kind not in _TABLES:
         raise InputError(
-            f"{result.path} holds samples behind `chfdm verify`, and has no table or figure of its "
-            "own. Use the verify result in the folder above it."
+            f"{result.path} holds samples behind `chfdm verify` or a tolerance, and has no table "
+            "or figure of its own. Use the result in the folder above it."
         )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from chfdm_cli.config.schema import RESOLUTION_KEY
+from chfdm_cli.report.tables.limit import expected_value
 from chfdm_cli.report.tables.shared import estimate, ladders, order_estimate
 from chfdm_cli.report.typesetting import Cell, Estimate, Table
 from chfdm_cli.results.comparison import runs_of, value_text
@@ -52,6 +53,11 @@ def _rows(result: Result) -> Iterator[Row]:
     for claim in summary.get("claims", []):
         measured = Estimate(claim["measured"], claim["ci"])
         yield {"claim": claim["name"], "measured": measured, "verdict": claim["verdict"]}
+    reached: Row = (
+        {"reached": "yes" if summary["reached"] else "no"} if "reached" in summary else {}
+    )
+    if "value" in summary:
+        yield {"of": summary["of"], "t": summary["t"], "mean": expected_value(summary), **reached}
     if "mean" in summary:
         mean = Estimate(
             summary["mean"],
@@ -64,6 +70,7 @@ def _rows(result: Result) -> Iterator[Row]:
             "mean of u": mean,
             "std": summary["std"],
             **({"L1 error": summary["l1_error"]} if "l1_error" in summary else {}),
+            **reached,
             **{
                 f"mean of {name}": estimate(one, "mean")
                 for name, one in summary.get("observables", {}).items()

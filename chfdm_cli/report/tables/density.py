@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from chfdm_cli.report.tables.limit import levels_table
 from chfdm_cli.report.tables.shared import Z_95, estimate, value_name
 from chfdm_cli.report.typesetting import Cell, Estimate, Table, told_apart
 from chfdm_cli.results.result import Result
@@ -28,6 +29,8 @@ def density_tables(result: Result) -> list[Table]:
         f"Mean {mean}, standard deviation {std:.4g}.",
         f"Estimated L1 error {l1_error_text(summary)}, from {source}{''.join(widths)}.",
     ]
+    if summary.get("window", 1) < 1:
+        notes.append(f"The direction lies in the last {summary['window']:.0%} of the steps.")
     if exact := summary.get("exact"):
         exact_mean = Estimate(exact["mean"], spread=exact["std"] / 1000)
         notes.append(
@@ -35,8 +38,10 @@ def density_tables(result: Result) -> list[Table]:
             f"{exact['std']:.6g}."
         )
     name = value_name(summary, 6)
-    caption = f"Density of {name}, {summary['method']}, with 95% intervals."
-    return [Table(caption, ["P(u <= y)", "y", "density"], rows, notes)]
+    how = "for the equation itself" if "levels" in summary else summary["method"]
+    caption = f"Density of {name}, {how}, with 95% intervals."
+    levels = [levels_table(summary)] if "levels" in summary else []
+    return [Table(caption, ["P(u <= y)", "y", "density"], rows, notes), *levels]
 
 
 def l1_error_text(summary: dict[str, Any]) -> str:

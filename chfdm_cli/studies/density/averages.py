@@ -10,8 +10,9 @@ from chfdm_cli.results.findings import Rows
 from chfdm_cli.statistics.conditional import (
     cell_densities,
     cell_edges,
-    cell_width,
+    cell_widths,
     conditional_cdfs,
+    graded_cell_edges,
 )
 from chfdm_cli.statistics.curves import CUBIC, Curves
 from chfdm_cli.statistics.moments import RunningMoments, slices
@@ -32,13 +33,16 @@ class Laws:
 
 
 class StoredCurves:
-    def __init__(self, stored: Mapping[str, Rows], count: int, prefix: str = "") -> None:
+    def __init__(
+        self, stored: Mapping[str, Rows], count: int, prefix: str = "", graded: bool = False
+    ) -> None:
         self._counts, self._z, self._u = (
             stored[f"{prefix}node_{name}"] for name in ("count", "z", "u")
         )
         self._count = count
-        self.edges = cell_edges(next(self._slices(_GRID_SAMPLES)))
-        self.cell = cell_width(self.edges)
+        first = next(self._slices(_GRID_SAMPLES))
+        self.edges = graded_cell_edges(first[-1]) if graded else cell_edges(first)
+        self.cell = cell_widths(self.edges)
         self.y = self.edges[:-1] + self.cell / 2
         self._check = RunningMoments()
 
@@ -64,7 +68,7 @@ class StoredCurves:
         return self._check.mean
 
     def l1(self, values: Floats) -> Floats:
-        return np.asarray(np.abs(values).sum(axis=-1) * self.cell)
+        return np.asarray((np.abs(values) * self.cell).sum(axis=-1))
 
     def _slices(self, length: int) -> Iterator[list[Curves]]:
         first_node = 0

@@ -13,6 +13,11 @@ from chfdm_cli.studies.ladders import chosen_axes
 
 def density_study(config: Config, source: Source, converge: bool, axis: str | None) -> SchemeStudy:
     """`config` is `source` with overrides."""
+    if converge and config.density.tolerance is not None:
+        raise InputError(
+            "--converge measures the config's own scheme, and a tolerance chooses another. Leave "
+            "one out; `--set density.tolerance=null` removes a config's."
+        )
     if converge:
         if config.density.method != "conditional":
             raise InputError(

@@ -3,18 +3,25 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from chfdm_cli.results.findings import Findings, Rows
 from chfdm_cli.runner.study import Batch, Cost
-from chfdm_cli.statistics.conditional import conditional_moments, polyline_error, unresolved_mass
+from chfdm_cli.statistics.conditional import (
+    bends,
+    conditional_moments,
+    polyline_error,
+    unresolved_mass,
+)
 from chfdm_cli.statistics.estimators import DensityEstimate, kernel_estimate
 from chfdm_cli.statistics.gaussian import mean_absolute
 from chfdm_cli.statistics.means import estimate_mean
 from chfdm_cli.statistics.moments import RunningMoments
 from chfdm_cli.studies.base import FEWEST_SAMPLES
 from chfdm_cli.studies.density.averages import NOISELESS, StoredCurves
+from chfdm_cli.studies.density.direction import steps_needed
 from chfdm_cli.studies.density.estimate import PROBABILITIES, DensityStudy
 from chfdm_cli.studies.density.sampler import sampler, sampling_cost
 from chfdm_cli.studies.density.trial import trial
@@ -25,28 +32,42 @@ _TRIAL_SAMPLES = 10_000
 _RANKED_SAMPLES = 2**21
 
 
+def _is_large(parts: Mapping[str, float], name: str) -> bool:
+    return parts[name] > max(min(parts["sampling"], _SERIOUS), _NEGLIGIBLE)
+
+
 @dataclass(frozen=True)
 class ConditionalDensity(DensityStudy):
+    start: int = 0  # the first step of the direction's window
+
+    def identity(self) -> dict[str, Any]:
+        return super().identity() | ({"window": self.start} if self.start else {})
+
     def cost(self) -> Cost:
-        return sampling_cost(self.config, self.grids)
+        return sampling_cost(self.config, self.grids, self.start)
 
     def measured_cost(self) -> Cost:
-        return trial(self, (tuple(self.grids),)).cost
+        return trial(self, (tuple(self.grids),), self.start).cost
 
     def seconds_per_node_step(self) -> float:
-        return trial(self, (tuple(self.grids),)).seconds_per_node_step
+        return trial(self, (tuple(self.grids),), self.start).seconds_per_node_step
 
     def prepare(self) -> None:
-        sampler(self.config, self.grids)
+        sampler(self.config, self.grids, self.start)
 
     def compute(self, samples: range) -> Batch:
-        return {
-            name: rows.ravel()
-            for name, rows in sampler(self.config, self.grids).curves(samples).items()
-        }
+        curves = sampler(self.config, self.grids, self.start).curves(samples)
+        return {name: rows.ravel() for name, rows in curves.items()}
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
-        curves = StoredCurves(stored, self.samples)
+        """On a uniform grid, unless a graded one resolves what that cannot."""
+        found = self._on_grid(stored, StoredCurves(stored, self.samples))
+        if _is_large(found.summary["l1_error_parts"], "grid"):
+            graded = self._on_grid(stored, StoredCurves(stored, self.samples, graded=True))
+            return min(found, graded, key=lambda one: one.summary["l1_error_parts"]["grid"])
+        return found
+
+    def _on_grid(self, stored: Mapping[str, Rows], curves: StoredCurves) -> Findings:
         pdf, means, cdf, variance = RunningMoments(), RunningMoments(), np.zeros(()), 0.0
         for laws in curves.laws():
             pdf.add(laws.pdfs[:, 0])
@@ -58,7 +79,7 @@ class ConditionalDensity(DensityStudy):
             "sampling": float(curves.l1(mean_absolute(0.0, pdf.standard_error))),
             "interpolation": float(curves.l1(curves.interpolation_change[0])),
             # A polyline through cell means is off by an eighth of their second difference.
-            "grid": float(curves.l1(np.diff(pdf.mean, 2)) / 8)
+            "grid": float(curves.l1(np.pad(bends(pdf.mean, curves.y)[1:-1], 1)) / 8)
             + unresolved_mass(pdf.mean, curves.cell),
         }
         # Interpolation is a bias, so it adds to the noise as a bias does.
@@ -74,10 +95,10 @@ class ConditionalDensity(DensityStudy):
                 ("interpolation", "u depends very steeply on the noise"),
                 ("grid", "the law has a spike or a long tail that its grid does not resolve"),
             )
-            if parts[name] > max(min(parts["sampling"], _SERIOUS), _NEGLIGIBLE)
+            if _is_large(parts, name)
         ]
         resolved, band = not warnings, estimate_mean(pdf, NOISELESS * pdf.mean)
-        bias = polyline_error(pdf.mean) + np.abs(curves.interpolation_change[0])
+        bias = polyline_error(pdf.mean, curves.y) + np.abs(curves.interpolation_change[0])
         estimate = DensityEstimate(
             curves.y,
             pdf.mean,
@@ -87,7 +108,7 @@ class ConditionalDensity(DensityStudy):
             high=pdf.mean + np.hypot(band.high - pdf.mean, bias),
             reliable=band.reliable & (pdf.mean > 0) & resolved,
             l1_error=l1_error,
-            width=curves.cell,
+            width=float(np.min(curves.cell)),
             resolved=resolved,
         )
         quantiles = np.interp(PROBABILITIES, estimate.cdf, estimate.y, np.nan, np.nan)
@@ -95,12 +116,15 @@ class ConditionalDensity(DensityStudy):
             plain = stored["plain"][: min(self.samples, _RANKED_SAMPLES)]
             quantiles = np.quantile(plain, PROBABILITIES)
         centre = estimate_mean(means, 1e-2 * NOISELESS * math.sqrt(variance))
+        share = 1 - self.start / steps_needed(self.config, self.grids)
+        solves = round((1 - share) * self.samples + share * curves.solves)  # in whole paths
         figures = {
-            "solves": curves.solves,
+            "solves": solves,
+            **({"window": share} if self.start else {}),
             "std": math.sqrt(variance + means.std**2),
             "l1_error_parts": parts,
         }
-        warnings += self._gain_warnings(stored["plain"], parts["sampling"], curves.solves)
+        warnings += self._gain_warnings(stored["plain"], parts["sampling"], solves)
         return self.findings(estimate, quantiles, centre, figures, warnings)
 
     def _gain_warnings(self, plain: Rows, l1_error: float, solves: int) -> list[str]:

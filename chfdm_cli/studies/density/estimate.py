@@ -17,6 +17,28 @@ from chfdm_cli.studies.density.target import density_time, refuse_without_densit
 PROBABILITIES = (0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
 
 
+def density_arrays(estimate: DensityEstimate) -> dict[str, Variable]:
+    curves: dict[str, Array] = {
+        "pdf": estimate.pdf,
+        "cdf": estimate.cdf,
+        "pdf_standard_error": estimate.standard_error,
+        "pdf_low": estimate.low,
+        "pdf_high": estimate.high,
+        "pdf_reliable": estimate.reliable.astype(np.int8),
+    }
+    return coordinate("y", estimate.y) | {
+        name: Variable(("y",), curve) for name, curve in curves.items()
+    }
+
+
+def quantile_rows(estimate: DensityEstimate, quantiles: Floats) -> list[dict[str, Any]]:
+    return [
+        {"probability": probability, "y": y}
+        | dict(zip(("pdf", "ci", "reliable"), estimate.at_quantile(y), strict=True))
+        for probability, y in zip(PROBABILITIES, quantiles.tolist(), strict=True)
+    ]
+
+
 @dataclass(frozen=True)
 class DensityStudy(SchemeStudy):
     kind = "density"
@@ -52,19 +74,7 @@ class DensityStudy(SchemeStudy):
         """`quantiles` are those of `PROBABILITIES`, and `centre` estimates the law's mean."""
         config, enough = self.config, self.samples >= FEWEST_SAMPLES
         estimate = replace(estimate, reliable=estimate.reliable & enough)
-        curves: dict[str, Array] = {
-            "pdf": estimate.pdf,
-            "cdf": estimate.cdf,
-            "pdf_standard_error": estimate.standard_error,
-            "pdf_low": estimate.low,
-            "pdf_high": estimate.high,
-            "pdf_reliable": estimate.reliable.astype(np.int8),
-        }
-        rows = [
-            {"probability": probability, "y": y}
-            | dict(zip(("pdf", "ci", "reliable"), estimate.at_quantile(y), strict=True))
-            for probability, y in zip(PROBABILITIES, quantiles.tolist(), strict=True)
-        ]
+        variables, rows = density_arrays(estimate), quantile_rows(estimate, quantiles)
         summary = self._question() | {
             "samples": self.samples,
             "mean": float(centre.mean),
@@ -81,11 +91,8 @@ class DensityStudy(SchemeStudy):
         warnings = warnings + (centre.warnings("the mean") if enough else [])
         if linear := LinearCase.of(config.problem, config.grid):
             mean, std = linear.law(config.grid, density_time(config), *config.density.place)
-            curves["exact_pdf"] = normal_pdf(estimate.y, mean, std)
+            variables["exact_pdf"] = Variable(("y",), normal_pdf(estimate.y, mean, std))
             summary["exact"] = {"mean": mean, "std": std}
-        variables = coordinate("y", estimate.y) | {
-            name: Variable(("y",), curve) for name, curve in curves.items()
-        }
         return Findings(
             summary | self.notes() | {"warnings": self.warnings() + warnings}, variables
         )

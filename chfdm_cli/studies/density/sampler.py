@@ -20,7 +20,7 @@ from chfdm_cli.statistics.conditional import (
 from chfdm_cli.statistics.curves import Curves
 from chfdm_cli.studies.base import working_bytes
 from chfdm_cli.studies.density.direction import directions, steps_needed
-from chfdm_cli.studies.density.lines import Lines
+from chfdm_cli.studies.density.lines import Lines, WindowLines
 from chfdm_cli.studies.density.target import refuse_if_constant
 
 # Closer together where Z is likely.
@@ -29,30 +29,44 @@ _ROUNDS, _MOST_NODES = 12, 256
 # Sample k may have this share of the sampling error of k samples. So the tolerance tightens as
 # a run grows, yet no sample depends on the total count.
 _ERROR_SHARE, _LEAST_COUNT, _LEAST_TOLERANCE = 0.5, 256, 1e-6
+_HELD_NORMALS = 1e7  # of a batch's windows
 _PILOT_LOCK = threading.Lock()
 
 
 class Sampler:
     """Runs a pilot on separate noise once, then makes any sample's curves."""
 
-    def __init__(self, config: Config, grids: Sequence[Grid]) -> None:
-        chosen = directions(config, grids)
-        self._lines = Lines(config, grids, chosen, pilot=False)
-        plain, _, first = _first_solves(Lines(config, grids, chosen, pilot=True), np.arange(LANES))
-        refuse_if_constant(config, plain[:, -1])
-        curves = Curves(np.full(LANES, len(FIRST_NODES)), np.tile(FIRST_NODES, LANES), first[:, -1])
-        edges = cell_edges([curves])
-        densities = cell_densities(conditional_cdfs(curves, edges), edges)
+    def __init__(self, config: Config, grids: Sequence[Grid], start: int) -> None:
+        self._setting, self._start = (config, grids, _directions(config, tuple(grids))), start
+        plain, curves = self._pilot(start, LANES)
+        refuse_if_constant(config, plain)
         self._typical_slope = curves.typical_slope()
         # The L¹ sampling error of one sample.
-        self._spread = np.abs(densities - densities.mean(axis=0)).mean(axis=0).sum() * cell_width(
-            edges
-        )
+        self.spread = float(np.abs(_deviations(curves)).mean(axis=0).sum())
+
+    def pilot_spread(self, start: int, count: int) -> float:
+        """As `spread`, by the root mean square, which still grows when the laws seldom overlap."""
+        curves = self._pilot(start, count)[1]
+        if not curves.typical_slope() > 1e-6 * np.ptp(curves.u):  # no noise acts in the window
+            return np.inf
+        return float(np.sqrt(np.mean(_deviations(curves) ** 2, axis=0)).sum())
+
+    def _pilot(self, start: int, count: int) -> tuple[Floats, Curves]:
+        samples = np.arange(count)
+        plain, _, first = _first_solves(self._lines(True, start, samples), samples)
+        counts, z = np.full(count, len(FIRST_NODES)), np.tile(FIRST_NODES, count)
+        return plain[:, -1], Curves(counts, z, first[:, -1])
+
+    def _lines(self, pilot: bool, start: int, samples: Integers) -> Lines:
+        if start:
+            return WindowLines(*self._setting, pilot, start, samples)
+        return Lines(*self._setting, pilot)
 
     def curves(self, wanted: range) -> Batch:
         samples = np.array(wanted)
-        plain, own_z, values = _first_solves(self._lines, samples)
-        tolerances = _ERROR_SHARE * self._spread / np.sqrt(np.maximum(samples, _LEAST_COUNT))
+        lines = self._lines(False, self._start, samples)
+        plain, own_z, values = _first_solves(lines, samples)
+        tolerances = _ERROR_SHARE * self.spread / np.sqrt(np.maximum(samples, _LEAST_COUNT))
         tolerances = np.maximum(tolerances, _LEAST_TOLERANCE)
         owners = np.repeat(np.arange(len(samples)), len(FIRST_NODES))
         z = np.tile(FIRST_NODES, len(samples))
@@ -62,7 +76,7 @@ class Sampler:
                 break
             shifts = new_z[:, None] - own_z[new_owners]
             values = np.concatenate(
-                [values, self._lines.solve(samples[new_owners], shifts[:, None])[:, 0]]
+                [values, lines.solve(samples[new_owners], shifts[:, None])[:, 0]]
             )
             owners, z = np.append(owners, new_owners), np.append(z, new_z)
             order = np.lexsort((z, owners))
@@ -82,21 +96,32 @@ class Sampler:
         return owner[split], (z[left[split]] + z[left[split] + 1]) / 2
 
 
-def sampler(config: Config, grids: Sequence[Grid]) -> Sampler:
+def sampler(config: Config, grids: Sequence[Grid], start: int = 0) -> Sampler:
+    """`start` is the first step of the direction's window."""
     with _PILOT_LOCK:
-        return _cached_sampler(config, tuple(grids))
+        return _cached_sampler(config, tuple(grids), start)
 
 
 _cached_sampler = lru_cache(maxsize=2)(Sampler)
+_directions = lru_cache(maxsize=2)(directions)
 
 
-def sampling_cost(config: Config, grids: Sequence[Grid]) -> Cost:
+def _deviations(curves: Curves) -> Floats:
+    """Of each sample's mass in each cell, from the average."""
+    edges = cell_edges([curves])
+    densities = cell_densities(conditional_cdfs(curves, edges), edges)
+    return np.asarray((densities - densities.mean(axis=0)) * cell_width(edges))
+
+
+def sampling_cost(config: Config, grids: Sequence[Grid], start: int = 0) -> Cost:
     """Before refinement, which adds solves where g is steep."""
     node_steps = sum(grid.node_steps for grid in grids) * steps_needed(config, grids) / grids[-1].m
+    share = 1 - start / max(steps_needed(config, grids), 1)
     return Cost(
-        node_steps=(1 + len(FIRST_NODES)) * node_steps,
+        node_steps=(1 + share * len(FIRST_NODES)) * node_steps,
         stored_bytes=8 * (len(FIRST_NODES) + 1) * (len(grids) + 2),
         working_bytes=working_bytes(grids, 1 + len(FIRST_NODES))
+        + bool(start) * 8 * max(3 * LANES * node_steps * share, _HELD_NORMALS)
         + 8 * 10 * node_steps,  # and the pilot's
     )
 

@@ -31,25 +31,26 @@ def ladders_cost(config: Config, ladders: tuple[tuple[Grid, ...], ...]) -> Cost:
     )
 
 
-def trial(study: SchemeStudy, ladders: tuple[tuple[Grid, ...], ...]) -> Trial:
+def trial(study: SchemeStudy, ladders: tuple[tuple[Grid, ...], ...], window: int = 0) -> Trial:
+    """`window` is the first step of the direction's window."""
     try:
-        return _trial(study.config, ladders)
+        return _trial(study.config, ladders, window)
     except (PointMassError, StepError):  # the run itself will report it
         return Trial(study.cost(), SchemeStudy.seconds_per_node_step(study))
 
 
 @lru_cache(maxsize=2)
-def _trial(config: Config, ladders: tuple[tuple[Grid, ...], ...]) -> Trial:
+def _trial(config: Config, ladders: tuple[tuple[Grid, ...], ...], window: int) -> Trial:
     least, total = ladders_cost(config, ladders), config.density.samples
     count = min(total, _MOST_SAMPLES, LANES * (1 + int(_NODE_STEPS / least.node_steps / LANES)))
     spread = range(0, total, total // count)[:count]  # later samples are refined further
     node_steps = stored_bytes = seconds = 0.0
     for grids in ladders:
-        ready, start = sampler(config, grids), time.perf_counter()
+        ready, start = sampler(config, grids, window), time.perf_counter()
         batch = ready.curves(spread)
         seconds += (time.perf_counter() - start) / count
         solves = (1 + batch["node_count"].mean()) / (1 + len(FIRST_NODES))
-        node_steps += solves * sampling_cost(config, grids).node_steps
+        node_steps += solves * sampling_cost(config, grids, window).node_steps
         # Each node also has a place in its axis's index.
         stored_bytes += sum(rows.nbytes for rows in (*batch.values(), batch["node_z"])) / count
     cost = replace(least, node_steps=node_steps, stored_bytes=stored_bytes)

@@ -1,0 +1,82 @@
+"""the equation's own density to a tolerance, on two threads, and the gain from a last window"""
+
+import json
+import math
+import tempfile
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+import chfdm_cli as chfdm
+from benchmarks.measure import report, run_command
+from calibration.laws import Law
+from calibration.measure import solved
+from chfdm_cli.config.schema import Config
+from chfdm_cli.statistics.estimators import kernel_estimate
+from chfdm_cli.studies.density.conditional import ConditionalDensity
+from chfdm_cli.studies.density.smoothed import PlainDensity
+from chfdm_cli.studies.density.window import window_start
+
+_TARGETS = {1e-3: 10, 3e-4: 60}  # seconds
+_HARD_CASES = {
+    "T = 16": {"T": 16, "n": 16, "m": 1024},
+    "two modes": {"f": "4*(u^3 - u)", "sigma": 0.6, "u0": 0, "T": 2, "n": 16, "m": 256},
+    "deep quench": {"f": "60*(u^3 - u)", "sigma": 1, "u0": 0, "T": 1 / 32, "n": 64, "m": 256},
+}
+_EULER_ORDER, _BOUND_OVER_MEAN = 0.75, 1.9  # the second turns a mean L¹ error into a 95% bound
+
+
+def main(tolerances: Sequence[float] = (3e-3, 1e-3, 3e-4), samples: int = 2048) -> None:
+    """Add 1e-4 to `tolerances` for a run of many minutes."""
+    options = ("--x", 1.57, "--workers", 2, "--json")
+    run_command("density", "--tolerance", 0.1, *options)
+    seconds = []
+    for tolerance in tolerances:
+        with tempfile.TemporaryDirectory() as folder:
+            usage = run_command("density", "--tolerance", tolerance, *options, folder=folder)
+            limit = chfdm.open_result(f"{folder}/{json.loads(usage.output)['file']}")
+        seconds.append(usage.seconds)
+        report(f"tolerance {tolerance:g}", usage.seconds, "s", at_most=_TARGETS.get(tolerance))
+        report("  memory", usage.megabytes, "MB", at_most=1000)
+    growth = math.log(seconds[-1] / seconds[-2]) / math.log(tolerances[-2] / tolerances[-1])
+    report("time grows like 1/tolerance to the power", growth)
+    rival = _euler_seconds(Law(limit["y"], limit["pdf"]), tolerances[-1], 8 * samples) / 2
+    report("one backward Euler level, projected, over this", rival / seconds[-1], at_least=20)
+    for name, settings in _HARD_CASES.items():
+        _windows(name, chfdm.load_config(None, settings | {"density.samples": samples}))
+
+
+def _euler_seconds(limit: Law, tolerance: float, samples: int) -> float:
+    """On one thread, from its bias at m = 64, with n = 64 free of charge for its error in space."""
+    study = ConditionalDensity(
+        chfdm.load_config(None, {"m": 64, "density.x": 1.57, "density.samples": samples})
+    )
+    study.prepare()
+    start = time.process_time()
+    stored = solved(study)
+    seconds, found = time.process_time() - start, study.reduce(stored)
+    bias = limit.distance(Law(*(found.variables[name].values for name in ("y", "pdf"))))
+    share = 1 / (1 + 2 * _EULER_ORDER)  # of the tolerance for the bias, at the least cost
+    noise = _BOUND_OVER_MEAN * found.summary["l1_error_parts"]["sampling"]
+    steps = (bias / (share * tolerance)) ** (1 / _EULER_ORDER)
+    return float(seconds * steps * (noise / ((1 - share) * tolerance)) ** 2)
+
+
+def _windows(name: str, config: Config) -> None:
+    """Stated errors times √seconds, so that runs of unequal length compare."""
+    prices, spent = [], 0.0
+    for start in (0, window_start(config)):
+        (study := ConditionalDensity(config, start)).prepare()
+        begin = time.process_time()
+        error = study.reduce(solved(study)).summary["l1_error"]
+        spent = time.process_time() - begin
+        prices.append(error * math.sqrt(spent))
+    plain, parts, begin = PlainDensity(config), [], time.process_time()
+    while time.process_time() - begin < spent:
+        parts.append(plain.compute(range(256 * len(parts), 256 * len(parts) + 256))["plain"])
+    kernel = kernel_estimate(np.concatenate(parts)).l1_error
+    report(
+        f"{name}: error in equal time, over the whole path's", prices[1] / prices[0], at_most=0.5
+    )
+    report("  over the kernel estimate's", error / kernel, at_most=1)

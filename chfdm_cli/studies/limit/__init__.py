@@ -1,0 +1,1 @@
+"""The equation's own means and densities, by multilevel Monte Carlo with extrapolation."""

@@ -1,0 +1,47 @@
+"""The last-window direction, and graded grids."""
+
+import numpy as np
+import pytest
+
+import chfdm_cli as chfdm
+from calibration import laws
+from calibration.laws import Law
+from chfdm_cli.runner.run import Runner
+from chfdm_cli.studies.density.conditional import ConditionalDensity
+from chfdm_cli.studies.density.window import window_start
+from tests.support import example, small
+
+LONG = {"T": 16, "n": 16, "m": 1024, "samples": 64}
+
+
+def test_a_window_is_chosen_at_long_times_and_not_for_the_example():
+    assert window_start(example()) == 0 < window_start(small(**LONG))
+
+
+def test_a_windowed_density_agrees_with_quadrature(tmp_path):
+    config = small(**laws.TWO_MODES, samples=2000)
+    result = Runner(tmp_path, 1).run(ConditionalDensity(config, start=24))
+    error = Law.of(config).distance(Law(result["y"], result["pdf"]))
+    assert error < 4 * result.summary["l1_error"] < 0.15
+
+
+def test_stored_whole_path_samples_are_extended_and_never_joined(tmp_path):
+    windowed = chfdm.density(small(**LONG), samples=100)
+    whole = Runner(tmp_path / "outputs", 1).run(
+        ConditionalDensity(small(**LONG | {"samples": 100}))
+    )
+    assert "window" in windowed.summary and whole.path.name != windowed.path.name
+    extended = chfdm.density(small(**LONG), samples=116)
+    assert (extended.path.name, extended.computed) == (whole.path.name, 16)
+    assert "window" not in extended.summary
+
+
+@pytest.mark.filterwarnings("ignore::chfdm_cli.ChfdmWarning")
+@pytest.mark.parametrize("settings", [laws.HEAVY_TAIL, laws.SPIKE])
+def test_a_graded_grid_resolves_spikes_and_long_tails(settings, tmp_path):
+    config = small(**settings, samples=256)
+    result = Runner(tmp_path, 1).run(ConditionalDensity(config))
+    error = Law.of(config).distance(Law(result["y"], result["pdf"]))
+    assert np.ptp(np.log(np.diff(result["y"]))) > 5
+    assert result.summary["l1_error_parts"]["grid"] < result.summary["l1_error_parts"]["sampling"]
+    assert error < 2 * result.summary["l1_error"] < 1.5

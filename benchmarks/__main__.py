@@ -10,6 +10,7 @@ NAMES = (
     "family",
     "released",
     "planes",
+    "tolerance",
     "coefficients",
     "studies",
     "startup",

@@ -33,8 +33,6 @@ strong_order:
 
 weak_order:               # weak errors are small, so they need many samples
   samples: 8192
-  space: {n: [4, 8, 16, 32], reference: 128}
-  time: {m: [32, 64, 128, 256], reference: 4096}
 
 density:
   x: length/2

@@ -32,7 +32,7 @@ class Invocation:
     output: str
     assignments: Sequence[str]
     variations: Sequence[str]
-    scheme_from: str | None
+    scheme_from: Sequence[str]
     samples: str | None
     seed: str | None
     workers: int | None
@@ -73,8 +73,7 @@ class Invocation:
 
     def carry_out(self, experiment: Experiment, config: Config) -> None:
         """The exit status is 1 if a sweep's run or a claim fails, or a tolerance is missed."""
-        if self.scheme_from is not None:
-            config = with_own_schemes(config, [scheme_from_file(self.scheme_from)])
+        config = with_own_schemes(config, list(map(scheme_from_file, self.scheme_from)))
         if self.dry_run:
             path, plans = plans_for(experiment, config, self.runner)
             figures = {"file": str(path), "plots": [], **forecast(plans)}

@@ -32,7 +32,9 @@ _SHARED = (
         metavar="KEY=A,B,C",
         help="Run each value, and compare them. Repeat it for a product.",
     ),
-    click.option("--scheme-from", metavar="FILE.py:FUNCTION", help="Use a scheme of your own."),
+    click.option(
+        "--scheme-from", multiple=True, metavar="FILE.py:FUNCTION", help="Use a scheme of your own."
+    ),
     click.option("--samples", metavar="N", help="How many samples to use."),
     click.option("--seed", metavar="S", help="The seed of the noise."),
     click.option(

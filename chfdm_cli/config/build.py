@@ -10,6 +10,8 @@ from chfdm_cli.config.experiment_settings import experiment_settings
 from chfdm_cli.config.problem_settings import problem_settings, refuse_undefined
 from chfdm_cli.config.schema import METHOD_KEYS, OWN_SCHEME, Config, Named
 from chfdm_cli.config.section import Section
+from chfdm_cli.errors import warn
+from chfdm_cli.expressions.spelling import plain_mathematics
 from chfdm_cli.problem.schemes import LAPLACIANS, SCHEMES
 
 _KEYS = (
@@ -30,7 +32,9 @@ def build_config(settings: Entry, name: str) -> Config:
     if top.formulas.keys() & {"T", "tau", "m"}:  # the other form of the step must follow them
         top.formulas["tau" if top.optional("m") else "m"] = None
     samples = top.required("samples", "10000").whole(1, limits.SAMPLES)
-    compared = top.section("compare_with", METHOD_KEYS)
+    reference = top.section("compare_with", METHOD_KEYS)
+    compared = {key: value for key, value in _method(reference).items() if reference.optional(key)}
+    written = settings.content if vary and isinstance(settings.content, dict) else {}
     config = Config(
         n=n,
         m=m,
@@ -40,14 +44,16 @@ def build_config(settings: Entry, name: str) -> Config:
         **problem,
         **_method(top),
         vary=vary,
-        compare_with=Named(tuple(_method(compared).items()))
-        if top.optional("compare_with")
-        else None,
+        compare_with=Named(tuple(compared.items())) or None,
         **experiment_settings(top, problem["length"], problem["dimension"], final_time, samples),
         name=name,
         _formulas=top.formulas,
+        _written={key: to_python(written[key.lower()]) for key in _KEYS if key.lower() in written},
     )
     refuse_undefined(top, config)
+    for name, field in top.named("parameters", ""):
+        if field.entry.origin.startswith("--set") and plain_mathematics(name) not in top.used:
+            warn(f"{field.entry.origin}: nothing uses the parameter {name}. Check its name.")
     return config
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from chfdm_cli import limits
 from chfdm_cli.config.schema import (
+    AXES,
     DENSITY_METHODS,
     RESOLUTION_KEY,
     Axis,
@@ -30,6 +31,10 @@ _STRONG_LADDERS = {
     1: (Ladder((4, 8, 16, 32, 64), 512), Ladder((16, 32, 64, 128, 256), 8192)),
     2: (Ladder((4, 8, 16, 32), 128), Ladder((8, 16, 32, 64), 1024)),
 }
+_WEAK_LADDERS = {
+    1: (Ladder((4, 8, 16, 32), 128), Ladder((32, 64, 128, 256), 4096)),
+    2: _STRONG_LADDERS[2],
+}
 _DENSITY_LADDERS = {
     1: (Ladder((4, 8, 16, 32), 256), Ladder((16, 32, 64, 128), 2048)),
     2: (Ladder((4, 8, 16), 64), Ladder((8, 16, 32), 256)),
@@ -48,6 +53,10 @@ def experiment_settings(
         **reader.place(strong),
         zeta=strong.field("zeta", 1.5).real(1, limits.ZETA),
     )
+    weak_ladders = [
+        strong_order.ladder(axis) if strong.optional(axis) else default
+        for axis, default in zip(AXES, _WEAK_LADDERS[dimension], strict=True)
+    ]
     weak = top.section("weak_order", ("of", *_LADDER_KEYS))
     density = top.section("density", ("x", "y", *_LADDER_KEYS, *_GOAL_KEYS, "method"))
     expect = top.section("expect", ("of", *_GOAL_KEYS))
@@ -58,7 +67,7 @@ def experiment_settings(
         ),
         "strong_order": strong_order,
         "weak_order": WeakOrderSection(
-            **reader.ladders(weak, strong_order.space, strong_order.time),
+            **reader.ladders(weak, *weak_ladders),
             of=reader.observable(weak.field("of", "integral(u^2)"), observables),
         ),
         "density": DensitySection(

@@ -48,7 +48,7 @@ def config_from_mapping(
 
 
 def config_from_config(config: Config, source: str, overrides: Sequence[Override] = ()) -> Config:
-    settings = from_python(config._settings(following_length=True), source)
+    settings = from_python(config._settings(), source)
     return replace(_resolve(settings, config.name, overrides), _own_schemes=config._own_schemes)
 
 

@@ -83,7 +83,7 @@ def scheme_from_file(reference: str) -> OwnScheme:
             f"--scheme-from {reference!r}: write FILE.py:FUNCTION, as in mine.py:tamed."
         )
     path = Path(file).expanduser().absolute()
-    module = sys.modules["_chfdm_scheme"] = ModuleType("_chfdm_scheme")
+    module = sys.modules[f"_chfdm_{name}"] = ModuleType(f"_chfdm_{name}")
     module.__file__ = str(path)
     sys.path.append(str(path.parent))  # for the files that it imports
     try:

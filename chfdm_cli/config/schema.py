@@ -1,5 +1,6 @@
 """The resolved config: frozen and checked. Two that mean the same are equal."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, TypeVar
@@ -20,6 +21,7 @@ AXES: tuple[Axis, ...] = ("space", "time")
 RESOLUTION_KEY: dict[Axis, str] = {"space": "n", "time": "m"}
 DENSITY_METHODS = ("conditional", "kde", "histogram")
 OWN_SCHEME = "own:"  # and the function's name: a config can say that much, and no more
+MIDDLE = "length/2"
 METHOD_KEYS = ("scheme", "stabilisation", "laplacian")
 SAMPLE_KEYS = ("samples", "strong_order.samples", "weak_order.samples", "density.samples")
 Value = TypeVar("Value")
@@ -158,6 +160,7 @@ class Config:
     name: str = field(compare=False)
     # By dotted key, the text of the numbers that use a parameter, so that they follow a new value.
     _formulas: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    _written: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
     _own_schemes: tuple[OwnScheme, ...] = field(default=(), repr=False)
 
     @property
@@ -179,9 +182,11 @@ class Config:
         method = self._method(self.scheme, self.stabilisation, self.laplacian)
         return Grid(self.n, self.m, self.T, self.problem.domain, method)
 
-    @property
-    def _reference_method(self) -> Method:
-        return self._method(**self.compare_with) if self.compare_with else self.grid.method
+    def _reference_method(self, axis: Axis) -> Method:
+        """A ladder shares only what its own refinement makes alike. The rest would be a floor."""
+        shared = ("laplacian",) if axis == "space" else ("scheme", "stabilisation")
+        given = {key: value for key, value in (self.compare_with or {}).items() if key in shared}
+        return self._method(**{key: getattr(self, key) for key in METHOD_KEYS} | given)
 
     def _method(self, scheme: str, stabilisation: float, laplacian: str) -> Method:
         known = SCHEMES | {OWN_SCHEME + own.name: own for own in self._own_schemes}
@@ -197,10 +202,16 @@ class Config:
 
     def to_yaml(self) -> str:
         """Every setting, as YAML that loads to an equal config."""
-        return yaml.safe_dump(self._settings(), sort_keys=False, default_flow_style=None, width=100)
+        settings = self._settings()
+        if self.length == math.pi and "length" not in self._formulas and not self.vary:
+            for section, key in ((s, k) for s in ("strong_order", "density") for k in "xy"):
+                if settings[section][key] == MIDDLE:  # programs read the paper's as a number
+                    settings[section][key] = self.length / 2
+        return yaml.safe_dump(settings, sort_keys=False, default_flow_style=None, width=100)
 
-    def _settings(self, following_length: bool = False) -> dict[str, Any]:
-        """With `following_length`, a point in the middle stays there if the length is changed."""
+    def _settings(self) -> dict[str, Any]:
+        if self.vary:  # as written, so that each run's defaults follow its own values
+            return {**self._written, "scheme": self.scheme, "vary": dict(self.vary)}
         settings = {"tau": self.tau, **_plain(self)}
         del settings["name"]
         if self.potential is not None:
@@ -218,10 +229,6 @@ class Config:
                 del inner[key]
             else:
                 inner[key] = text
-        if following_length and "length" not in self.parameters:
-            for section, key in ((s, k) for s in ("strong_order", "density") for k in "xy"):
-                if settings[section][key] == self.length / 2:
-                    settings[section][key] = None
         return settings
 
 

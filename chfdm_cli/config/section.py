@@ -34,6 +34,7 @@ class _Shared:
 
     constants: dict[str, float] = field(default_factory=dict)
     formulas: dict[str, Any] = field(default_factory=dict)  # see Config
+    used: set[str] = field(default_factory=set)  # of the constants
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,13 @@ class Field:
     ) -> Expression:
         text = self.text
         try:
-            return parse_expression(
+            expression = parse_expression(
                 text, variable, Names(tuple(others), self.shared.constants, calls)
             )
         except InputError as error:
             self.refuse(str(error))
+        self.shared.used.update(expression.constants)
+        return expression
 
     def number(self) -> float:
         expression = self.expression(None)
@@ -141,6 +144,7 @@ class Section:
     ) -> None:
         self._entry, self._path, self._shared = entry, path, shared or _Shared()
         self.constants, self.formulas = self._shared.constants, self._shared.formulas
+        self.used = self._shared.used
         if entry.content is not None and not isinstance(entry.content, dict):
             Field(path.rstrip(".") or "the config", entry, self._shared).refuse(
                 f"it must hold `key: value` pairs. Its keys are {', '.join(keys)}"

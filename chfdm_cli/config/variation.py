@@ -68,6 +68,11 @@ def with_own_schemes(config: Config, schemes: Sequence[OwnScheme]) -> Config:
     names = {scheme.name: OWN_SCHEME + scheme.name for scheme in schemes}
     config = replace(config, _own_schemes=tuple(schemes))
     key = next((key for key in config.vary if normal_key(key) == "scheme"), None)
+    if len(names) < len(schemes) or (key is None and len(schemes) > 1):
+        raise InputError(
+            "several schemes of your own need names that differ, and a sweep. Add "
+            "--vary scheme=backward-euler to run them all beside that one."
+        )
     if key is None:
         return replace(config, scheme=OWN_SCHEME + schemes[0].name)
     values = [

@@ -147,9 +147,14 @@ def _joined(runs: Sequence[Run], warnings: list[str]) -> Findings:
 def _described(result: Result) -> dict[str, Any]:
     """By dotted key, the settings that may have shaped it."""
     found: dict[str, Any] = {}
-    for key, value in result.config._settings(following_length=True).items():
+    for key, value in result.config._settings().items():
         if isinstance(value, dict):
-            if key in ("parameters", _SECTIONS.get(result.kind)):
+            if key in (
+                "parameters",
+                "compare_with",
+                "observables" * (result.kind == "ensemble"),
+                _SECTIONS.get(result.kind),
+            ):
                 found |= {
                     f"{key}.{inner}": item for inner, item in value.items() if inner != "samples"
                 }

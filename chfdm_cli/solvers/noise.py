@@ -13,7 +13,7 @@ from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.simd.blocks import LANES, aligned_empty, aligned_zeros
 from chfdm_cli.solvers.entry_points import entry_point
-from chfdm_cli.solvers.stepper import Stepper, layout_width
+from chfdm_cli.solvers.stepper import Stepper, block_width
 
 GENERATOR = "Philox4x32-10, Box-Muller 40+24 bits, counter (cell/4, step, sample, stream)"
 # Large enough that a call outlasts the Python around it a hundredfold, so threads scale.
@@ -28,7 +28,7 @@ def chunk_steps(grid: Grid, samples: int) -> int:
 
 def group_size(grid: Grid) -> int:
     """How many samples to advance together."""
-    width = layout_width(grid, LANES)
+    width = block_width(grid, LANES)
     blocks = _CHUNK_VALUES // (grid.n**grid.dimension * width * _FEWEST_STEPS)
     return width * max(1, min(_MOST_BLOCKS * LANES // width, blocks))
 
@@ -104,7 +104,7 @@ class Sheet:
                     yield index, normals
 
     def _buffer(self, steps: int, cells: int, samples: int) -> Floats:
-        width = layout_width(self.grid, samples)
+        width = block_width(self.grid, samples)
         drawn_together = 4 if self.grid.dimension == 1 else 4 * LANES
         return aligned_empty(steps, samples // width, cells + -cells % drawn_together, width)
 
@@ -121,7 +121,7 @@ class _Coarsener:
         assert fine.n % coarse.n == 0 and fine.m % coarse.m == 0
         self._fine, self._coarse = fine, coarse
         self._ratios = fine.n // coarse.n, fine.m // coarse.m
-        self._width, self._step = layout_width(fine, samples), 0
+        self._width, self._step = block_width(fine, samples), 0
         if self._ratios != (1, 1):
             steps = min(coarse.m, chunk_steps(fine, samples) // self._ratios[1] + 1)
             cells = math.prod(self._noise.sheet_shape(coarse))

@@ -25,7 +25,7 @@ def solve_paths(sheet: Sheet, increments: Floats, initial: Floats | None) -> Flo
     """
     problem, grid, cells = sheet.problem, sheet.grid, increment_cells(sheet)
     paths = np.empty((len(increments), grid.m + 1, *grid.own_shape))
-    width = block_width(problem, grid, len(increments))
+    width = block_width(grid, len(increments))
     length = min(grid.m, chunk_steps(grid, width))
     buffer = aligned_zeros(length, 1, math.prod(problem.noise.sheet_shape(grid)), width)
     for place, lanes in groups(len(increments), width, width):
@@ -44,7 +44,7 @@ def solve_paths(sheet: Sheet, increments: Floats, initial: Floats | None) -> Flo
 def sheet_increments(sheet: Sheet, samples: Integers) -> Floats:
     """Δβ (sample, step, count…)."""
     grid, cells = sheet.grid, increment_cells(sheet)
-    width = block_width(sheet.problem, grid, len(samples))
+    width = block_width(grid, len(samples))
     increments = np.empty((len(samples), grid.m, *cells.shape))
     for place, lanes in groups(len(samples), width, width):
         step = 0

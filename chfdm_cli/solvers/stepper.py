@@ -15,7 +15,7 @@ from chfdm_cli.solvers.engine import Engine, Failure
 from chfdm_cli.solvers.failures import StepError, explanation, runaway, warn_of_range_end
 from chfdm_cli.solvers.modal.engine import Modal
 
-__all__ = ["StepError", "Stepper", "block_width", "engine_for", "layout_width"]
+__all__ = ["StepError", "Stepper", "block_width", "engine_for"]
 
 _NO_HISTORY = np.empty((0, 0, 0))
 
@@ -25,13 +25,8 @@ def engine_for(grid: Grid) -> type[Engine]:
     return Banded if banded else Modal
 
 
-def block_width(problem: Problem, grid: Grid, samples: int) -> int:
-    """The multiple to which a group of this many samples is padded."""
-    return layout_width(grid, samples)
-
-
-def layout_width(grid: Grid, lanes: int) -> int:
-    """The lanes of a block, in a padded group. A plane fills the vectors by itself."""
+def block_width(grid: Grid, lanes: int) -> int:
+    """The lanes of a block, to which a group is padded. A plane fills the vectors by itself."""
     return width_for(lanes) if grid.dimension == 1 else 1
 
 
@@ -56,7 +51,7 @@ class Stepper:
         _refuse_unless_finite(problem, grid, initial)
         self._initial_size = float(np.abs(initial).max())
         initial = np.broadcast_to(initial, (len(samples), *grid.shape))
-        self._engine = engine_for(grid)(problem, grid, initial, layout_width(grid, len(samples)))
+        self._engine = engine_for(grid)(problem, grid, initial, block_width(grid, len(samples)))
 
     @property
     def state(self) -> Floats:

@@ -89,7 +89,7 @@ class SchemeStudy(Study):
 
     @property
     def block(self) -> int:
-        return block_width(self.config.problem, self.config.grid, LANES)
+        return block_width(self.config.grid, LANES)
 
     @property
     def width(self) -> int:

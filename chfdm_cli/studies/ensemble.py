@@ -62,7 +62,7 @@ class Ensemble(SchemeStudy):
 
     @property
     def width(self) -> int:
-        return block_width(self.config.problem, self.config.grid, self.samples)
+        return block_width(self.config.grid, self.samples)
 
     def identity(self) -> dict[str, Any]:
         config, save = self.config, self.config.save
@@ -115,7 +115,7 @@ class Ensemble(SchemeStudy):
         self, samples: range, after: Progress | None, steps: int
     ) -> tuple[Batch, Progress | None]:
         # What is carried must not depend on the run's sample count, which may change meanwhile.
-        width = block_width(self.config.problem, self.config.grid, len(samples))
+        width = block_width(self.config.grid, len(samples))
         ((_, lanes),) = groups(len(samples), len(samples), width)
         return self._group(samples.start + lanes, len(samples), self._watches(), after, steps)
 

@@ -13,6 +13,7 @@ from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.config.schema import AXES, RESOLUTION_KEY, Axis, LadderSection
 from chfdm_cli.errors import InputError
 from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.schemes import LAPLACIANS, Method
 from chfdm_cli.runner.study import Study
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.statistics.slopes import is_geometric
@@ -63,16 +64,28 @@ class LadderStudy(SchemeStudy):
             replace(grid, n=size) if axis == "space" else replace(grid, m=size)
             for size in (*ladder.levels, ladder.reference)
         )
-        return [*levels, replace(reference, method=self.config._reference_method)]
+        return [*levels, replace(reference, method=self.config._reference_method(axis))]
 
     def identity(self) -> dict[str, Any]:
         ladders = {
             axis: [[grid.n, grid.m] for grid in self.ladder(axis)] for axis in self.ladder_axes
         }
         identity = super().identity() | {"ladders": ladders}
-        if (method := self.config._reference_method) != self.config.grid.method:
-            identity["reference"] = method_identity(method)
-        return identity
+        shared = {axis: method_identity(method) for axis, method in self._other_methods().items()}
+        return identity | ({"references": shared} if shared else {})
+
+    def notes(self) -> dict[str, list[str]]:
+        notes = super().notes().get("notes", []) + [
+            f"The {axis} reference uses {method.scheme.name}"
+            + f" with stabilisation {method.stabilisation:g}" * bool(method.stabilisation)
+            + f" and the {LAPLACIANS[method.spectral]} Laplacian."
+            for axis, method in self._other_methods().items()
+        ]
+        return {"notes": notes} if notes else {}
+
+    def _other_methods(self) -> dict[Axis, Method]:
+        methods = {axis: self.config._reference_method(axis) for axis in self.ladder_axes}
+        return {axis: one for axis, one in methods.items() if one != self.config.grid.method}
 
     def relatives(self) -> Mapping[str, list[Study]]:
         """An axis's rows are the same whether it runs alone or with the other."""

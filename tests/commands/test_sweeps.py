@@ -130,3 +130,36 @@ def test_to_xarray_names_the_axes_and_keeps_to_the_samples_asked_for():
     )
     assert np.allclose(dataset["u"].mean("sample"), dataset["u_mean"])
     assert chfdm.density(small()).to_xarray()["pdf"].dims == ("y",)
+
+
+@pytest.mark.parametrize(
+    ("key", "values"),
+    [("T", [0.25, 0.3]), ("length", [2, 4]), ("parameters.k", [2, 3]), ("parameters.w", [1, 2])],
+)
+def test_a_run_is_what_set_gives_also_from_the_sweeps_file(key, values):
+    Path("c.yaml").write_text(
+        "parameters: {k: 2, w: k/2}\nn: 4\nm: 4\nT: 0.25\nlength: 2\n"
+        "sigma: w\nu0: 0\nsamples: 8*k\n"
+    )
+    options = ["--x", 1, "--method", "kde", "--no-plot"]
+    sweep = run_json("density", "c.yaml", *options, "--vary", f"{key}={values[0]},{values[1]}")
+    single = run_json("density", "c.yaml", *options, "--set", f"{key}={values[1]}")
+    assert (single["file"], single["computed"]) == (sweep["runs"][1]["file"], 0)
+    assert run_json("density", sweep["file"], "--no-plot")["file"] == sweep["file"]
+    assert "runs" not in run_json(
+        "density", sweep["file"], "--set", f"{key}={values[0]}", "--no-plot"
+    )
+
+
+def test_a_ladder_in_space_keeps_its_own_scheme():
+    sweep = chfdm.strong_order(small(), axis="space", vary={"scheme": SCHEMES[::3]})
+    assert sweep.summary["runs"][1]["file"] == str(
+        chfdm.strong_order(small(), axis="space", scheme="exponential").path
+    )
+
+
+def test_an_unused_parameter_on_the_command_line_is_named():
+    assert (
+        "nothing uses"
+        in invoke("simulate", write_config(), "--set", "parameters.esp=1", "--dry-run").stderr
+    )

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
 from chfdm_cli.report.figures.lettering import typeset
-from chfdm_cli.report.summary import equation_text
+from chfdm_cli.report.summary import equation_text, unshown_keys
 from chfdm_cli.results.result import Result
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -56,7 +56,7 @@ def panels(
     )
     count += " sample" + "s" * (count != "1")
     setting = [
-        typeset(equation_text(result.config, result.summary.get("varied", ()))),
+        typeset(equation_text(result.config, unshown_keys(result))),
         ", ".join(filter(None, [detail, count])),
     ]
     width = int(12 * figure.get_figwidth())

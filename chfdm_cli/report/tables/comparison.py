@@ -21,6 +21,7 @@ def comparison_tables(sweep: Result) -> list[Table]:
         if run.result is None:
             notes.append(f"The run with {run.label} failed.")
         else:
+            notes += run.result.summary.get("notes", [])
             # A varied key may share its name with a column, as n does.
             rows += [
                 settings | {f"{k} " if k in settings else k: v for k, v in row.items()}
@@ -30,7 +31,7 @@ def comparison_tables(sweep: Result) -> list[Table]:
     cells = [[row.get(key, "") for key in headings] for row in rows]
     kind, varied = sweep.summary["kind"], ", ".join(sweep.summary["varied"])
     caption = f"{kind.capitalize()}, by {varied}, with 95% intervals."
-    return [Table(caption, headings, cells, notes)]
+    return [Table(caption, headings, cells, list(dict.fromkeys(notes)))]
 
 
 def _rows(result: Result) -> Iterator[Row]:

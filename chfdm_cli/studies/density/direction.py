@@ -61,7 +61,7 @@ def _pilot_averages(config: Config, grids: Sequence[Grid]) -> list[list[Floats]]
         Sheet(config.problem, config.seed, grids[-1], pilot=True),
         steps_needed(config, grids),
     )
-    width = block_width(config.problem, sheet.grid, LANES)
+    width = block_width(sheet.grid, LANES)
     count = PILOT_SAMPLES if width > 1 else _PLANE_PILOT_SAMPLES
     sums: list[list[Floats]] = [[] for _ in grids]
     for _, lanes in groups(count, min(LANES, group_size(sheet.grid)), width):

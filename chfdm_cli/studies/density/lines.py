@@ -23,7 +23,7 @@ class Lines:
         self, config: Config, grids: Sequence[Grid], directions: Sequence[Floats], pilot: bool
     ) -> None:
         self._grids, self._directions = grids, directions
-        self._width = block_width(config.problem, grids[-1], LANES)
+        self._width = block_width(grids[-1], LANES)
         self._sheet, self._steps = (
             Sheet(config.problem, config.seed, grids[-1], pilot),
             steps_needed(config, grids),

@@ -21,7 +21,7 @@ from chfdm_cli.results.layout import EVIDENCE
 from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.solvers.noise import groups
-from chfdm_cli.solvers.stepper import engine_for, layout_width
+from chfdm_cli.solvers.stepper import block_width, engine_for
 from chfdm_cli.studies.base import SchemeStudy, method_identity, scheme_identity
 from chfdm_cli.studies.limit.coupling import Coupling
 
@@ -77,7 +77,7 @@ def equation_identity(config: Config) -> dict[str, Any]:
 
 
 def lane_groups(grid: Grid, solves: float, samples: Sequence[int]) -> list[tuple[slice, Integers]]:
-    width = layout_width(grid, LANES)
+    width = block_width(grid, LANES)
     blocks = _STATE_VALUES / (2 * solves * math.prod(grid.shape) * width)
     size = width * int(np.clip(blocks, 1, 128))
     return [(place, samples[0] + lanes) for place, lanes in groups(len(samples), size, width)]
@@ -103,7 +103,7 @@ class Level(SchemeStudy):
 
     @property
     def block(self) -> int:
-        return layout_width(self.coupling.fine, LANES)
+        return block_width(self.coupling.fine, LANES)
 
     def identity(self) -> dict[str, Any]:
         grids = [[grid.n, grid.m, grid.T] for grid in self.grids]

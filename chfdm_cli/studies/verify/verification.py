@@ -108,7 +108,10 @@ def _measurements(result: Result) -> dict[str, Measurement]:
 
 
 def _is_papers(config: Config) -> bool:
-    return config.problem.is_papers and config.grid.method == Method() == config._reference_method
+    return config.problem.is_papers and {
+        config.grid.method,
+        *map(config._reference_method, AXES),
+    } == {Method()}
 
 
 def _unmeasurable(config: Config, claim: Claim) -> Measurement | None:

@@ -9,6 +9,7 @@ from chfdm_cli import limits
 from chfdm_cli.config.schema import (
     AXES,
     DENSITY_METHODS,
+    MIDDLE,
     RESOLUTION_KEY,
     Axis,
     DensitySection,
@@ -109,11 +110,10 @@ class _Reader:
         )
 
     def place(self, section: Section) -> dict[str, Any]:
-        x, y = (
-            given.point(self.length) if given else self.length / 2
-            for given in (section.optional("x"), self._y(section))
-        )
-        return {"x": x, "y": y if self.dimension == 2 else None}
+        self._y(section)
+        middle = self.length / 2 if section.constants["length"] != self.length else MIDDLE
+        given = {name: section.field(name, middle) for name in COORDINATES[: self.dimension]}
+        return {"y": None} | {name: field.point(self.length) for name, field in given.items()}
 
     def goal(self, section: Section) -> dict[str, Any]:
         t, tolerance, budget = map(section.optional, _GOAL_KEYS)

@@ -75,6 +75,14 @@ class Problem:
         response = pull / (1 + pull * (slope - self.kappa * grid.eigenvalues))
         return 4 * round_off(self.f.tree, 0.0) * float(response.max()) + 1e-290
 
+    def explicit_step(self, grid: Grid) -> tuple[Floats, Floats, Floats]:
+        """What a step with f explicit multiplies each mode of u, of f(u) and of the kick by."""
+        pull, split = grid.tau * self.mobilities(grid), grid.method.stabilisation
+        keep, drift, gain = grid.method.scheme.multipliers(
+            pull * (split - self.kappa * grid.eigenvalues)
+        )
+        return keep + drift * pull * split, -drift * pull, gain
+
     def linear_step(self, grid: Grid, slope: float) -> tuple[Floats, Floats]:
         """What a step multiplies each mode, and its kick, by if f = slope·u."""
         scheme, pull = grid.method.scheme, grid.tau * self.mobilities(grid)

@@ -75,3 +75,7 @@ class Method:
     scheme: Scheme = SCHEMES["backward-euler"]
     stabilisation: float = 0.0
     spectral: bool = False
+
+    @property
+    def is_banded(self) -> bool:
+        return self.scheme.banded and not self.spectral

@@ -7,6 +7,7 @@ from typing import Any
 from chfdm_cli.simd.compile_cache import compiled
 
 _1D, _2D, _3D, _4D = (f"float64[{':, ' * outer}::1]" for outer in range(4))
+_TABLES = f"Tuple((int64[::1], int64[:, ::1], {_2D}, {_2D}, int64[:, ::1]))"
 _KERNELS = {
     "draw": ("kernels.philox", [_4D, "uint64[::1]", "UniTuple(int64, 2)", "int64", "int64"]),
     "coarsen": ("kernels.sheet", [_4D, _4D, _3D, "int64", "int64", "int64"]),
@@ -15,12 +16,17 @@ _KERNELS = {
     "transform": (
         "modal.kernels.fourier",
         [_1D, _1D, _2D, "int64[::1]", "int64[:, ::1]", _2D, _2D, "int64[:, ::1]"]
-        + ["UniTuple(int64, 6)", "boolean"],
+        + ["UniTuple(int64, 6)", "int64"],
     ),
     "advance": (
         "banded.kernels.step",
         [_2D, _2D, _3D, _2D, _4D, _2D, _1D, _3D]
-        + ["UniTuple(UniTuple(intp, 2), 2)", "UniTuple(int64, 3)", "UniTuple(float64, 10)"],
+        + [
+            "UniTuple(UniTuple(intp, 2), 2)",
+            "UniTuple(int64, 3)",
+            "UniTuple(float64, 11)",
+            f"UniTuple({_TABLES}, 2)",
+        ],
     ),
 }
 _TEMPLATE = """\

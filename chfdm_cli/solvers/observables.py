@@ -1,5 +1,6 @@
 """Evaluates observables on many states at once."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,8 @@ from chfdm_cli.problem.modes import to_modes
 from chfdm_cli.problem.potential import potential_tree, potential_values
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.simd.coefficients import coefficient
+
+_CACHED_VALUES = 2**14  # larger temporary arrays leave the cache
 
 
 class Observer:
@@ -25,6 +28,12 @@ class Observer:
         self._weights = along if grid.dimension == 1 else np.outer(along, along)
 
     def __call__(self, u: Floats) -> Floats:
+        if u.size > _CACHED_VALUES and u.ndim > self._grid.dimension + 1:
+            parts = np.array_split(u, min(len(u), math.ceil(u.size / _CACHED_VALUES)))
+            return np.concatenate(list(map(self._observe, parts)))
+        return self._observe(u)
+
+    def _observe(self, u: Floats) -> Floats:
         u, zero = np.ascontiguousarray(u), np.zeros(u.shape[: -self._grid.dimension])
         with np.errstate(all="ignore"):  # the study says what is not finite
             return np.stack(

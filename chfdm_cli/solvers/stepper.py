@@ -9,11 +9,13 @@ from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.errors import InputError
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
+from chfdm_cli.problem.schemes import OwnScheme
 from chfdm_cli.simd.blocks import aligned_zeros, width_for
 from chfdm_cli.solvers.banded.engine import Banded
 from chfdm_cli.solvers.engine import Engine, Failure
 from chfdm_cli.solvers.failures import StepError, explanation, runaway, warn_of_range_end
 from chfdm_cli.solvers.modal.engine import Modal
+from chfdm_cli.solvers.modal.transforms import fourier_tables
 
 __all__ = ["StepError", "Stepper", "block_width", "engine_for"]
 
@@ -21,8 +23,13 @@ _NO_HISTORY = np.empty((0, 0, 0))
 
 
 def engine_for(grid: Grid) -> type[Engine]:
-    banded = grid.dimension == 1 and grid.method.scheme.banded and not grid.method.spectral
-    return Banded if banded else Modal
+    scheme = grid.method.scheme
+    if grid.dimension == 2 or isinstance(scheme, OwnScheme):
+        return Modal
+    on_modes = not (grid.method.is_banded or scheme.implicit_share) and fourier_tables(
+        grid.boundary, grid.n
+    )
+    return Banded if grid.method.is_banded or on_modes else Modal
 
 
 def block_width(grid: Grid, lanes: int) -> int:
@@ -66,6 +73,14 @@ class Stepper:
         """Go on from where a stepper of the same samples was after `step` steps."""
         self.step = step
         self._engine.resume(carried)
+
+    def forked(self, copies: int) -> "Stepper":
+        """So many copies of all its samples, one after another, which go on from here."""
+        state = self.grid.unknowns(np.moveaxis(self.state, -1, 0))
+        samples, initial = np.tile(self._samples, copies), np.concatenate([state] * copies)
+        fork = Stepper(self.problem, self.grid, samples, self._source, initial)
+        fork.step = self.step
+        return fork
 
     def shift_noise(self, direction: Floats, amounts: Floats) -> None:
         """From now on, add each sample's multiple of `direction` (step, cell) to its normals."""

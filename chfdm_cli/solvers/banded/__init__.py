@@ -1,1 +1,1 @@
-"""Finite differences in one dimension, solved by compiled sweeps along the grid."""
+"""The compiled engine for a line: sweeps along the grid, or an explicit step on its modes."""

@@ -7,23 +7,29 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from chfdm_cli.arrays import Floats
-from chfdm_cli.problem.drift import drift_tree, has_only_barriers
+from chfdm_cli.problem.drift import drift_tree, has_only_barriers, steepest_fall
 from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.modes import to_modes
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.simd.blocks import LANES, aligned_zeros
 from chfdm_cli.simd.coefficients import coefficient
 from chfdm_cli.solvers.engine import Engine, Failure
 from chfdm_cli.solvers.entry_points import entry_point
 from chfdm_cli.solvers.kernels.constants import LAYERS, OLD, PLACE, RIGHT_SIDE
-from chfdm_cli.solvers.modal.transforms import Transforms
+from chfdm_cli.solvers.modal.transforms import Transforms, fourier_tables
+
+_SHORT_STEP = 0.018  # below this, a second prediction costs more than the updates that it saves
 
 
 class Banded(Engine):
     def __init__(self, problem: Problem, grid: Grid, initial: Floats, width: int) -> None:
         self._problem, self._grid, noise = problem, grid, problem.noise
         share = grid.method.scheme.implicit_share
-        variant = problem.equation.conserved, grid.boundary.wraps, noise.on_faces, share > 0
-        self._advance = entry_point("advance", width, *variant)
+        on_modes = not grid.method.is_banded
+        variant = problem.equation.conserved or on_modes, grid.boundary.wraps, noise.on_faces
+        self._advance = entry_point("advance", width, *variant, share > 0, on_modes)
+        # Only a step on modes reads the tables, and any others have the same types.
+        self._tables = fourier_tables(grid.boundary, grid.n if on_modes else 2)
         self._f, self._sigma = (
             coefficient(problem.f.tree, share > 0),
             coefficient(problem.sigma.tree),
@@ -31,11 +37,13 @@ class Banded(Engine):
         self._parameters, self._pivots = _constants(problem, grid)
         self._state = aligned_zeros(*grid.own_shape, len(initial))
         self._state[grid.inner] = initial.T
-        self._last_b = aligned_zeros(grid.shape[0] * (0 < share < 1), len(initial))
-        if len(self._last_b):  # that of a step that would have ended at u₀
+        self._kept = aligned_zeros(grid.shape[0] * (on_modes or 0 < share < 1), len(initial))
+        if on_modes:
+            self._kept[:] = to_modes(grid, initial).T
+        elif len(self._kept):  # the b of a step that would have ended at u₀
             mu = drift_tree(problem)(initial) - problem.kappa * grid.laplacian(initial)
             pull = problem.mobility * (-grid.laplacian(mu) if problem.equation.conserved else mu)
-            self._last_b[:] = (initial + share * grid.tau * pull).T
+            self._kept[:] = (initial + share * grid.tau * pull).T
         # f and σ work in whole vectors, so they may run past the last unknown.
         self._work = aligned_zeros(LAYERS, grid.n + 2 + LANES // width, width)
         sites = noise.sites(grid, 0)["x"]
@@ -50,10 +58,10 @@ class Banded(Engine):
         return self._state
 
     def carried(self) -> dict[str, Floats]:
-        return {"state": self._state.copy(), "last_b": self._last_b.copy()}
+        return {"state": self._state.copy(), "kept": self._kept.copy()}
 
     def resume(self, carried: Mapping[str, Floats]) -> None:
-        self._state[:], self._last_b[:] = carried["state"], carried["last_b"]
+        self._state[:], self._kept[:] = carried["state"], carried["kept"]
 
     @cached_property
     def _transforms(self) -> Transforms:
@@ -76,7 +84,7 @@ class Banded(Engine):
             amounts = shift[1]
         step, block, failed_lanes, held = self._advance(
             self._state,
-            self._last_b,
+            self._kept,
             self._work,
             self._pivots,
             self._spread(normals),
@@ -86,6 +94,7 @@ class Banded(Engine):
             (self._f.addresses, self._sigma.addresses),
             (first_step, first_cell, grid.boundary.walls),
             self._parameters,
+            self._tables,
         )
         self.held |= bool(held)
         if failed_lanes:
@@ -103,12 +112,19 @@ def _constants(problem: Problem, grid: Grid) -> tuple[tuple[float, ...], Floats]
     c = grid.h**2 / problem.kappa
     epsilon = grid.h ** (1 + conserved) / math.sqrt(implicit_tau * problem.mobility * problem.kappa)
     gain = c / epsilon ** (2 - conserved)  # about the most that a change of f moves the solution
+    predictions = 1 if 0 < gain * steepest_fall(problem) < _SHORT_STEP else 2
     parameters = (
         *(c, epsilon, grid.boundary.mirror, problem.cutoff or math.inf, grid.tau),
         *(problem.noise.scale(grid), gain, problem.least_error(grid), grid.method.stabilisation),
         has_only_barriers(problem.f.tree),
+        predictions * conserved,
     )
-    return tuple(map(float, parameters)), _pivots(grid, epsilon)
+    factors = (
+        _pivots(grid, epsilon)
+        if grid.method.is_banded
+        else np.stack(problem.explicit_step(grid), axis=1)
+    )
+    return tuple(map(float, parameters)), factors
 
 
 def _pivots(grid: Grid, epsilon: float) -> Floats:

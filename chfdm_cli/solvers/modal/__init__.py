@@ -1,1 +1,1 @@
-"""Steps that need transforms: the exponential scheme, the spectral Laplacian, and 2-D."""
+"""Transforms, and the engine in NumPy: for 2-D, implicit spectral steps and users' schemes."""

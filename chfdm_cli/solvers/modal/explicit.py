@@ -19,12 +19,9 @@ class ExplicitStep:
         self, problem: Problem, grid: Grid, transforms: Transforms, initial: Floats
     ) -> None:
         self._grid, self._transforms, self._f = grid, transforms, coefficient(drift_tree(problem))
-        pull, split = grid.tau * problem.mobilities(grid), grid.method.stabilisation
-        z = pull * (split - problem.kappa * grid.eigenvalues)
-        keep, drift, self._gain = grid.method.scheme.multipliers(z)
-        self._keep, self._drift = keep + drift * pull * split, -drift * pull
+        self._keep, self._drift, self._gain = problem.explicit_step(grid)
         # If the drift and the kick share a multiplier, and B is a stencil, they share a transform.
-        self._by_stencil = np.array_equal(drift, self._gain) and problem.equation.conserved
+        self._by_stencil = grid.method.scheme.banded and problem.equation.conserved
         self._by_stencil &= grid.dimension == 2 and not grid.method.spectral
         self._stencil_scale = grid.tau * problem.mobility / grid.h**2
         self.memory = {"modes": transforms.to_modes(initial)}

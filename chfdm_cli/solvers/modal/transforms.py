@@ -23,7 +23,7 @@ class Transforms:
     """It holds scratch space, so each stepper has its own."""
 
     def __init__(self, grid: Grid) -> None:
-        self._grid, self._tables = grid, _tables(grid.boundary, grid.n)
+        self._grid, self._tables = grid, fourier_tables(grid.boundary, grid.n)
         self._kernel = entry_point("transform", LANES)
         self._work: list[Floats] = []
         self._axes = grid.axes
@@ -49,7 +49,7 @@ class Transforms:
         threads = min(own_threads.get(), 1 + len(source) // _VALUES_TO_A_THREAD)
         tables, across = self._tables[forward], values.shape[-1]
         while len(self._work) < threads:
-            self._work.append(aligned_zeros(2, LANES * (2 * len(tables[3]) + 1)))
+            self._work.append(aligned_zeros(2, LANES * 2 * len(tables[3])))
         for axis in axes:
             size = values.shape[axis]
             layout = (
@@ -71,7 +71,7 @@ class Transforms:
 
 
 @lru_cache(maxsize=32)
-def _tables(boundary: Boundary, n: int) -> tuple[tuple[Any, ...], tuple[Any, ...]] | None:
+def fourier_tables(boundary: Boundary, n: int) -> tuple[tuple[Any, ...], tuple[Any, ...]] | None:
     """The kernel's, going back and then going forward. None if its size has a large prime."""
     length, places, frequencies, factors = boundary.fourier_form(n)
     # A real sequence of even length is packed into a complex one of half the length.

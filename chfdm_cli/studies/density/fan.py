@@ -1,8 +1,6 @@
 """Solves each sample at several places along a direction that is zero until a last window."""
 
-import numpy as np
-
-from chfdm_cli.arrays import Floats, Integers
+from chfdm_cli.arrays import Floats
 from chfdm_cli.solvers.recorder import Probe, Recorder
 from chfdm_cli.solvers.stepper import Stepper
 
@@ -31,11 +29,6 @@ class Fan:
         return self._recorder.values().reshape(-1, len(self._shifts)).T
 
     def _forked(self) -> Stepper:
-        trunk, places = self._trunk, self._shifts.shape[1]
-        state = trunk.grid.unknowns(np.moveaxis(trunk.state, -1, 0))
-        samples: Integers = np.tile(trunk._samples, places)
-        copies = np.concatenate([state] * places)
-        stepper = Stepper(trunk.problem, trunk.grid, samples, trunk._source, copies)
-        stepper.step = trunk.step
+        stepper = self._trunk.forked(self._shifts.shape[1])
         stepper.shift_noise(self._direction, self._shifts.T.ravel())
         return stepper

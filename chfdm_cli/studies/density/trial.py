@@ -1,6 +1,7 @@
 """Measures what a density will cost, by making a few of its samples, refinement and all."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -14,6 +15,7 @@ from chfdm_cli.studies.density.sampler import FIRST_NODES, sampler, sampling_cos
 from chfdm_cli.studies.density.target import PointMassError
 
 _NODE_STEPS, _MOST_SAMPLES = 5e6, 128
+_MOST_PILOT_NODE_STEPS = {1: 5e8, 2: 1e7}  # by dimension; a forecast must come at once
 
 
 @dataclass(frozen=True)
@@ -33,10 +35,10 @@ def ladders_cost(config: Config, ladders: tuple[tuple[Grid, ...], ...]) -> Cost:
 
 def trial(study: SchemeStudy, ladders: tuple[tuple[Grid, ...], ...], window: int = 0) -> Trial:
     """`window` is the first step of the direction's window."""
-    try:
-        return _trial(study.config, ladders, window)
-    except (PointMassError, StepError):  # the run itself will report it
-        return Trial(study.cost(), SchemeStudy.seconds_per_node_step(study))
+    if LANES * study.cost().node_steps <= _MOST_PILOT_NODE_STEPS[study.config.dimension]:
+        with suppress(PointMassError, StepError):  # the run itself will report it
+            return _trial(study.config, ladders, window)
+    return Trial(study.cost(), SchemeStudy.seconds_per_node_step(study))
 
 
 @lru_cache(maxsize=2)

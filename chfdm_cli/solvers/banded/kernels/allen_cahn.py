@@ -13,7 +13,9 @@ from chfdm_cli.solvers.banded.kernels.system import System, fill_ghosts, potenti
 _TINY = 1e-100
 
 
-def sweeps(wraps: bool) -> tuple[Any, Any]:
+def sweeps(wraps: bool, iterates: bool) -> tuple[Any, Any]:
+    """Unless it `iterates`, nothing is measured but whether the update is finite."""
+
     @inlined
     def predict(zero: Lanes, system: System, u: Rows, pivots: Floats) -> None:
         """A Newton update costs hardly more than a prediction would, so there is none."""
@@ -41,7 +43,8 @@ def sweeps(wraps: bool) -> tuple[Any, Any]:
                     border[k] = muladd(inverse, tie, _TINY)
                     ring_inverse, tie = muladd(tie, border[k], ring_inverse), border[k]
             else:
-                drift = larger(absolute(system.second[k] - system.slope[k]), drift)
+                if iterates:
+                    drift = larger(absolute(system.second[k] - system.slope[k]), drift)
             first[k] = carried = factors[k] * residual
             if wraps:
                 ring = muladd(border[k], residual, ring)
@@ -51,8 +54,9 @@ def sweeps(wraps: bool) -> tuple[Any, Any]:
             own = muladd(border[k], ring, first[k]) if wraps and k < last else first[k]
             update = own if wraps and k == last - 1 else muladd(update, factors[k], own)
             target[k] = value = where(moving, target[k] + update, target[k])
-            largest = larger(absolute(update), largest)
-            magnitude = larger(absolute(value), magnitude)
+            if iterates:
+                largest = larger(absolute(update), largest)
+                magnitude = larger(absolute(value), magnitude)
         return muladd(update, 0.0, largest), magnitude, drift
 
     return predict, correct

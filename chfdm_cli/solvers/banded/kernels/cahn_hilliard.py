@@ -20,7 +20,9 @@ from chfdm_cli.solvers.banded.kernels.system import System, fill_ghosts, potenti
 _TINY = 1e-100  # stops the border's decay short of the subnormal numbers, which are slow
 
 
-def sweeps(wraps: bool) -> tuple[Any, Any]:
+def sweeps(wraps: bool, iterates: bool) -> tuple[Any, Any]:
+    """Unless it `iterates`, nothing is measured but whether the update is finite."""
+
     @kernel
     def predict(zero: Lanes, system: System, u: Rows, pivots: Floats) -> None:
         """Replace u by the solution with f frozen at `system.first`.
@@ -109,7 +111,8 @@ def sweeps(wraps: bool) -> tuple[Any, Any]:
                     border[4 * k + 2], border[4 * k + 3] = c, d
             else:
                 p, q, r = factors[3 * k], factors[3 * k + 1], factors[3 * k + 2]
-                drift = larger(absolute(second[k] - system.slope[k]), drift)
+                if iterates:
+                    drift = larger(absolute(second[k] - system.slope[k]), drift)
                 if wraps:
                     a, b = border[4 * k], border[4 * k + 1]
                     c, d = border[4 * k + 2], border[4 * k + 3]
@@ -134,8 +137,9 @@ def sweeps(wraps: bool) -> tuple[Any, Any]:
                 muladd(lower, r, muladd(-upper, q, bottom)),
             )
             target[k] = value = where(moving, target[k] + upper, target[k])
-            largest = larger(absolute(upper), largest)
-            magnitude = larger(absolute(value), magnitude)
+            if iterates:
+                largest = larger(absolute(upper), largest)
+                magnitude = larger(absolute(value), magnitude)
         # The two sweeps carry anything non-finite into the last entry.
         return muladd(upper, 0.0, largest), magnitude, drift
 

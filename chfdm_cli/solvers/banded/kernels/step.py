@@ -1,8 +1,8 @@
-"""Steps of the schemes whose systems are banded. `solvers/plain_twin.py` is their readable twin.
+"""Steps on a line. `solvers/plain_twin.py` is their readable twin.
 
 Backward Euler solves U + τBμ(U) = b, with b = Uⁱ + kick. Crank–Nicolson solves the same with τ/2,
 and its Uⁱ − (τ/2)Bμ(Uⁱ) is 2Uⁱ minus the last b. The semi-implicit step is a single update from
-Uⁱ, with the stabilisation in place of f′.
+Uⁱ, with the stabilisation in place of f′. An explicit step that is not banded multiplies the modes.
 
 Every lane follows the same schedule and is frozen once it has converged, so a sample's bits do
 not depend on its neighbours.
@@ -10,6 +10,8 @@ not depend on its neighbours.
 
 import math
 from typing import Any
+
+import numpy as np
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.simd.lanes import Lanes, Mask, Rows, inlined, kernel
@@ -20,8 +22,8 @@ from chfdm_cli.solvers.banded.kernels.kicks import kick
 from chfdm_cli.solvers.banded.kernels.system import System, evaluate_f
 from chfdm_cli.solvers.kernels.constants import OLD, PLACE, RIGHT_SIDE, TOLERANCE, U
 from chfdm_cli.solvers.kernels.sheet import slab
+from chfdm_cli.solvers.modal.kernels.fourier import Tables, through
 
-_PREDICTIONS = 2
 _QUICK_UPDATES, _UPDATES_PER_JACOBIAN = 12, 3
 _ROUND_OFF = 4e-16
 
@@ -32,11 +34,10 @@ def _copy(source: Rows, source_stride: int, target: Rows, target_stride: int, si
         target[k * target_stride] = source[k * source_stride]
 
 
-def advance(conserved: bool, wraps: bool, on_faces: bool, implicit: bool) -> Any:
+def advance(conserved: bool, wraps: bool, on_faces: bool, implicit: bool, on_modes: bool) -> Any:
     """The kernel for one kind of problem. The compiler drops the branches of the others."""
-    predict, correct = (cahn_hilliard if conserved else allen_cahn).sweeps(wraps)
+    predict, correct = (cahn_hilliard if conserved else allen_cahn).sweeps(wraps, implicit)
     descend, add_kick = descent(correct, conserved, wraps), kick(on_faces, wraps)
-    predictions = _PREDICTIONS * conserved
 
     @inlined
     def quick_newton(zero: Lanes, system: System, u: Rows, gain: float, floor: Lanes) -> Mask:
@@ -58,11 +59,31 @@ def advance(conserved: bool, wraps: bool, on_faces: bool, implicit: bool) -> Any
             previous = size
         return unsolved
 
+    @inlined
+    def multiply_modes(
+        zero: Lanes,
+        system: System,
+        u: Rows,
+        modes: Rows,
+        factors: Floats,
+        tables: tuple[Tables, ...],
+    ) -> Lanes:
+        """With f in `system.first` and the kick in `system.b`. Return NaN where u is not finite."""
+        drift = through(zero, system.first, system.border, tables[1], np.int64(1))
+        for k in range(system.size):
+            modes[k] = muladd(modes[k], factors[k, 0], drift[k] * factors[k, 1])
+        kick, probe = through(zero, system.b, system.border, tables[1], np.int64(1)), zero
+        for k in range(system.size):
+            modes[k] = muladd(kick[k], factors[k, 2], modes[k])
+            probe = probe + 0.0 * modes[k]
+        _copy(through(zero, modes, system.border, tables[0], np.int64(0)), 1, u, 1, system.size)
+        return probe
+
     @kernel
     def take_steps(
         zero: Lanes,
         state: Floats,
-        last_b: Floats,
+        kept: Floats,
         work: Floats,
         pivots: Floats,
         normals: Floats,
@@ -72,19 +93,20 @@ def advance(conserved: bool, wraps: bool, on_faces: bool, implicit: bool) -> Any
         addresses: tuple[tuple[int, int], tuple[int, int]],
         places: tuple[int, int, int],
         parameters: tuple[float, ...],
+        tables: tuple[Tables, ...],
     ) -> tuple[int, int, int, int]:
         """Advance `state` (own point, sample) by each step of `normals`, which is Δβ/√τ.
 
-        If `state` has more blocks than `normals`, they use its blocks in rotation. `last_b` is
-        empty but for Crank–Nicolson. If `history` (step, own point, sample) is not empty it
-        receives each new state. `work` is one block's scratch space.
+        If `state` has more blocks than `normals`, they use its blocks in rotation. `kept` is
+        Crank–Nicolson's last b, or the modes of u, or empty. On modes, `pivots` multiply them.
+        If `history` (step, own point, sample) is not empty it receives each new state. `work` is
+        one block's scratch space.
 
         Return the step, the block and a bit for each lane of a failure, and whether any lane was
         held at an end of the range of f.
         """
-        c, epsilon, mirror, cutoff, tau, noise_scale, gain, least_error, slope, may_hold = (
-            parameters
-        )
+        c, epsilon, mirror, cutoff, tau, noise_scale = parameters[:6]
+        gain, least_error, slope, may_hold, predictions = parameters[6:]
         (first_step, first_cell, walls), (steps, noise_blocks, _, width) = places, normals.shape
         size, layer, blocks = len(state) - 2 * walls, work.shape[1], state.shape[1] // width
         start = rows(work, zero) + 1
@@ -96,23 +118,23 @@ def advance(conserved: bool, wraps: bool, on_faces: bool, implicit: bool) -> Any
         )
         scratch = free + 10 * layer, free + 11 * layer, free + 12 * layer
         everyone, held = zero == zero, 0
-        if not implicit:
-            for k in range(size):
-                system.slope[k] = zero + slope
+        own = system.factors if on_modes else b  # where this block's part of `kept` goes
+        for k in range(0 if implicit else size):
+            system.slope[k] = zero if on_modes else zero + slope
         for block in range(blocks):
             unknowns = walls * blocks + block  # where this block's first one lies in a state
             _copy(rows(state, zero) + unknowns, blocks, u, 1, size)
-            _copy(rows(last_b, zero) + block, blocks, b, 1, len(last_b))
+            _copy(rows(kept, zero) + block, blocks, own, 1, len(kept))
             amount = rows(amounts, zero)[block] if len(amounts) else zero
             for step in range(steps):
-                for k in range(len(last_b)):
+                for k in range(len(kept) if implicit else 0):
                     b[k] = muladd(u[k], 2.0, -b[k])
                 sigma = addresses[1], x, (first_step + step) * tau, noise_scale
                 noise = slab(zero, normals, step, block % noise_blocks) + first_cell
-                base = b if len(last_b) else u
+                base = system.slope if on_modes else b if len(kept) else u
                 reach = add_kick(zero, system, u, base, old, sigma, noise, direction[step], amount)
                 if implicit:
-                    for _ in range(predictions):
+                    for _ in range(int(predictions)):
                         evaluate_f(system, u, system.second, 0)
                         predict(zero, system, u, pivots)
                     floor = muladd(reach, _ROUND_OFF, least_error)
@@ -122,14 +144,17 @@ def advance(conserved: bool, wraps: bool, on_faces: bool, implicit: bool) -> Any
                         held |= lane_bits(at_end)
                 else:
                     evaluate_f(system, u, system.second, 0)
-                    update = correct(zero, system, u, u, everyone, block + step == 0)[0]
+                    if on_modes:
+                        update = multiply_modes(zero, system, u, own, pivots, tables)
+                    else:
+                        update = correct(zero, system, u, u, everyone, block + step == 0)[0]
                     failed = ~(update < math.inf)
                 if lane_bits(failed):
                     return step, block, lane_bits(failed), held
                 if len(history):
                     _copy(u, 1, rows(history[step], zero) + unknowns, blocks, size)
             _copy(u, 1, rows(state, zero) + unknowns, blocks, size)
-            _copy(b, 1, rows(last_b, zero) + block, blocks, len(last_b))
+            _copy(own, 1, rows(kept, zero) + block, blocks, len(kept))
         return 0, 0, 0, held
 
     return take_steps

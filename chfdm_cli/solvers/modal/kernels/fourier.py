@@ -11,6 +11,7 @@ from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.lanes import Lanes, Rows, inlined, kernel
 from chfdm_cli.simd.primitives import muladd, rows, transpose
 
+Tables = tuple[Integers, Integers, Floats, Floats, Integers]
 Steps = tuple[int, int]  # in numbers: between lines, and along a line
 
 
@@ -79,6 +80,33 @@ def _mix(source: Rows, target: Rows, picks: Integers, weights: Floats) -> None:
 
 
 @kernel
+def through(zero: Lanes, source: Rows, scratch: Rows, tables: Tables, forward: int) -> Rows:
+    """Transform the lines in `source`, and return where in `scratch` the result lies.
+
+    Going forward, the entries go to their slots, and the mixing comes last. Going back, all is
+    transposed. `scratch` has four rows for each complex entry, and its second half may be `source`.
+    """
+    slots, picks, weights, turns, radices = tables
+    here, there = scratch, scratch + 2 * len(turns)
+    if not forward:
+        _mix(source, here, picks, weights)
+    else:
+        for row in range(2 * len(turns) if len(slots) < 2 * len(turns) else 0):
+            here[row] = zero
+        for k in range(len(slots)):
+            here[slots[k]] = source[k]
+    for stage in range(len(radices)):
+        _stage(here, there, turns, radices[stage, 0], radices[stage, 1])
+        here, there = there, here
+    if forward:
+        _mix(here, there, picks, weights)
+    else:
+        for k in range(len(slots)):
+            there[k] = here[slots[k]]
+    return there
+
+
+@kernel
 def _copy(
     zero: Lanes, source: Floats, given: Steps, target: Floats, wanted: Steps, lines: int, count: int
 ) -> None:
@@ -109,37 +137,23 @@ def transform(
     turns: Floats,
     radices: Integers,
     layout: tuple[int, int, int, int, int, int],
-    forward: bool,
+    forward: int,
 ) -> None:
     """Transform groups of up to sixteen lines, each group from one batch.
 
     `layout` is the strides between batches, between lines and along a line; the lines in a batch;
-    and the range of groups. Going forward, the entries go to their `slots`, and the mixing comes
-    last. Going back, all is transposed.
+    and the range of groups. `work` is the two halves of the scratch space.
     """
     batch_stride, line_stride, stride, lines, first, stop = layout
-    count, groups, stages = len(slots), (lines + LANES - 1) // LANES, len(radices)
+    count, groups, tables = (
+        len(slots),
+        (lines + LANES - 1) // LANES,
+        (slots, picks, weights, turns, radices),
+    )
     outside, inside = (line_stride, stride), (np.int64(1), np.int64(LANES))
-    in_order = count == 2 * len(turns)
-    for k in range(count):
-        in_order &= slots[k] == k
     for group in range(first, stop):
         batch, line = group // groups, group % groups * LANES
-        start, used, side = batch * batch_stride + line * line_stride, min(LANES, lines - line), 0
-        _copy(zero, source[start:], outside, work[0], inside, used, count)
-        for stage in range(forward and in_order, stages + 2):
-            here, there = rows(work[side], zero), rows(work[1 - side], zero)
-            if stage == (stages + 1 if forward else 0):
-                _mix(here, there, picks, weights)
-            elif stage == 0:
-                for row in range(2 * len(turns) if count < 2 * len(turns) else 0):
-                    there[row] = zero
-                for k in range(count):
-                    there[slots[k]] = here[k]
-            elif stage == stages + 1:
-                for k in range(count):
-                    there[k] = here[slots[k]]
-            else:
-                _stage(here, there, turns, radices[stage - 1, 0], radices[stage - 1, 1])
-            side = 1 - side
-        _copy(zero, work[side], inside, target[start:], outside, used, count)
+        start, used = batch * batch_stride + line * line_stride, min(LANES, lines - line)
+        _copy(zero, source[start:], outside, work[1], inside, used, count)
+        through(zero, rows(work[1], zero), rows(work, zero), tables, forward)
+        _copy(zero, work[1 - len(radices) % 2], inside, target[start:], outside, used, count)

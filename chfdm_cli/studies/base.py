@@ -13,7 +13,7 @@ from chfdm_cli.config.schema import Config
 from chfdm_cli.problem.cautions import problem_warnings
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.schemes import Method, OwnScheme
-from chfdm_cli.runner.study import Batch, Study
+from chfdm_cli.runner.study import Batch, Cost, Study
 from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.solvers.noise import GENERATOR, Sheet, group_size, groups
 from chfdm_cli.solvers.stepper import StepError, block_width, engine_for
@@ -128,6 +128,20 @@ class SchemeStudy(Study):
         """Each group's samples, one to a lane, and how many of its lanes are not spare."""
         for place, lanes in groups(len(samples), self.group_size, self.width):
             yield samples.start + lanes, place.stop - place.start
+
+
+@dataclass(frozen=True)
+class Conclusion(SchemeStudy):
+    """A result that is drawn from other studies' results, and solves nothing itself."""
+
+    def cost(self) -> Cost:
+        return Cost(node_steps=0, stored_bytes=0, working_bytes=0)
+
+    def prepare(self) -> None:
+        """There is nothing to compile."""
+
+    def compute(self, samples: range) -> Batch:
+        return {}
 
 
 def joined(parts: Sequence[Batch]) -> Batch:

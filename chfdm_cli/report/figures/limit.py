@@ -46,6 +46,7 @@ def draw_levels(sizes: Axes, costs: Axes, summary: dict[str, Any]) -> None:
             sizes.plot(places[first:], shown, form, label=label, color=colour)
     sizes.axhline(tolerance, color=VERMILION, linestyle="--", linewidth=1, label="tolerance")
     sizes.set(title="Corrections" + " in L¹" * ("l1_error" in summary), yscale="log")
+    sizes.margins(y=0.35)  # room for the legend, clear of the tolerance's line
     sizes.legend()
     bars = costs.bar(places, [level["node_steps"] for level in levels], color=ORANGE)
     costs.bar_label(bars, [f"{level['samples']:,}" for level in levels], fontsize=7)

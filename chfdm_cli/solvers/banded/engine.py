@@ -108,7 +108,10 @@ class Banded(Engine):
 def _constants(problem: Problem, grid: Grid) -> tuple[tuple[float, ...], Floats]:
     """What every group on a grid shares. kernels/system.py defines c and ε."""
     conserved, implicit_tau = problem.equation.conserved, grid.tau
-    implicit_tau *= grid.method.scheme.implicit_share or 1
+    if grid.method.is_banded:
+        implicit_tau *= grid.method.scheme.implicit_share or 1
+    else:
+        implicit_tau = 1  # a step on modes uses no ε, and a mean at t = 0 has τ = 0
     c = grid.h**2 / problem.kappa
     epsilon = grid.h ** (1 + conserved) / math.sqrt(implicit_tau * problem.mobility * problem.kappa)
     gain = c / epsilon ** (2 - conserved)  # about the most that a change of f moves the solution

@@ -8,9 +8,8 @@ import numpy as np
 
 from chfdm_cli.problem.assumptions import assumption_warnings
 from chfdm_cli.results.findings import Findings, Rows
-from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.statistics.multilevel import Blend
-from chfdm_cli.studies.base import SchemeStudy
+from chfdm_cli.studies.base import Conclusion
 from chfdm_cli.studies.limit.hierarchy import METHOD
 from chfdm_cli.studies.limit.level import equation_identity
 from chfdm_cli.studies.limit.question import Question
@@ -18,7 +17,7 @@ from chfdm_cli.studies.limit.search import Standing
 
 
 @dataclass(frozen=True)
-class Answer(SchemeStudy):
+class Answer(Conclusion):
     """Without a `standing`, it only names the result's file.
 
     Each tolerance has a file of its own, which only an answer from more samples replaces.
@@ -44,15 +43,6 @@ class Answer(SchemeStudy):
 
     def warnings(self) -> list[str]:
         return assumption_warnings(self.config.problem)
-
-    def cost(self) -> Cost:
-        return Cost(node_steps=0, stored_bytes=0, working_bytes=0)
-
-    def prepare(self) -> None:
-        """There is nothing to compile."""
-
-    def compute(self, samples: range) -> Batch:
-        return {}
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
         question, standing, tolerance = self.question, self.standing, self.question.goal.tolerance

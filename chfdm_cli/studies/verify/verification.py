@@ -13,9 +13,8 @@ from chfdm_cli.problem.schemes import Method
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
 from chfdm_cli.results.result import Result
 from chfdm_cli.runner.run import Runner
-from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.solvers.stepper import StepError
-from chfdm_cli.studies.base import FEWEST_SAMPLES, SchemeStudy
+from chfdm_cli.studies.base import FEWEST_SAMPLES, Conclusion, SchemeStudy
 from chfdm_cli.studies.density.convergence import DensityConvergence
 from chfdm_cli.studies.density.target import (
     PointMassError,
@@ -142,7 +141,7 @@ def _settings(section: PointSection) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class Verification(SchemeStudy):
+class Verification(Conclusion):
     """Verdicts that are already reached. It solves nothing, and lets the runner store them."""
 
     verdicts: tuple[tuple[Claim, Measurement], ...]
@@ -169,15 +168,6 @@ class Verification(SchemeStudy):
 
     def warnings(self) -> list[str]:
         return list(self.study_warnings)
-
-    def cost(self) -> Cost:
-        return Cost(node_steps=0, stored_bytes=0, working_bytes=0)
-
-    def prepare(self) -> None:
-        """There is nothing to compile."""
-
-    def compute(self, samples: range) -> Batch:
-        return {}
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
         claims: list[dict[str, Any]] = []

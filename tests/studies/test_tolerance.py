@@ -10,6 +10,7 @@ from scipy.stats import norm
 import chfdm_cli as chfdm
 from chfdm_cli.statistics.multilevel import Correction, Rates, extrapolate
 from chfdm_cli.studies.limit.hierarchy import Hierarchy
+from chfdm_cli.studies.limit.search import Search
 from tests.runner.test_cluster import IN_PROCESS
 from tests.series import linear_law, linear_square
 from tests.support import (
@@ -133,6 +134,19 @@ def test_a_tolerance_out_of_reach_gives_the_best_answer_so_far():
     found = json.loads(outcome.stdout)
     assert (outcome.exit_code, found["reached"]) == (1, False)
     assert 1e-9 < found["error"] <= best["error"] and "out of reach" in outcome.stderr
+
+
+def test_a_new_level_with_few_samples_does_not_spoil_the_best_answer_so_far(monkeypatch):
+    errors, standing = [], Search._standing
+
+    def recorded(*arguments):
+        errors.append((found := standing(*arguments)).error)
+        return found
+
+    monkeypatch.setattr(Search, "_standing", recorded)
+    config = write_config(sigma="0.3 + 0.2*sin(u)")
+    found = json.loads(invoke("density", config, "--tolerance", 1e-7, "--no-plot", "--json").stdout)
+    assert found["l1_error"] == min(errors) < errors[-1] / 2
 
 
 def test_sweeps_and_dry_runs():

@@ -199,15 +199,19 @@ class Search:
 
     def _improved(self, standing: Standing) -> Standing:
         design, budget, told = standing.design, self._question.goal.most_work, False
+        best = standing  # a new level's few samples raise the error, and spoil any projection
         while rows := standing.following(self._tolerance):
-            in_reach = self._within_budget(standing)
+            in_reach = self._within_budget(best)
             if design.work(rows) > (budget if in_reach else min(budget, _TOKEN_WORK)):
                 break
             if in_reach and not told and design.work(rows) > design.work(in_reach) / 12:
-                self._foresee(self.expected_levels(standing))
+                self._foresee(self.expected_levels(best))
                 told = True
             standing = self._standing(design, rows, standing)
-        return standing if standing.error <= self._tolerance else self._with_all_stored(standing)
+            best = min(standing, best, key=lambda one: one.error)
+        if standing.error <= self._tolerance:
+            return standing
+        return min(self._with_all_stored(standing), best, key=lambda one: one.error)
 
     def _within_budget(self, standing: Standing) -> tuple[int, ...] | None:
         rows = standing.projected(self._tolerance)

@@ -26,10 +26,9 @@ def engine_for(grid: Grid) -> type[Engine]:
     scheme = grid.method.scheme
     if grid.dimension == 2 or isinstance(scheme, OwnScheme):
         return Modal
-    on_modes = not (grid.method.is_banded or scheme.implicit_share) and fourier_tables(
-        grid.boundary, grid.n
-    )
-    return Banded if grid.method.is_banded or on_modes else Modal
+    if grid.method.is_banded:
+        return Banded
+    return Modal if scheme.implicit_share or not fourier_tables(grid.boundary, grid.n) else Banded
 
 
 def block_width(grid: Grid, lanes: int) -> int:

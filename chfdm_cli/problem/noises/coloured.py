@@ -44,6 +44,15 @@ class Coloured(White):
         """√q for each mode."""
         return _sizes(self.spectrum, grid)
 
+    def mode_variances(self, grid: Grid) -> Floats:
+        return self.sizes(grid) ** 2
+
+    def mode_slots(self, grid: Grid) -> tuple[slice, ...]:
+        return (slice(0, grid.shape[0]),) * grid.dimension
+
+    def from_slots(self, grid: Grid, slots: Floats) -> Floats:
+        return slots
+
     def used(self, grid: Grid) -> list[tuple[slice, ...]]:
         return [(slice(0, grid.boundary.noisy_modes(grid.n)),) * grid.dimension]
 

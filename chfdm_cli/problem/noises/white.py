@@ -14,6 +14,7 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats, trailing
 from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.modes import from_modes
 
 Synthesis = Callable[[Floats], Floats]
 
@@ -68,6 +69,20 @@ class White:
 
     def gather_transposed(self, grid: Grid, values: Floats, sheet: int) -> Floats:
         return values
+
+    def mode_variances(self, grid: Grid) -> Floats | float:
+        """Of each mode, relative to white noise's, if σ is constant."""
+        return 1.0
+
+    def mode_slots(self, grid: Grid) -> tuple[slice, ...]:
+        """Where the modes lie among the slots that `from_slots` takes."""
+        return (grid.inner,) * grid.dimension
+
+    def from_slots(self, grid: Grid, slots: Floats) -> Floats:
+        """An orthogonal map to a sheet, under which each slot drives one mode if σ is constant."""
+        modes, sheet = trailing(slots, *self.mode_slots(grid)), np.zeros(slots.shape)
+        trailing(sheet, *self.used(grid)[0])[...] = from_modes(grid, np.ascontiguousarray(modes))
+        return sheet
 
     def sheet_shape(self, grid: Grid) -> tuple[int, ...]:
         return (len(self.used(grid)), *[grid.n] * grid.dimension)

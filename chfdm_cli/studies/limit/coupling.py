@@ -14,9 +14,7 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats, Integers, trailing
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.problem.modes import from_modes
 from chfdm_cli.problem.problem import Problem
-from chfdm_cli.problem.schemes import Method
 from chfdm_cli.results.layout import text_hash
 from chfdm_cli.simd.blocks import aligned_empty
 from chfdm_cli.solvers.noise import Sheet
@@ -93,32 +91,17 @@ class Coupling:
             slots = np.ascontiguousarray(normals[:, :, : grid.n**grid.dimension].swapaxes(2, 3))
             yield slots.reshape(*slots.shape[:3], *[grid.n] * grid.dimension)
 
-    def _mode_slots(self, grid: Grid) -> tuple[slice, ...]:
-        along = slice(0, grid.shape[0]) if self.problem.noise.by_mode else grid.inner
-        return (along,) * grid.dimension
-
     def _step_weights(self) -> tuple[Floats, Floats]:
         fine, problem = self.fine, self.problem
         decay = np.ones((fine.n,) * fine.dimension)
         rates = -problem.mobilities(fine) * problem.kappa * fine.eigenvalues
-        decay[self._mode_slots(fine)] = np.exp(-fine.tau * rates)
+        decay[problem.noise.mode_slots(fine)] = np.exp(-fine.tau * rates)
         return decay / np.hypot(decay, 1), 1 / np.hypot(decay, 1)
 
     def _on_cells(self, grid: Grid, slots: Floats) -> Floats:
-        """An orthogonal map, under which each slot drives one mode if σ is constant."""
         noise, leading = self.problem.noise, slots.shape[:3]
-        if not (noise.by_mode or self.problem.is_noiseless):
-            modes, sheet = trailing(slots, *self._mode_slots(grid)), np.zeros(slots.shape)
-            cells = trailing(sheet, *noise.used(grid)[0])
-            if noise.on_faces:  # a limit exists only on a line
-                sizes = grid.h * np.sqrt(-replace(grid, method=Method()).eigenvalues)
-                scales = np.divide(1, sizes, out=np.zeros(grid.shape), where=sizes > 0)
-                cells[...] = noise.gather_transposed(grid, from_modes(grid, modes * scales), 0)
-                if cells.shape[-1] == grid.n:  # a uniform flux, which acts only if σ varies
-                    cells += slots[..., :1] / math.sqrt(grid.n)
-            else:
-                cells[...] = from_modes(grid, np.ascontiguousarray(modes))
-            slots = sheet
+        if not self.problem.is_noiseless:
+            slots = noise.from_slots(grid, slots)
         normals = aligned_empty(*leading[:2], math.prod(noise.sheet_shape(grid)), leading[2])
         normals[:, :, : grid.n**grid.dimension] = slots.reshape(*leading, -1).swapaxes(2, 3)
         return normals

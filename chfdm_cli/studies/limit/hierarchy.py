@@ -13,7 +13,6 @@ from chfdm_cli.expressions.tree import Node
 from chfdm_cli.problem.cautions import is_unstable
 from chfdm_cli.problem.drift import drift_slope
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.problem.noises.coloured import Coloured
 from chfdm_cli.problem.orders import regularity
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.problem.schemes import SCHEMES, Method, phi
@@ -81,9 +80,7 @@ def coarsest(problem: Problem, t: float, order: float, integrands: Sequence[Node
     z = -t * problem.mobilities(fine) * problem.kappa * fine.eigenvalues
     powers = [initial_modes(problem) ** 2 * phi(2 * z)]
     if t and not problem.is_noiseless:
-        noise = problem.noise
-        strength = noise.sizes(fine) ** 2 if isinstance(noise, Coloured) else 1.0
-        powers.append(strength * (-fine.eigenvalues) ** noise.on_faces * phi(2 * z))
+        powers.append(problem.noise.mode_variances(fine) * phi(2 * z))
     steps = _FEWEST_STEPS
     for tree in (problem.sigma.tree, *integrands):
         along = {name: np.linspace(0, fine.domain.length, 512) for name in fine.mesh()}

@@ -1,11 +1,12 @@
 """Elementary functions on lanes, good to a few ulp. numba's own work on one number at a time.
 
-Each reduces its argument to a short interval, where a Taylor polynomial is exact to round-off.
+Each reduces its argument to a short interval, where a polynomial is exact to round-off.
 """
 
 import math
 from fractions import Fraction
 
+from chfdm_cli.simd.economy import economised
 from chfdm_cli.simd.lanes import Lanes, inlined
 from chfdm_cli.simd.primitives import (
     absolute,
@@ -41,9 +42,11 @@ _ONE_BITS, _ROOT_HALF_BITS = 0x3FF << 52, 0x3FE6A09E667F3BCD
 _MANTISSA = (1 << 52) - 1
 _SMALLEST_NORMAL = 2.0**-1022
 
-_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(1, 11))
+_SINE = economised(
+    (Fraction((-1) ** k, math.factorial(2 * k + 1)) for k in range(1, 12)), 2.5, terms=8
+)
 _EXPONENTIAL = tuple(1 / math.factorial(k) for k in range(2, 14))
-_ARTANH = tuple(2 / (2 * k + 1) for k in range(1, 10))
+_ARTANH = economised((Fraction(2, 2 * k + 1) for k in range(1, 12)), 0.03, terms=7)
 
 
 @inlined
@@ -53,18 +56,13 @@ def small_integer(bits: Lanes) -> Lanes:
 
 
 @inlined
-def reduced_sin(angle: Lanes) -> Lanes:
-    """The sine on [−π/2, π/2]."""
-    square = angle * angle
-    return muladd(angle * square, polynomial(square, _SINE), angle)
-
-
-@inlined
 def _sin_from(x: Lanes, half_turns: Lanes, parity: Lanes) -> Lanes:
     """sin(x − half_turns·π), negated where the lowest bit of `parity` is set."""
     angle = muladd(half_turns, -_PI[0], x)
     angle = muladd(half_turns, -_PI[2], muladd(half_turns, -_PI[1], angle))
-    return from_bits(to_bits(reduced_sin(angle)) ^ (to_bits(parity) << 63))
+    square = angle * angle  # the angle is within ±π/2
+    sine = muladd(angle * square, polynomial(square, _SINE), angle)
+    return from_bits(to_bits(sine) ^ (to_bits(parity) << 63))
 
 
 @inlined

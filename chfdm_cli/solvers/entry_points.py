@@ -23,8 +23,8 @@ _KERNELS = {
         [_2D, _2D, _3D, _2D, _4D, _2D, _1D, _3D]
         + [
             "UniTuple(UniTuple(intp, 2), 2)",
-            "UniTuple(int64, 3)",
-            "UniTuple(float64, 11)",
+            "UniTuple(int64, 4)",
+            "UniTuple(float64, 16)",
             f"UniTuple({_TABLES}, 2)",
         ],
     ),

@@ -1,24 +1,22 @@
 """Hands a group of samples to the compiled step."""
 
-import math
 from collections.abc import Mapping
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from chfdm_cli.arrays import Floats
-from chfdm_cli.problem.drift import drift_tree, has_only_barriers, steepest_fall
+from chfdm_cli.problem.drift import drift_tree
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.modes import to_modes
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.simd.blocks import LANES, aligned_zeros
 from chfdm_cli.simd.coefficients import coefficient
+from chfdm_cli.solvers.banded.tuning import tuning
 from chfdm_cli.solvers.engine import Engine, Failure
 from chfdm_cli.solvers.entry_points import entry_point
 from chfdm_cli.solvers.kernels.constants import LAYERS, OLD, PLACE, RIGHT_SIDE
 from chfdm_cli.solvers.modal.transforms import Transforms, fourier_tables
-
-_SHORT_STEP = 0.018  # below this, a second prediction costs more than the updates that it saves
 
 
 class Banded(Engine):
@@ -26,15 +24,15 @@ class Banded(Engine):
         self._problem, self._grid, noise = problem, grid, problem.noise
         share = grid.method.scheme.implicit_share
         on_modes = not grid.method.is_banded
+        self._tuning = tuning(problem, grid)
         variant = problem.equation.conserved or on_modes, grid.boundary.wraps, noise.on_faces
-        self._advance = entry_point("advance", width, *variant, share > 0, on_modes)
+        self._variant = *variant, share > 0, on_modes, self._tuning.is_cubic
+        self._thorough = not self._tuning.is_cubic
+        self._advance = entry_point("advance", width, *self._variant, self._thorough)
         # Only a step on modes reads the tables, and any others have the same types.
         self._tables = fourier_tables(grid.boundary, grid.n if on_modes else 2)
-        self._f, self._sigma = (
-            coefficient(problem.f.tree, share > 0),
-            coefficient(problem.sigma.tree),
-        )
-        self._parameters, self._pivots = _constants(problem, grid)
+        self._sigma = coefficient(problem.sigma.tree)
+        self._f = coefficient(problem.f.tree, share > 0) if self._thorough else self._sigma
         self._state = aligned_zeros(*grid.own_shape, len(initial))
         self._state[grid.inner] = initial.T
         self._kept = aligned_zeros(grid.shape[0] * (on_modes or 0 < share < 1), len(initial))
@@ -82,65 +80,36 @@ class Banded(Engine):
         if shift is not None:
             direction = self._spread(shift[0].T)[first_cell:].T.copy()
             amounts = shift[1]
-        step, block, failed_lanes, held = self._advance(
-            self._state,
-            self._kept,
-            self._work,
-            self._pivots,
-            self._spread(normals),
-            direction,
-            amounts,
-            history,
-            (self._f.addresses, self._sigma.addresses),
-            (first_step, first_cell, grid.boundary.walls),
-            self._parameters,
-            self._tables,
-        )
-        self.held |= bool(held)
+        normals = self._spread(normals)
+
+        def from_block(first_block: int) -> tuple[int, int, int]:
+            step, block, failed_lanes, held = self._advance(
+                self._state,
+                self._kept,
+                self._work,
+                self._tuning.factors,
+                normals,
+                direction,
+                amounts,
+                history,
+                (self._f.addresses, self._sigma.addresses),
+                (first_step, first_block, first_cell, grid.boundary.walls),
+                self._tuning.parameters,
+                self._tables,
+            )
+            self.held |= bool(held)
+            return step, block, failed_lanes
+
+        step, block, failed_lanes = from_block(0)
+        if failed_lanes and not self._thorough:
+            self._become_thorough()
+            step, block, failed_lanes = from_block(block)
         if failed_lanes:
             lane = (failed_lanes & -failed_lanes).bit_length() - 1
             before, b = self._work[[OLD, RIGHT_SIDE], 1 : 1 + grid.shape[0], lane]
             place = block * self._work.shape[2] + lane
             raise Failure(first_step + step, place, before, bool(np.isfinite(b).all()))
 
-
-@lru_cache(maxsize=128)
-def _constants(problem: Problem, grid: Grid) -> tuple[tuple[float, ...], Floats]:
-    """What every group on a grid shares. kernels/system.py defines c and ε."""
-    conserved, implicit_tau = problem.equation.conserved, grid.tau
-    if grid.method.is_banded:
-        implicit_tau *= grid.method.scheme.implicit_share or 1
-    else:
-        implicit_tau = 1  # a step on modes uses no ε, and a mean at t = 0 has τ = 0
-    c = grid.h**2 / problem.kappa
-    epsilon = grid.h ** (1 + conserved) / math.sqrt(implicit_tau * problem.mobility * problem.kappa)
-    gain = c / epsilon ** (2 - conserved)  # about the most that a change of f moves the solution
-    predictions = 1 if 0 < gain * steepest_fall(problem) < _SHORT_STEP else 2
-    parameters = (
-        *(c, epsilon, grid.boundary.mirror, problem.cutoff or math.inf, grid.tau),
-        *(problem.noise.scale(grid), gain, problem.least_error(grid), grid.method.stabilisation),
-        has_only_barriers(problem.f.tree),
-        predictions * conserved,
-    )
-    factors = (
-        _pivots(grid, epsilon)
-        if grid.method.is_banded
-        else np.stack(problem.explicit_step(grid), axis=1)
-    )
-    return tuple(map(float, parameters)), factors
-
-
-def _pivots(grid: Grid, epsilon: float) -> Floats:
-    """For `predict` in kernels/cahn_hilliard.py: the same elimination as `correct`, with f′ = 0."""
-    (size,), boundary = grid.shape, grid.boundary
-    inverse, border, ring = complex(boundary.mirror), complex(boundary.wraps), 0j
-    pivots = np.empty((size, 2), complex)
-    for k in range(size):
-        if k == size - 1:
-            inverse = ring if boundary.wraps else inverse + boundary.mirror
-        inverse = 1 / (complex(2, -epsilon) - inverse)
-        tie = border + (k == size - 2)
-        border = inverse * tie if abs(tie) > 1e-100 else 0
-        ring += tie * border
-        pivots[k] = inverse, border
-    return pivots.view(np.float64)
+    def _become_thorough(self) -> None:
+        self._f, self._thorough = coefficient(self._problem.f.tree, True), True
+        self._advance = entry_point("advance", self._work.shape[2], *self._variant, True)

@@ -4,6 +4,7 @@ Stored results depend on every detail here. docs/numerics.md states the addressi
 """
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -11,50 +12,70 @@ from numpy.typing import NDArray
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.simd.blocks import LANES
-from chfdm_cli.simd.elementary import reduced_sin, scaled_log, small_integer
+from chfdm_cli.simd.economy import economised
+from chfdm_cli.simd.elementary import scaled_log
 from chfdm_cli.simd.lanes import Lanes, Rows, inlined, kernel
 from chfdm_cli.simd.primitives import (
-    absolute,
-    copysign,
     filled,
     from_bits,
     muladd,
+    polynomial,
     rows,
     sqrt,
     to_bits,
 )
 
+Words = tuple[Lanes, ...]
 _WORD = 0xFFFFFFFF
 _MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
 _KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
 _RADIUS_BITS, _ANGLE_BITS = 40, 24
 _LANE_NUMBERS = np.arange(LANES, dtype=np.uint64)
+# cos(πt) and sin(πt)/t, as polynomials in t², for |t| ≤ 1/2.
+_SERIES = [(-1) ** (k // 2) * Fraction(math.pi) ** k / math.factorial(k) for k in range(24)]
+_HALF_COSINE, _HALF_SINE = economised(_SERIES[::2], 0.25, 9), economised(_SERIES[1::2], 0.25, 8)
 
 
 @inlined
-def philox(counter: tuple[Lanes, ...], key: tuple[int, int]) -> tuple[Lanes, ...]:
+def _round(words: Words, key: tuple[int, int], turn: int) -> Words:
+    # The upper halves hold rubbish between rounds. Masking only here lets it cost nothing.
+    left, right = (words[0] & _WORD) * _MULTIPLIERS[0], (words[2] & _WORD) * _MULTIPLIERS[1]
+    first = (right >> 32) ^ (words[1] ^ (key[0] + turn * _KEY_STEPS[0]))
+    return first, right, (left >> 32) ^ (words[3] ^ (key[1] + turn * _KEY_STEPS[1])), left
+
+
+@inlined
+def philox(counter: Words, key: tuple[int, int]) -> Words:
     """Four 32-bit words from four, each held in a 64-bit lane."""
-    first, second, third, fourth = counter
-    for turn in range(10):
-        # The upper halves hold rubbish between rounds. Masking only here lets it cost nothing.
-        left, right = (first & _WORD) * _MULTIPLIERS[0], (third & _WORD) * _MULTIPLIERS[1]
-        first = (right >> 32) ^ second ^ (key[0] + turn * _KEY_STEPS[0])
-        third = (left >> 32) ^ fourth ^ (key[1] + turn * _KEY_STEPS[1])
-        second, fourth = right, left
-    return first & _WORD, second & _WORD, third & _WORD, fourth & _WORD
+    # The compiler does not unroll a loop of ten rounds, which then takes half as long again.
+    words = _round(_round(_round(counter, key, 0), key, 1), key, 2)
+    words = _round(_round(_round(words, key, 3), key, 4), key, 5)
+    words = _round(_round(_round(_round(words, key, 6), key, 7), key, 8), key, 9)
+    return words[0] & _WORD, words[1] & _WORD, words[2] & _WORD, words[3] & _WORD
 
 
 @inlined
-def _normal_pair(high: Lanes, low: Lanes) -> tuple[Lanes, Lanes]:
-    """Box–Muller on 64 bits. The radius gets 40 of them, so that the tails reach 7.5."""
-    uniform = small_integer((high << (_RADIUS_BITS - 32)) | (low >> _ANGLE_BITS)) + 0.5
-    radius = sqrt(-2.0 * scaled_log(uniform, float(_RADIUS_BITS)))
-    angle = small_integer(low & (2**_ANGLE_BITS - 1)) + 0.5
-    turn = muladd(angle, 2.0**-_ANGLE_BITS, -0.5)  # in (−1/2, 1/2); folding it is exact
-    cosine = reduced_sin(2 * math.pi * (0.25 - absolute(turn)))
-    folded = 0.25 - absolute(0.25 - absolute(turn))
-    sine = copysign(reduced_sin(2 * math.pi * folded), turn)
-    return radius * cosine, radius * sine
+def _log_uniform(high: Lanes, low: Lanes) -> Lanes:
+    """Box–Muller's radius gets 40 of the 64 bits, so that the tails reach 7.5."""
+    bits = (high << (_RADIUS_BITS - 32)) | (low >> _ANGLE_BITS)
+    return scaled_log(_centre(bits, _RADIUS_BITS, 0.0), 0.0)
+
+
+@inlined
+def _normal_pair(log_uniform: Lanes, low: Lanes) -> tuple[Lanes, Lanes]:
+    """From half the angle, which needs no reduction."""
+    radius, turn = sqrt(-2.0 * log_uniform), _centre(low & (2**_ANGLE_BITS - 1), _ANGLE_BITS, -0.5)
+    square = turn * turn
+    sine, cosine = turn * polynomial(square, _HALF_SINE), polynomial(square, _HALF_COSINE)
+    chord = (radius + radius) * sine
+    return muladd(-chord, sine, radius), chord * cosine
+
+
+@inlined
+def _centre(bits: Lanes, count: int, start: float) -> Lanes:
+    """start + (bits + ½)/2^count, exactly, without the conversion that AVX2 lacks."""
+    offset = 2.0 ** (51 - count)
+    return from_bits(bits + bits + (((1023 + 51 - count) << 52) + 1)) - (offset - start)
 
 
 @inlined
@@ -63,13 +84,15 @@ def _fill(
 ) -> None:
     """Four rows from each counter, whose first word advances by `stride`."""
     first, step, sample, stream = counter
-    # Two short loops keep more independent work in flight than one long one.
+    # Short loops keep more independent work in flight than one long one.
     for at in range(0, count, 4):
         words = philox((first + at // 4 * stride, step, sample, stream), key)
         row[at], row[at + 1] = from_bits(words[0]), from_bits(words[1])
         row[at + 2], row[at + 3] = from_bits(words[2]), from_bits(words[3])
     for at in range(0, count, 2):
-        row[at], row[at + 1] = _normal_pair(to_bits(row[at]), to_bits(row[at + 1]))
+        row[at] = _log_uniform(to_bits(row[at]), to_bits(row[at + 1]))
+    for at in range(0, count, 2):
+        row[at], row[at + 1] = _normal_pair(row[at], to_bits(row[at + 1]))
 
 
 def draw(across_cells: bool) -> Any:

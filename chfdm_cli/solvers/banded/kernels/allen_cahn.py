@@ -8,16 +8,16 @@ from typing import Any
 from chfdm_cli.arrays import Floats
 from chfdm_cli.simd.lanes import Lanes, Mask, Rows, inlined, kernel
 from chfdm_cli.simd.primitives import absolute, larger, muladd, where
-from chfdm_cli.solvers.banded.kernels.system import System, fill_ghosts, potential
+from chfdm_cli.solvers.banded.kernels.system import System, bend, fill_ghosts, forces
 
 _TINY = 1e-100
 
 
-def sweeps(wraps: bool, iterates: bool) -> tuple[Any, Any]:
-    """Unless it `iterates`, nothing is measured but whether the update is finite."""
+def sweeps(wraps: bool, iterates: bool, cubic: bool) -> tuple[Any, Any]:
+    force, stiffened = forces(cubic)
 
     @inlined
-    def predict(zero: Lanes, system: System, u: Rows, pivots: Floats) -> None:
+    def predict(zero: Lanes, system: System, u: Rows, pivots: Floats, shift: float) -> None:
         """A Newton update costs hardly more than a prediction would, so there is none."""
 
     @kernel
@@ -34,9 +34,10 @@ def sweeps(wraps: bool, iterates: bool) -> tuple[Any, Any]:
                 inverse, carried = ring_inverse, ring
             elif k == last:
                 inverse = inverse + system.mirror
-            residual = muladd(system.b[k] - u[k], inertia, carried - potential(system, u, k))
-            if factorise:
-                inverse = 1.0 / (muladd(system.slope[k], system.c, 2.0 + inertia) - inverse)
+            w = force(system, u, k) + bend(u, k)
+            residual = muladd(system.b[k] - u[k], inertia, -w) + carried
+            if cubic or factorise:
+                inverse = 1.0 / (stiffened(system, u, k, 2.0 + inertia) - inverse)
                 factors[k] = inverse
                 if wraps:
                     tie = tie + 1.0 if k == last - 1 else tie

@@ -14,49 +14,56 @@ from typing import Any
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.simd.lanes import Lanes, Mask, Rows, kernel
-from chfdm_cli.simd.primitives import absolute, larger, muladd, where
-from chfdm_cli.solvers.banded.kernels.system import System, fill_ghosts, potential
+from chfdm_cli.simd.primitives import absolute, larger, muladd, polynomial, where
+from chfdm_cli.solvers.banded.kernels.system import System, bend, fill_ghosts, forces
 
 _TINY = 1e-100  # stops the border's decay short of the subnormal numbers, which are slow
 
 
-def sweeps(wraps: bool, iterates: bool) -> tuple[Any, Any]:
-    """Unless it `iterates`, nothing is measured but whether the update is finite."""
+def sweeps(wraps: bool, iterates: bool, cubic: bool) -> tuple[Any, Any]:
+    """Unless it `iterates`, nothing is measured but whether the update is finite.
+
+    For a `cubic`, f is not looked up, and every update has a new Jacobian.
+    """
+    force, stiffened = forces(cubic)
 
     @kernel
-    def predict(zero: Lanes, system: System, u: Rows, pivots: Floats) -> None:
-        """Replace u by the solution with f frozen at `system.first`.
+    def predict(zero: Lanes, system: System, u: Rows, pivots: Floats, shift: float) -> None:
+        """Replace u by the solution with c·f − shift·u frozen. Only a cubic has a shift.
 
-        With f′ = 0 the blocks multiply like complex numbers, and `pivots` holds them: for each
-        unknown the inverse pivot, then the border.
+        Its matrix never changes. `pivots` holds each unknown's p, q and r, then its border.
         """
-        first, second, last = system.first, system.second, system.size - 1
+        first, second, last = u if cubic else system.first, system.second, system.size - 1
+        constant, linear, square, cube = system.cubic
         upper = lower = ring_upper = ring_lower = zero
         for k in range(system.size):
             if wraps and k == last:
                 upper, lower = ring_upper, ring_lower
-            p, q = pivots[k, 0], pivots[k, 1]
-            top = muladd(first[k], -system.c, upper)
+            if cubic:
+                top = upper - polynomial(u[k], (constant, linear - shift, square, cube))
+            else:
+                top = muladd(first[k], -system.c, upper)
             bottom = muladd(system.b[k], system.epsilon, lower)
-            upper, lower = muladd(top, p, bottom * q), muladd(bottom, p, top * -q)
+            p, q, r = pivots[k, 0], pivots[k, 1], pivots[k, 2]
+            upper, lower = muladd(top, p, bottom * q), muladd(-top, q, bottom * r)
             first[k], second[k] = upper, lower
             if wraps:
-                p, q = pivots[k, 2], pivots[k, 3]
-                ring_upper = muladd(top, p, muladd(bottom, q, ring_upper))
-                ring_lower = muladd(bottom, p, muladd(top, -q, ring_lower))
+                a, b, c, d = pivots[k, 3], pivots[k, 4], pivots[k, 5], pivots[k, 6]
+                ring_upper = muladd(top, a, muladd(-bottom, c, ring_upper))
+                ring_lower = muladd(bottom, d, muladd(-top, b, ring_lower))
         u[last], ring_upper, ring_lower = upper, upper, lower
         if wraps:
             upper = lower = zero
         for k in range(last - 1, -1, -1):
             top, bottom = first[k], second[k]
             if wraps:
-                p, q = pivots[k, 2], pivots[k, 3]
-                top = muladd(ring_upper, p, muladd(ring_lower, q, top))
-                bottom = muladd(ring_lower, p, muladd(ring_upper, -q, bottom))
-            p, q = pivots[k, 0], pivots[k, 1]
+                a, b, c, d = pivots[k, 3], pivots[k, 4], pivots[k, 5], pivots[k, 6]
+                top = muladd(ring_upper, a, muladd(ring_lower, b, top))
+                bottom = muladd(ring_lower, d, muladd(ring_upper, c, bottom))
+            p, q, r = pivots[k, 0], pivots[k, 1], pivots[k, 2]
             upper, lower = (
                 muladd(upper, p, muladd(lower, q, top)),
-                muladd(lower, p, muladd(upper, -q, bottom)),
+                muladd(lower, r, muladd(-upper, q, bottom)),
             )
             u[k] = upper
 
@@ -74,27 +81,26 @@ def sweeps(wraps: bool, iterates: bool) -> tuple[Any, Any]:
         first, second, factors, border = system.first, system.second, system.factors, system.border
         epsilon, last = system.epsilon, system.size - 1
         fill_ghosts(system, u, wraps)
-        w, w_last = potential(system, u, 0), potential(system, u, last)
+        w, w_last = force(system, u, 0) + bend(u, 0), force(system, u, last) + bend(u, last)
         w_beyond = w if wraps else system.mirror * w_last
         rise = w - (w_last if wraps else system.mirror * w)
+        for k in range(system.size):  # apart from the elimination, or registers would run out
+            following = force(system, u, k + 1) + bend(u, k + 1) if k < last else w_beyond
+            next_rise = following - w
+            first[k] = muladd(system.b[k] - u[k], epsilon, (next_rise - rise) * (1 / epsilon))
+            w, rise = following, next_rise
         p = r = zero + system.mirror  # the inverse of each pivot block is [[p, q], [−q, r]]
         q = upper = lower = drift = zero
         a = d = zero + 1.0  # the border block is [[a, b], [c, d]]
         b = c = ring_p = ring_q = ring_r = ring_upper = ring_lower = zero
         for k in range(system.size):
-            following = w_beyond
-            if k < last:
-                following = potential(system, u, k + 1)
-            elif wraps:
+            if k == last and wraps:
                 p, q, r, upper, lower = ring_p, ring_q, ring_r, ring_upper, ring_lower
-            else:
+            elif k == last:
                 p, r = p + system.mirror, r + system.mirror
-            next_rise = following - w
-            top = upper
-            bottom = muladd(system.b[k] - u[k], epsilon, (next_rise - rise) * (1 / epsilon)) + lower
-            w, rise = following, next_rise
-            if factorise:
-                p, q, r = muladd(system.slope[k], system.c, 2.0) - p, epsilon + q, 2.0 - r
+            top, bottom = upper, first[k] + lower
+            if cubic or factorise:
+                p, q, r = stiffened(system, u, k, 2.0) - p, epsilon + q, 2.0 - r
                 inverse = 1.0 / muladd(p, r, q * q)
                 p, q, r = r * inverse, q * inverse, p * inverse
                 factors[3 * k], factors[3 * k + 1], factors[3 * k + 2] = p, q, r

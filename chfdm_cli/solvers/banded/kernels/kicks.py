@@ -11,7 +11,7 @@ from chfdm_cli.simd.primitives import absolute, call_coefficient, larger, muladd
 from chfdm_cli.solvers.banded.kernels.system import System, fill_ghosts
 
 
-def kick(on_faces: bool, wraps: bool) -> Any:
+def kick(on_faces: bool, wraps: bool, keeps_old: bool) -> Any:
     @inlined
     def add_kick(
         zero: Lanes,
@@ -24,13 +24,13 @@ def kick(on_faces: bool, wraps: bool) -> Any:
         direction: Floats,
         amount: Lanes,
     ) -> Lanes:
-        """Also keep u in `old`. Return the largest entry of b."""
-        (addresses, x, t, scale), size, values = sigma, system.size, system.first
+        """Return the largest entry of b."""
+        (addresses, x, t, scale), size, values = sigma, system.size, system.second
         sites, count, skipped = u, size, 0
         if on_faces:
             fill_ghosts(system, u, wraps)
             skipped = int(system.mirror)  # no flux passes a mirror
-            sites, count = system.second, size + (not wraps) - 2 * skipped
+            sites, count = system.first, size + (not wraps) - 2 * skipped
             for face in range(count):
                 sites[face] = 0.5 * (u[face + skipped - 1] + u[face + skipped])
         call_coefficient(addresses, sites, x, t, values, values, count, 0)
@@ -44,7 +44,8 @@ def kick(on_faces: bool, wraps: bool) -> Any:
                 )
                 above = values[site] * scale * normal
             if k >= 0:
-                old[k] = u[k]
+                if keeps_old:
+                    old[k] = u[k]
                 system.b[k] = b = base[k] + (above - below if on_faces else above)
                 largest = larger(absolute(b), largest)
             elif wraps:

@@ -14,17 +14,17 @@ from typing import Any
 import numpy as np
 
 from chfdm_cli.arrays import Floats
-from chfdm_cli.simd.lanes import Lanes, Mask, Rows, inlined, kernel
-from chfdm_cli.simd.primitives import lane_bits, larger, muladd, rows, where
+from chfdm_cli.simd.lanes import Lanes, Rows, inlined, kernel
+from chfdm_cli.simd.primitives import lane_bits, muladd, rows
 from chfdm_cli.solvers.banded.kernels import allen_cahn, cahn_hilliard
 from chfdm_cli.solvers.banded.kernels.descent import descent
 from chfdm_cli.solvers.banded.kernels.kicks import kick
+from chfdm_cli.solvers.banded.kernels.newton import chord_newton, cubic_newton
 from chfdm_cli.solvers.banded.kernels.system import System, evaluate_f
-from chfdm_cli.solvers.kernels.constants import OLD, PLACE, RIGHT_SIDE, TOLERANCE, U
+from chfdm_cli.solvers.kernels.constants import OLD, PLACE, RIGHT_SIDE, U
 from chfdm_cli.solvers.kernels.sheet import slab
 from chfdm_cli.solvers.modal.kernels.fourier import Tables, through
 
-_QUICK_UPDATES, _UPDATES_PER_JACOBIAN = 12, 3
 _ROUND_OFF = 4e-16
 
 
@@ -34,30 +34,24 @@ def _copy(source: Rows, source_stride: int, target: Rows, target_stride: int, si
         target[k * target_stride] = source[k * source_stride]
 
 
-def advance(conserved: bool, wraps: bool, on_faces: bool, implicit: bool, on_modes: bool) -> Any:
-    """The kernel for one kind of problem. The compiler drops the branches of the others."""
-    predict, correct = (cahn_hilliard if conserved else allen_cahn).sweeps(wraps, implicit)
-    descend, add_kick = descent(correct, conserved, wraps), kick(on_faces, wraps)
+def advance(
+    conserved: bool,
+    wraps: bool,
+    on_faces: bool,
+    implicit: bool,
+    on_modes: bool,
+    cubic: bool,
+    thorough: bool,
+) -> Any:
+    """The kernel for one kind of problem. The compiler drops the branches of the others.
 
-    @inlined
-    def quick_newton(zero: Lanes, system: System, u: Rows, gain: float, floor: Lanes) -> Mask:
-        """Undamped Newton, reusing its Jacobian. Return the lanes that have not converged."""
-        unsolved = zero == zero
-        previous = zero
-        for update in range(_QUICK_UPDATES):
-            factorise = update % _UPDATES_PER_JACOBIAN == 0
-            evaluate_f(system, u, system.slope if factorise else system.second, 1)
-            size, magnitude, drift = correct(zero, system, u, u, unsolved, factorise)
-            # A short update proves nothing until f′ is seen to be steady over it. Then the error
-            # shrinks by about `gain` times the change of f′. The observed ratio of updates covers
-            # a Jacobian that is nearly singular.
-            if not factorise:
-                rate = larger(where(size < previous, 4.0 * size / previous, 4.0), gain * drift)
-                unsolved = unsolved & ~(size * rate <= muladd(magnitude, TOLERANCE, floor))
-            if not lane_bits(unsolved & (size < math.inf)):
-                break
-            previous = size
-        return unsolved
+    For a `cubic` f, an implicit step first tries a shortcut. Unless the kernel is `thorough` it
+    has nothing else, which saves most of the compiling.
+    """
+    sweeps = (cahn_hilliard if conserved else allen_cahn).sweeps
+    predict, correct = sweeps(wraps, implicit, False)
+    shortcut, newton = cubic_newton(*sweeps(wraps, True, True)), chord_newton(correct)
+    descend, add_kick = descent(correct, conserved, wraps), kick(on_faces, wraps, thorough)
 
     @inlined
     def multiply_modes(
@@ -91,7 +85,7 @@ def advance(conserved: bool, wraps: bool, on_faces: bool, implicit: bool, on_mod
         amounts: Floats,
         history: Floats,
         addresses: tuple[tuple[int, int], tuple[int, int]],
-        places: tuple[int, int, int],
+        places: tuple[int, ...],
         parameters: tuple[float, ...],
         tables: tuple[Tables, ...],
     ) -> tuple[int, int, int, int]:
@@ -100,20 +94,21 @@ def advance(conserved: bool, wraps: bool, on_faces: bool, implicit: bool, on_mod
         If `state` has more blocks than `normals`, they use its blocks in rotation. `kept` is
         Crank–Nicolson's last b, or the modes of u, or empty. On modes, `pivots` multiply them.
         If `history` (step, own point, sample) is not empty it receives each new state. `work` is
-        one block's scratch space.
+        one block's scratch space. A block that fails leaves `state` and `kept` as they were.
 
         Return the step, the block and a bit for each lane of a failure, and whether any lane was
         held at an end of the range of f.
         """
         c, epsilon, mirror, cutoff, tau, noise_scale = parameters[:6]
-        gain, least_error, slope, may_hold, predictions = parameters[6:]
-        (first_step, first_cell, walls), (steps, noise_blocks, _, width) = places, normals.shape
+        gain, least_error, slope, may_hold, predictions, shift = parameters[6:12]
+        first_step, first_block, first_cell, walls = places
+        steps, noise_blocks, _, width = normals.shape
         size, layer, blocks = len(state) - 2 * walls, work.shape[1], state.shape[1] // width
         start = rows(work, zero) + 1
         u, old, x = start + U * layer, start + OLD * layer, start + PLACE * layer
         b, free = start + RIGHT_SIDE * layer, x + layer
         system = System(
-            *(size, c, epsilon, mirror, addresses[0], cutoff, may_hold > 0),
+            *(size, c, epsilon, mirror, addresses[0], parameters[12:], cutoff, may_hold > 0),
             *(b, free, free + layer, free + 2 * layer, free + 3 * layer, free + 6 * layer),
         )
         scratch = free + 10 * layer, free + 11 * layer, free + 12 * layer
@@ -121,7 +116,7 @@ def advance(conserved: bool, wraps: bool, on_faces: bool, implicit: bool, on_mod
         own = system.factors if on_modes else b  # where this block's part of `kept` goes
         for k in range(0 if implicit else size):
             system.slope[k] = zero if on_modes else zero + slope
-        for block in range(blocks):
+        for block in range(first_block, blocks):
             unknowns = walls * blocks + block  # where this block's first one lies in a state
             _copy(rows(state, zero) + unknowns, blocks, u, 1, size)
             _copy(rows(kept, zero) + block, blocks, own, 1, len(kept))
@@ -134,14 +129,20 @@ def advance(conserved: bool, wraps: bool, on_faces: bool, implicit: bool, on_mod
                 base = system.slope if on_modes else b if len(kept) else u
                 reach = add_kick(zero, system, u, base, old, sigma, noise, direction[step], amount)
                 if implicit:
-                    for _ in range(int(predictions)):
-                        evaluate_f(system, u, system.second, 0)
-                        predict(zero, system, u, pivots)
-                    floor = muladd(reach, _ROUND_OFF, least_error)
-                    failed = quick_newton(zero, system, u, gain, floor)
-                    if lane_bits(failed):
-                        failed, at_end = descend(zero, system, u, old, scratch, failed, floor)
-                        held |= lane_bits(at_end)
+                    failed = everyone
+                    if cubic:
+                        guesses = pivots, shift, int(predictions)
+                        failed = shortcut(zero, system, u, guesses, gain, least_error)
+                    else:
+                        for _ in range(int(predictions)):
+                            evaluate_f(system, u, system.second, 0)
+                            predict(zero, system, u, pivots, 0.0)
+                    if thorough and lane_bits(failed):
+                        floor = muladd(reach, _ROUND_OFF, least_error)
+                        failed = newton(zero, system, u, failed, gain, floor)
+                        if lane_bits(failed):
+                            failed, at_end = descend(zero, system, u, old, scratch, failed, floor)
+                            held |= lane_bits(at_end)
                 else:
                     evaluate_f(system, u, system.second, 0)
                     if on_modes:

@@ -7,11 +7,19 @@ With L = −h²A and c = h²/κ, write w = LU + c·f(U), which is c·μ. The ste
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from chfdm_cli.simd.elementary import exp
 from chfdm_cli.simd.lanes import Lanes, Rows, inlined, kernel
-from chfdm_cli.simd.primitives import absolute, call_coefficient, copysign, lane_bits, muladd, where
+from chfdm_cli.simd.primitives import (
+    absolute,
+    call_coefficient,
+    copysign,
+    lane_bits,
+    muladd,
+    polynomial,
+    where,
+)
 
 
 class System(NamedTuple):
@@ -20,6 +28,7 @@ class System(NamedTuple):
     epsilon: float
     mirror: float  # see Boundary
     f_addresses: tuple[int, int]
+    cubic: tuple[float, ...]  # the coefficients of c·f, if f is of degree 3 at most
     cutoff: float
     may_hold: bool  # an unknown at an end of the range of f
     b: Rows
@@ -60,7 +69,24 @@ def fill_ghosts(system: System, u: Rows, wraps: bool) -> None:
     u[system.size] = first if wraps else system.mirror * last
 
 
+def forces(cubic: bool) -> tuple[Any, Any]:
+    """c·f and c·f′ at one unknown: computed in place if f is a `cubic`, and otherwise looked up."""
+
+    @inlined
+    def force(system: System, u: Rows, k: int) -> Lanes:
+        return polynomial(u[k], system.cubic) if cubic else system.first[k] * system.c
+
+    @inlined
+    def stiffened(system: System, u: Rows, k: int, diagonal: float) -> Lanes:
+        if not cubic:
+            return muladd(system.slope[k], system.c, diagonal)
+        _, linear, square, cube = system.cubic
+        return polynomial(u[k], (diagonal + linear, 2 * square, 3 * cube))
+
+    return force, stiffened
+
+
 @inlined
-def potential(system: System, u: Rows, k: int) -> Lanes:
-    """w at one unknown. Differences of neighbours lose no digits."""
-    return muladd(system.first[k], system.c, (u[k] - u[k - 1]) - (u[k + 1] - u[k]))
+def bend(u: Rows, k: int) -> Lanes:
+    """LU at one unknown. Differences of neighbours lose no digits."""
+    return (u[k] - u[k - 1]) - (u[k + 1] - u[k])

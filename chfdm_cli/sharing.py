@@ -3,14 +3,23 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
+from typing import TypeVar
+
+from chfdm_cli.cancellation import own_threads
+
+_VALUES_TO_A_THREAD = 2**16
+Result = TypeVar("Result")
 
 
-def share_out(work: Callable[[int], object], threads: int) -> None:
+def threads_for(values: int) -> int:
+    """How many are worth waking for a pass over so many values."""
+    return max(1, min(own_threads.get(), values // _VALUES_TO_A_THREAD))
+
+
+def share_out(work: Callable[[int], Result], threads: int) -> list[Result]:
     """Call `work` with each index below `threads`, all at once."""
     others = [_pool(threads - 1).submit(work, index) for index in range(1, threads)]
-    work(0)
-    for other in others:
-        other.result()
+    return [work(0), *(other.result() for other in others)]
 
 
 @lru_cache(maxsize=4)

@@ -44,6 +44,7 @@ def inlined(function: Any) -> Any:
 _ELEMENTS = {
     types.float64: ir.DoubleType(),
     types.uint64: ir.IntType(64),
+    types.int64: ir.IntType(64),
     types.boolean: ir.IntType(1),
 }
 

@@ -1,17 +1,20 @@
 """The named operations on lanes, each a single LLVM instruction or intrinsic."""
 
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core.cgutils import get_or_insert_function
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 from chfdm_cli.simd.lanes import LanesType, RowsType, broadcast
 
 # A numba signature, and the function that emits its code.
 Definition = tuple[Any, Callable[..., Any]] | None
+_REGISTER = 8 if "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features()) else 4
 
 
 def _call(builder: Any, name: str, result: Any, operands: list[Any]) -> Any:
@@ -162,9 +165,22 @@ def zeros(context: Any, width: Any) -> Definition:
 
 
 @intrinsic
+def narrowed(context: Any, like: Any) -> Definition:
+    """A vector of zeros that is no wider than `like`, nor than one of the processor's registers."""
+    vector = LanesType(types.float64, min(like.width, _REGISTER))
+    return vector(like), lambda context, builder, signature, values: vector.llvm(None)
+
+
+@intrinsic
+def width_of(context: Any, like: Any) -> Definition:
+    return types.int64(like), lambda context, builder, signature, values: ir.IntType(64)(like.width)
+
+
+@intrinsic
 def rows(context: Any, memory: Any, like: Any) -> Definition:
-    """A contiguous array, or a pointer, seen as vectors as wide as `like`."""
-    result = RowsType(LanesType(memory.dtype, like.width))
+    """A contiguous array, a pointer or other rows, seen as vectors as wide as `like`."""
+    element = memory.row.element if isinstance(memory, RowsType) else memory.dtype
+    result = RowsType(LanesType(element, like.width))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         start = values[0]
@@ -177,38 +193,47 @@ def rows(context: Any, memory: Any, like: Any) -> Definition:
 
 @intrinsic
 def transpose(
-    context: Any, source: Any, source_stride: Any, target: Any, target_stride: Any
+    context: Any, source: Any, source_rows: Any, target: Any, target_rows: Any
 ) -> Definition:
-    """Transpose a square as wide as a vector. Strides are between its rows, in numbers."""
-    vector, width = source.row.llvm, source.row.width
+    """Transpose a square as wide as a vector.
+
+    Its rows on each side are so many numbers apart, or else are the vectors that a list names.
+    """
+    width = source.row.width
+    side, whole = min(width, _REGISTER), ir.IntType(64)
+    register = ir.VectorType(ir.DoubleType(), side)
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        def row(start: Any, stride: Any, index: int) -> Any:
+        def place(start: Any, spacing: Any, row: int, column: int) -> Any:
+            if spacing.type == whole:
+                offset = builder.mul(spacing, whole(row))
+            else:
+                listed = builder.gep(builder.bitcast(spacing, whole.as_pointer()), [whole(row)])
+                offset = builder.mul(builder.load(listed), whole(width))
             numbers = builder.bitcast(start, ir.DoubleType().as_pointer())
-            at = builder.gep(numbers, [builder.mul(stride, stride.type(index))])
-            return builder.bitcast(at, vector.as_pointer())
+            at = builder.gep(numbers, [builder.add(offset, whole(column))])
+            return builder.bitcast(at, register.as_pointer())
 
-        square, half = (
-            [builder.load(row(given[0], given[1], k), align=8) for k in range(width)],
-            width // 2,
-        )
-        zips = [
-            ir.VectorType(ir.IntType(32), width)(
-                [first + k // 2 + k % 2 * width for k in range(width)]
-            )
-            for first in (0, half)
-        ]
-        for _ in range(width.bit_length() - 1):  # so many perfect shuffles are a transpose
+        def exchanged(square: list[Any], gap: int, row: int) -> Any:
+            """Blocks of this size trade places across the diagonal."""
+            picks = [(k & ~gap | row & gap) + side * bool(k & gap) for k in range(side)]
+            mask = ir.VectorType(ir.IntType(32), side)(picks)
+            return builder.shuffle_vector(square[row & ~gap], square[row | gap], mask)
+
+        for top, left in product(range(0, width, side), repeat=2):
             square = [
-                builder.shuffle_vector(square[k], square[k + half], mask)
-                for k in range(half)
-                for mask in zips
+                builder.load(place(given[0], given[1], top + k, left), align=8) for k in range(side)
             ]
-        for k, values in enumerate(square):
-            builder.store(values, row(given[2], given[3], k), align=8)
+            for level in reversed(range(side.bit_length() - 1)):
+                square = [exchanged(square, 1 << level, row) for row in range(side)]
+            for k, values in enumerate(square):
+                builder.store(values, place(given[2], given[3], left + k, top), align=8)
         return context.get_dummy_value()
 
-    return types.none(source, types.int64, target, types.int64), generate
+    spacings = [
+        one if isinstance(one, RowsType) else types.int64 for one in (source_rows, target_rows)
+    ]
+    return types.none(source, spacings[0], target, spacings[1]), generate
 
 
 @intrinsic
@@ -217,6 +242,7 @@ def call_coefficient(
     addresses: Any,
     u: Any,
     x: Any,
+    y: Any,
     t: Any,
     values: Any,
     slopes: Any,
@@ -231,13 +257,13 @@ def call_coefficient(
         code, numbers = (builder.extract_value(given[0], index) for index in range(2))
         arguments = [
             builder.inttoptr(numbers, pointer),
-            *(builder.bitcast(given[index], pointer) for index in (1, 2, 2, 4, 5)),  # there is no y
-            given[3],
-            builder.mul(given[6], whole(u.row.width)),
-            given[7],
+            *(builder.bitcast(given[index], pointer) for index in (1, 2, 3, 5, 6)),
+            given[4],
+            builder.mul(given[7], whole(u.row.width)),
+            given[8],
         ]
         builder.call(builder.inttoptr(code, function.as_pointer()), arguments)
         return context.get_dummy_value()
 
-    arguments = (addresses, u, x, types.float64, values, slopes, types.int64, types.int64)
+    arguments = (addresses, u, x, y, types.float64, values, slopes, types.int64, types.int64)
     return types.none(*arguments), generate

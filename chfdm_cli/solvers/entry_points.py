@@ -12,7 +12,12 @@ _KERNELS = {
     "draw": ("kernels.philox", [_4D, "uint64[::1]", "UniTuple(int64, 2)", "int64", "int64"]),
     "coarsen": ("kernels.sheet", [_4D, _4D, _3D, "int64", "int64", "int64"]),
     "project": ("kernels.sheet", [_4D, _2D, _1D]),
-    "add_laplacian": ("modal.kernels.stencil", [_3D, _3D, "float64", "float64", "boolean"]),
+    "advance_planes": (
+        "planar.kernels.step",
+        [_3D, _4D, _4D, _4D, _2D, _1D, "UniTuple(float64[:, :, :, :], 2)", _3D]
+        + ["UniTuple(UniTuple(intp, 2), 2)", "UniTuple(int64, 7)", "UniTuple(float64, 4)"]
+        + [f"UniTuple({_TABLES}, 2)", "int64[:, ::1]"],
+    ),
     "transform": (
         "modal.kernels.fourier",
         [_1D, _1D, _2D, "int64[::1]", "int64[:, ::1]", _2D, _2D, "int64[:, ::1]"]

@@ -16,6 +16,7 @@ from chfdm_cli.solvers.engine import Engine, Failure
 from chfdm_cli.solvers.failures import StepError, explanation, runaway, warn_of_range_end
 from chfdm_cli.solvers.modal.engine import Modal
 from chfdm_cli.solvers.modal.transforms import fourier_tables
+from chfdm_cli.solvers.planar.engine import Planar
 
 __all__ = ["StepError", "Stepper", "block_width", "engine_for"]
 
@@ -24,8 +25,10 @@ _NO_HISTORY = np.empty((0, 0, 0))
 
 def engine_for(grid: Grid) -> type[Engine]:
     scheme = grid.method.scheme
-    if grid.dimension == 2 or isinstance(scheme, OwnScheme):
+    if isinstance(scheme, OwnScheme):
         return Modal
+    if grid.dimension == 2:
+        return Planar if Planar.suits(grid) else Modal
     if grid.method.is_banded:
         return Banded
     return Modal if scheme.implicit_share or not fourier_tables(grid.boundary, grid.n) else Banded

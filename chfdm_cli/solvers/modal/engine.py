@@ -11,10 +11,10 @@ from chfdm_cli.cancellation import stop_if_cancelled
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.problem.schemes import OwnScheme
-from chfdm_cli.simd.coefficients import coefficient
 from chfdm_cli.solvers.engine import Engine, Failure
 from chfdm_cli.solvers.modal.explicit import ExplicitStep
 from chfdm_cli.solvers.modal.implicit import ImplicitStep
+from chfdm_cli.solvers.modal.kicks import Kicks
 from chfdm_cli.solvers.modal.own import OwnStep
 from chfdm_cli.solvers.modal.transforms import Transforms
 
@@ -33,10 +33,9 @@ class _Step(Protocol):
 class Modal(Engine):
     def __init__(self, problem: Problem, grid: Grid, initial: Floats, width: int) -> None:
         self._problem, self._grid, scheme = problem, grid, grid.method.scheme
-        self._sigma, self._transforms = coefficient(problem.sigma.tree), Transforms(grid)
+        self._transforms = Transforms(grid)
+        self._kicks = Kicks(problem, grid, self._transforms)
         self._u = np.array(initial, order="C")
-        self._sheets = problem.noise.sheet_shape(grid)
-        self._sites = [problem.noise.sites(grid, sheet) for sheet in range(self._sheets[0])]
         kind: Any = ImplicitStep if scheme.implicit_share else ExplicitStep
         self._step: _Step = (OwnStep if isinstance(scheme, OwnScheme) else kind)(
             problem, grid, self._transforms, self._u
@@ -74,29 +73,16 @@ class Modal(Engine):
             for step, slab in enumerate(normals):
                 stop_if_cancelled()
                 t = (first_step + step) * self._grid.tau
-                kick = self._kick(slab, t, shift and (shift[0][step], shift[1]))
+                kick = None
+                if not self._problem.is_noiseless:
+                    own_shift = shift and (shift[0][step], shift[1])
+                    kick = self._kicks(self._u, self._kicks.sheets(slab, own_shift), t)
                 following = self._step(self._u, kick, t)
                 if not math.isfinite(following.sum()):
                     raise self._failure(first_step + step, following, kick)
                 self._u = following
                 if len(history):
                     self._write(history[step])
-
-    def _kick(self, slab: Floats, t: float, shift: tuple[Floats, Floats] | None) -> Floats | None:
-        if self._problem.is_noiseless:
-            return None
-        noise, shape = self._problem.noise, self._sheets
-        normals = slab[:, : math.prod(shape)].swapaxes(1, 2).reshape(-1, math.prod(shape))
-        if len(normals) < len(self._u):
-            normals = np.tile(normals, (len(self._u) // len(normals), 1))
-        if shift is not None:
-            normals = normals + shift[1][:, None] * shift[0]
-
-        def sigma(u: Floats, sheet: int) -> Floats:
-            return self._sigma(u, t, **self._sites[sheet])
-
-        sheets = normals.reshape(-1, *shape)
-        return noise.kick(self._grid, self._u, sheets, sigma, self._transforms.from_modes)
 
     def _write(self, state: Floats) -> None:
         self._grid.unknowns(np.moveaxis(state, -1, 0))[:] = self._u

@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from chfdm_cli.arrays import Floats
-from chfdm_cli.cancellation import own_threads
+from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.problem.boundaries.boundary import Boundary
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.sharing import share_out
+from chfdm_cli.sharing import share_out, threads_for
 from chfdm_cli.simd.blocks import LANES, aligned_empty, aligned_zeros
 from chfdm_cli.solvers.entry_points import entry_point
 
 _LARGEST_RADIX = 61  # the cost grows with it, and SciPy's does not
-_VALUES_TO_A_THREAD = 2**16
+_CACHED = 64  # complex entries of sixteen lines that a first-level cache holds with ease
 _SMALL = 2**13  # aligning fewer values than this costs more than it saves
 
 
@@ -44,9 +43,9 @@ class Transforms:
             for axis in axes:
                 values = (boundary.to_modes if forward else boundary.from_modes)(values, axis)
             return np.ascontiguousarray(values)
-        source = np.ascontiguousarray(values).ravel()
+        source = np.require(values, requirements=["C", "W"]).ravel()
         target = aligned_empty(len(source)) if len(source) > _SMALL else np.empty_like(source)
-        threads = min(own_threads.get(), 1 + len(source) // _VALUES_TO_A_THREAD)
+        threads = threads_for(len(source))
         tables, across = self._tables[forward], values.shape[-1]
         while len(self._work) < threads:
             self._work.append(aligned_zeros(2, LANES * 2 * len(tables[3])))
@@ -85,20 +84,37 @@ def fourier_tables(boundary: Boundary, n: int) -> tuple[tuple[Any, ...], tuple[A
     weights = np.stack([own.real, -own.imag, mirrored.real, mirrored.imag], axis=1)
     if max(radices := _radices(size), default=1) > _LARGEST_RADIX:
         return None
-    stages = np.stack([radices, np.cumprod([1, *radices])[:-1]], axis=1).astype(np.int64)
     turns = np.exp(-2j * np.pi * np.arange(size) / size).view(np.float64).reshape(size, 2)
+    order, passes = _reversed_digits(radices), _passes(radices, size)
+    rows = np.stack([2 * order, 2 * order + 1], axis=1).ravel()  # which row each one starts with
     # The transpose of a Fourier transform is the same one with real and imaginary parts swapped.
-    back = (slots ^ 1, *_transposed(picks ^ 1, weights, 2 * size), turns, stages)
-    return back, (slots, picks, weights, turns, stages)
+    back_picks, back_weights = _transposed(picks ^ 1, weights, 2 * size)
+    back = (slots ^ 1, back_picks[rows], back_weights[rows], turns, passes)
+    return back, (rows.argsort()[slots], picks, weights, turns, passes)
 
 
 def _radices(size: int) -> list[int]:
-    found = []
-    for radix in (4, *range(2, _LARGEST_RADIX + 1)):
+    twos = (size & -size).bit_length() - 1
+    found, size = [2] * (twos % 2) + [4] * (twos // 2), size >> twos
+    for radix in range(3, _LARGEST_RADIX + 1, 2):
         while size % radix == 0:
             found.append(radix)
             size //= radix
     return found + [size] * (size > 1)
+
+
+def _reversed_digits(radices: list[int]) -> Integers:
+    return np.arange(math.prod(radices)).reshape(radices).T.ravel()
+
+
+def _passes(radices: list[int], size: int) -> Integers:
+    """(radix, length done, start, stop). The early ones go piece by piece, within the cache."""
+    stages = [(radix, math.prod(radices[:k])) for k, radix in enumerate(radices)]
+    early = [(radix, done) for radix, done in stages if radix % 2 == 0 and radix * done <= _CACHED]
+    piece = math.prod(radix for radix, _ in early)
+    found = [(*stage, start, start + piece) for start in range(0, size, piece) for stage in early]
+    found += [(*stage, 0, size) for stage in stages[len(early) :]]
+    return np.array(found, dtype=np.int64).reshape(-1, 4)
 
 
 def _transposed(picks: Any, weights: Floats, count: int) -> tuple[Any, Floats]:

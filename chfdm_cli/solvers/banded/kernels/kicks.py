@@ -33,7 +33,7 @@ def kick(on_faces: bool, wraps: bool, keeps_old: bool) -> Any:
             sites, count = system.first, size + (not wraps) - 2 * skipped
             for face in range(count):
                 sites[face] = 0.5 * (u[face + skipped - 1] + u[face + skipped])
-        call_coefficient(addresses, sites, x, t, values, values, count, 0)
+        call_coefficient(addresses, sites, x, x, t, values, values, count, 0)
         below = above = beyond = largest = zero
         for k in range(-1 if on_faces else 0, size):
             site = k + 1 - skipped if on_faces else k

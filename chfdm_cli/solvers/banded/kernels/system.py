@@ -57,7 +57,8 @@ def _cut_off(u: Rows, f: Rows, slope: Rows, size: int, radius: float) -> None:
 @inlined
 def evaluate_f(system: System, u: Rows, slope: Rows, wants_slope: int) -> None:
     """Into `system.first`."""
-    call_coefficient(system.f_addresses, u, u, 0.0, system.first, slope, system.size, wants_slope)
+    addresses = system.f_addresses
+    call_coefficient(addresses, u, u, u, 0.0, system.first, slope, system.size, wants_slope)
     if system.cutoff < math.inf:
         _cut_off(u, system.first, slope, system.size, system.cutoff)
 

@@ -9,101 +9,130 @@ import numpy as np
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.lanes import Lanes, Rows, inlined, kernel
-from chfdm_cli.simd.primitives import muladd, rows, transpose
+from chfdm_cli.simd.primitives import muladd, narrowed, rows, transpose, width_of
 
 Tables = tuple[Integers, Integers, Floats, Floats, Integers]
 Steps = tuple[int, int]  # in numbers: between lines, and along a line
 
 
 @inlined
-def _turned(source: Rows, at: int, cosine: float, sine: float) -> tuple[Lanes, Lanes]:
-    real, imaginary = source[2 * at], source[2 * at + 1]
-    return muladd(real, cosine, imaginary * -sine), muladd(imaginary, cosine, real * sine)
+def _turned(entry: Rows, apart: int, cosine: float, sine: float) -> tuple[Lanes, Lanes]:
+    real, imaginary = entry[0], entry[apart]
+    return muladd(-imaginary, sine, real * cosine), muladd(real, sine, imaginary * cosine)
 
 
 @kernel
-def _stage(source: Rows, target: Rows, turns: Floats, radix: int, done: int) -> None:
-    """Stockham's step, from transforms of length `done` to those of `radix` times that."""
-    size = len(turns)
-    span = size // (done * radix)
+def _fours(zero: Lanes, entries: Rows, turns: Floats, done: int, start: int, stop: int) -> None:
+    """A register's worth of lanes at a time, or their eight values would not fit."""
+    narrow = narrowed(zero)
+    parts, span = width_of(zero) // width_of(narrow), len(turns) // (4 * done)
+    gap, count = 2 * done * parts, (stop - start) // (4 * done)
     for j in range(done):
-        if radix == 4:
-            cos_b, sin_b = turns[j * span, 0], turns[j * span, 1]
-            cos_c, sin_c = turns[2 * j * span, 0], turns[2 * j * span, 1]
-            cos_d, sin_d = turns[3 * j * span, 0], turns[3 * j * span, 1]
-            for k in range(span):
-                at, out, quarter = 4 * j * span + k, target + 2 * (j * span + k), size // 2
-                a, ai = source[2 * at], source[2 * at + 1]
-                b, bi = _turned(source, at + span, cos_b, sin_b)
-                c, ci = _turned(source, at + 2 * span, cos_c, sin_c)
-                d, di = _turned(source, at + 3 * span, cos_d, sin_d)
-                a, ai, c, ci, b, bi, d, di = (
-                    a + c,
-                    ai + ci,
-                    a - c,
-                    ai - ci,
-                    b + d,
-                    bi + di,
-                    b - d,
-                    bi - di,
-                )
-                out[0], out[1] = a + b, ai + bi
-                out[quarter], out[quarter + 1] = c + di, ci - d
-                out[2 * quarter], out[2 * quarter + 1] = a - b, ai - bi
-                out[3 * quarter], out[3 * quarter + 1] = c - di, ci + d
-            continue
-        if radix == 2:
-            for k in range(span):
-                at, out = 2 * j * span + k, target + 2 * (j * span + k)
-                b, bi = _turned(source, at + span, turns[j * span, 0], turns[j * span, 1])
-                out[0], out[1] = source[2 * at] + b, source[2 * at + 1] + bi
-                out[size], out[size + 1] = source[2 * at] - b, source[2 * at + 1] - bi
-            continue
-        for first in range(j * span, size, done * span):
-            for k in range(span):
-                at, turn = radix * j * span + k, 0
-                real, imaginary = source[2 * at], source[2 * at + 1]
-                for part in range(1, radix):
-                    turn += first if turn + first < size else first - size
-                    term = _turned(source, at + part * span, turns[turn, 0], turns[turn, 1])
-                    real, imaginary = real + term[0], imaginary + term[1]
-                target[2 * (first + k)], target[2 * (first + k) + 1] = real, imaginary
+        turn = np.uint64(j * span)  # unsigned, so that no index is checked for a sign
+        cos_b, sin_b = turns[turn, 0], turns[turn, 1]
+        cos_c, sin_c = turns[turn + turn, 0], turns[turn + turn, 1]
+        cos_d, sin_d = turns[turn + turn + turn, 0], turns[turn + turn + turn, 1]
+        for group in range(count):
+            for part in range(parts):
+                at = rows(entries + 2 * (start + j), narrow) + (4 * gap * group + part)
+                a, ai = at[0], at[parts]
+                b, bi = _turned(at + gap, parts, cos_b, sin_b)
+                c, ci = _turned(at + 2 * gap, parts, cos_c, sin_c)
+                d, di = _turned(at + 3 * gap, parts, cos_d, sin_d)
+                a, ai, c, ci = a + c, ai + ci, a - c, ai - ci
+                b, bi, d, di = b + d, bi + di, b - d, bi - di
+                at[0], at[parts] = a + b, ai + bi
+                at[gap], at[gap + parts] = c + di, ci - d
+                at[2 * gap], at[2 * gap + parts] = a - b, ai - bi
+                at[3 * gap], at[3 * gap + parts] = c - di, ci + d
 
 
 @kernel
-def _mix(source: Rows, target: Rows, picks: Integers, weights: Floats) -> None:
-    for row in range(len(picks)):
-        total = source[picks[row, 0]] * weights[row, 0]
-        for term in range(1, 4):
-            total = muladd(source[picks[row, term]], weights[row, term], total)
-        target[row] = total
+def _odd(zero: Lanes, entries: Rows, spare: Rows, turns: Floats, radix: int, done: int) -> None:
+    """Terms k and radix − k share a cosine and a sine. `spare` holds their sum and difference."""
+    size, half = len(turns), radix // 2
+    span, unit = size // (radix * done), size // radix
+    for j in range(done):
+        for first in range(j, size, radix * done):
+            at = entries + 2 * first
+            for k in range(1, half + 1):
+                turn, other = k * j * span, (radix - k) * j * span
+                a, ai = _turned(at + 2 * k * done, 1, turns[turn, 0], turns[turn, 1])
+                b, bi = _turned(at + 2 * (radix - k) * done, 1, turns[other, 0], turns[other, 1])
+                spare[4 * k - 4], spare[4 * k - 3] = a + b, ai + bi
+                spare[4 * k - 2], spare[4 * k - 1] = a - b, ai - bi
+            for k in range(half, -1, -1):
+                a, ai, b, bi, turn = at[0], at[1], zero, zero, 0
+                for term in range(0, 4 * half, 4):
+                    turn += k * unit if turn + k * unit < size else k * unit - size
+                    cosine, sine = turns[turn, 0], turns[turn, 1]
+                    a, ai = muladd(spare[term], cosine, a), muladd(spare[term + 1], cosine, ai)
+                    b, bi = muladd(spare[term + 2], sine, b), muladd(spare[term + 3], sine, bi)
+                low, high = at + 2 * k * done, at + 2 * (radix - k if k else 0) * done
+                low[0], low[1], high[0], high[1] = a - bi, ai + b, a + bi, ai - b
+
+
+@kernel
+def butterflies(zero: Lanes, entries: Rows, spare: Rows, tables: Tables) -> None:
+    """The complex transform, in place, of entries that stand in digit-reversed order."""
+    turns, passes = tables[3], tables[4]
+    for index in range(len(passes)):
+        radix, done = passes[index, 0], passes[index, 1]  # `done` is the length reached so far
+        start, stop = passes[index, 2], passes[index, 3]
+        if radix == 4:
+            _fours(zero, entries, turns, done, start, stop)
+        elif radix == 2:  # only ever the first
+            for at in range(2 * start, 2 * stop, 4):
+                for row in range(at, at + 2):
+                    a, b = entries[row], entries[row + 2]
+                    entries[row], entries[row + 2] = a + b, a - b
+        else:
+            _odd(zero, entries, spare, turns, radix, done)
+
+
+@inlined
+def mixed(source: Rows, tables: Tables, row: int) -> Lanes:
+    picks, weights = tables[1], tables[2]
+    total = source[picks[row, 0]] * weights[row, 0]
+    for term in range(1, 4):
+        total = muladd(source[picks[row, term]], weights[row, term], total)
+    return total
+
+
+@kernel
+def mix(source: Rows, target: Rows, tables: Tables) -> None:
+    for row in range(len(tables[1])):
+        target[row] = mixed(source, tables, row)
+
+
+@inlined
+def clear(zero: Lanes, entries: Rows, tables: Tables) -> None:
+    """Needed before a line is put in its slots, unless they are all that there are."""
+    for row in range(2 * len(tables[3]) if len(tables[0]) < 2 * len(tables[3]) else 0):
+        entries[row] = zero
 
 
 @kernel
 def through(zero: Lanes, source: Rows, scratch: Rows, tables: Tables, forward: int) -> Rows:
-    """Transform the lines in `source`, and return where in `scratch` the result lies.
+    """Transform the lines in `source`, and return the second half of `scratch`, which has them.
 
     Going forward, the entries go to their slots, and the mixing comes last. Going back, all is
     transposed. `scratch` has four rows for each complex entry, and its second half may be `source`.
     """
-    slots, picks, weights, turns, radices = tables
-    here, there = scratch, scratch + 2 * len(turns)
-    if not forward:
-        _mix(source, here, picks, weights)
-    else:
-        for row in range(2 * len(turns) if len(slots) < 2 * len(turns) else 0):
-            here[row] = zero
-        for k in range(len(slots)):
-            here[slots[k]] = source[k]
-    for stage in range(len(radices)):
-        _stage(here, there, turns, radices[stage, 0], radices[stage, 1])
-        here, there = there, here
+    slots, entries, result = tables[0], scratch, scratch + 2 * len(tables[3])
     if forward:
-        _mix(here, there, picks, weights)
+        clear(zero, entries, tables)
+        for k in range(len(slots)):
+            entries[slots[k]] = source[k]
+    else:
+        mix(source, entries, tables)
+    butterflies(zero, entries, result, tables)
+    if forward:
+        mix(entries, result, tables)
     else:
         for k in range(len(slots)):
-            there[k] = here[slots[k]]
-    return there
+            result[k] = entries[slots[k]]
+    return result
 
 
 @kernel
@@ -135,7 +164,7 @@ def transform(
     picks: Integers,
     weights: Floats,
     turns: Floats,
-    radices: Integers,
+    passes: Integers,
     layout: tuple[int, int, int, int, int, int],
     forward: int,
 ) -> None:
@@ -148,7 +177,7 @@ def transform(
     count, groups, tables = (
         len(slots),
         (lines + LANES - 1) // LANES,
-        (slots, picks, weights, turns, radices),
+        (slots, picks, weights, turns, passes),
     )
     outside, inside = (line_stride, stride), (np.int64(1), np.int64(LANES))
     for group in range(first, stop):
@@ -156,4 +185,4 @@ def transform(
         start, used = batch * batch_stride + line * line_stride, min(LANES, lines - line)
         _copy(zero, source[start:], outside, work[1], inside, used, count)
         through(zero, rows(work[1], zero), rows(work, zero), tables, forward)
-        _copy(zero, work[1 - len(radices) % 2], inside, target[start:], outside, used, count)
+        _copy(zero, work[1], inside, target[start:], outside, used, count)

@@ -1,0 +1,1 @@
+"""Explicit steps on a plane, compiled whole."""

@@ -1,0 +1,168 @@
+"""Hands a group of samples on a plane to the compiled explicit step."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from chfdm_cli.arrays import Floats
+from chfdm_cli.problem.drift import drift_tree
+from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.problem import Problem
+from chfdm_cli.sharing import share_out, threads_for
+from chfdm_cli.simd.blocks import LANES, aligned_zeros
+from chfdm_cli.simd.coefficients import coefficient
+from chfdm_cli.solvers.engine import Engine, Failure
+from chfdm_cli.solvers.entry_points import entry_point
+from chfdm_cli.solvers.modal.kicks import Kicks
+from chfdm_cli.solvers.modal.transforms import Transforms, fourier_tables
+
+_MARGIN, _WORK_ROWS, _PHASES = LANES // 2, 41, 3  # as kernels/step.py uses them
+_ARRAYS, _SHARED_ARRAYS = 6, 8  # of a state's size: for each sample, and for a group
+
+
+class Planar(Engine):
+    @staticmethod
+    def suits(grid: Grid) -> bool:
+        """A row must fill a vector, however few faces it has."""
+        explicit = not grid.method.scheme.implicit_share
+        return explicit and grid.shape[0] > LANES and bool(fourier_tables(grid.boundary, grid.n))
+
+    def __init__(self, problem: Problem, grid: Grid, initial: Floats, width: int) -> None:
+        self._problem, self._grid, size = problem, grid, grid.shape[0]
+        self._advance = entry_point("advance_planes", LANES, problem.noise.on_faces)
+        self._f, self._sigma = coefficient(drift_tree(problem)), coefficient(problem.sigma.tree)
+        self._transforms, self._tables = Transforms(grid), fourier_tables(grid.boundary, grid.n)
+        self._kicks = Kicks(problem, grid, self._transforms)
+        self._factors, stencil = _factors(problem, grid)
+        self._parameters = grid.boundary.mirror, grid.tau, problem.noise.scale(grid), stencil
+        strips, terms = len(self._factors), self._factors.shape[2] - 1
+        self._padded = aligned_zeros(len(initial), strips * LANES + 1, (strips + 1) * LANES)
+        self._u = self._padded[:, :size, _MARGIN : _MARGIN + size]
+        self._modes = aligned_zeros(len(initial), strips, size, LANES)
+        self._halfway = aligned_zeros(terms, strips, strips * LANES, LANES)
+        self._sites, self._work = _sites(problem, grid), list[tuple[Floats, Floats]]()
+        assert self._tables is not None
+        # The padding goes to a spare row, and comes from it.
+        self._spare_row = 4 * len(self._tables[0][3])
+        self._slots = np.full((2, strips * LANES), self._spare_row)
+        self._slots[:, :size] = [tables[0] for tables in self._tables]
+        self.resume({"u": initial, "array modes": self._transforms.to_modes(initial)})
+
+    @classmethod
+    def working_bytes(cls, grid: Grid, samples: int) -> float:
+        return 8 * (grid.n + 2 * LANES) ** 2 * (_ARRAYS * samples + _SHARED_ARRAYS)
+
+    @property
+    def state(self) -> Floats:
+        state = np.zeros((*self._grid.own_shape, len(self._u)))
+        self._grid.unknowns(np.moveaxis(state, -1, 0))[:] = self._u
+        return state
+
+    def carried(self) -> dict[str, Floats]:
+        size = self._grid.shape[0]
+        modes = self._modes.swapaxes(1, 2).reshape(len(self._u), size, -1)[..., :size]
+        return {"u": self._u.copy(), "array modes": modes.copy()}
+
+    def resume(self, carried: Mapping[str, Floats]) -> None:
+        boundary, size, u = self._grid.boundary, self._grid.shape[0], carried["u"]
+        self._u[:], self._modes[:] = u, _in_panels(carried["array modes"])
+        ghosts = u[..., [-1, 0]] if boundary.wraps else boundary.mirror * u[..., [0, -1]]
+        self._padded[:, :size, [_MARGIN - 1, _MARGIN + size]] = ghosts
+
+    def advance(
+        self, normals: Floats, first_step: int, shift: tuple[Floats, Floats] | None, history: Floats
+    ) -> None:
+        if len(history):
+            for step in range(len(normals)):
+                own_shift = shift and (shift[0][step : step + 1], shift[1])
+                self.advance(normals[step : step + 1], first_step + step, own_shift, history[:0])
+                history[step] = self.state
+            return
+        sheets = self._kicks.sheets(normals, shift)
+        if failure := self._take_steps(self._spread(sheets), first_step):
+            step, sample = failure
+            u, t = self._u[[sample]], (first_step + step) * self._grid.tau
+            with np.errstate(all="ignore"):
+                kick = self._kicks(u, sheets[step, [sample % sheets.shape[1]]], t)
+            raise Failure(first_step + step, sample, u.ravel(), bool(np.isfinite(kick).all()))
+
+    def _spread(self, sheets: Floats) -> tuple[Floats, Floats]:
+        """What multiplies σ on the first sheet and on the last. Without noise they have no rows."""
+        grid, noise = self._grid, self._problem.noise
+        if self._problem.is_noiseless:
+            return sheets[:, :, 0, :0], sheets[:, :, 0, :0]
+        found = [
+            noise.spread(grid, cells, self._transforms.from_modes)
+            for cells in noise.cells(grid, sheets)
+        ]
+        return found[0], found[-1]
+
+    def _take_steps(self, sheets: tuple[Floats, Floats], first_step: int) -> tuple[int, int] | None:
+        """Return the step and the sample of a failure."""
+        grid, strips, phases = self._grid, len(self._factors), _PHASES * len(sheets[0])
+        threads = threads_for(math.prod(grid.shape))
+        while len(self._work) < threads:
+            work = aligned_zeros(_WORK_ROWS, self._padded.shape[2])
+            self._work.append((work, aligned_zeros((self._spare_row + 1) * LANES)))
+
+        def take(samples: slice, span: tuple[int, int], own: Any, thread: int) -> Any:
+            share = strips * thread // threads, strips * (thread + 1) // threads
+            return self._advance(
+                self._padded[samples],
+                self._modes[samples],
+                self._factors,
+                self._halfway,
+                *self._work[thread],
+                own,
+                self._sites,
+                (self._f.addresses, self._sigma.addresses),
+                (grid.shape[0], first_step, *span, *share, int(grid.boundary.wraps)),
+                self._parameters,
+                self._tables,
+                self._slots,
+            )
+
+        if threads == 1:
+            step, sample = take(slice(None), (0, phases), sheets, 0)
+            return (step, sample) if step >= 0 else None
+        for sample in range(len(self._u)):
+            own = tuple(sheet[:, sample % sheet.shape[1] :] for sheet in sheets)
+            for phase in range(phases):
+                part = partial(take, slice(sample, sample + 1), (phase, phase + 1), own)
+                if max(share_out(part, threads))[0] >= 0:
+                    return phase // _PHASES, sample
+        return None
+
+
+def _in_panels(modes: Floats) -> Floats:
+    """From (…, x, y) to (…, panel, x, lane)."""
+    padded = np.pad(modes, [(0, 0)] * (modes.ndim - 1) + [(0, -modes.shape[-1] % LANES)])
+    return padded.reshape(*modes.shape[:-1], -1, LANES).swapaxes(-3, -2)
+
+
+@lru_cache(maxsize=8)
+def _factors(problem: Problem, grid: Grid) -> tuple[Floats, float]:
+    """The multipliers of the modes, and the scale of B if it is applied as a stencil."""
+    keep, drift, gain = problem.explicit_step(grid)
+    by_stencil = grid.method.is_banded and problem.equation.conserved
+    if stencil := by_stencil * grid.tau * problem.mobility / grid.h**2:
+        used = [keep, gain]
+    else:
+        used = [keep, drift] if problem.is_noiseless else [keep, drift, gain]
+    factors = aligned_zeros(math.ceil(len(keep) / LANES), len(keep), len(used), LANES)
+    for index, multiplier in enumerate(used):
+        factors[:, :, index] = _in_panels(multiplier)
+    return factors, stencil
+
+
+def _sites(problem: Problem, grid: Grid) -> Floats:
+    """(sheet, axis, site), or nothing if σ does not ask where it is."""
+    sheets = len(problem.noise.used(grid)) * bool(problem.sigma.tree.variables & {"x", "y"})
+    sites = np.zeros((sheets, 2, grid.n + LANES))
+    for sheet in range(sheets):
+        for axis, along in enumerate(problem.noise.sites(grid, sheet).values()):
+            sites[sheet, axis, : along.size] = along.ravel()
+    return sites

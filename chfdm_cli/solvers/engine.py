@@ -36,6 +36,10 @@ class Engine(ABC):
     def state(self) -> Floats:
         """(own points…, sample)."""
 
+    def peak(self) -> float:
+        """The largest |u| after the last step."""
+        return float(abs(self.state).max())
+
     @abstractmethod
     def carried(self) -> dict[str, Floats] | None:
         """All that the next step depends on, or None if plain arrays cannot hold it."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from chfdm_cli.arrays import Floats
 from chfdm_cli.errors import RunError, warn
 from chfdm_cli.expressions.analysis import natural_sizes
 from chfdm_cli.problem.cautions import is_unstable
@@ -10,7 +9,7 @@ from chfdm_cli.problem.drift import drift_slope, drift_tree
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.problem.schemes import OwnScheme
-from chfdm_cli.solvers.engine import Failure
+from chfdm_cli.solvers.engine import Engine, Failure
 
 _RUNAWAY, _OWN_RUNAWAY = 30, 1e8  # times any size that the problem itself suggests
 
@@ -19,10 +18,11 @@ class StepError(RunError):
     """A step without a finite result."""
 
 
-def runaway(problem: Problem, grid: Grid, state: Floats, initial_size: float, steps: int) -> None:
+def runaway(problem: Problem, grid: Grid, engine: Engine, initial_size: float, steps: int) -> None:
     """Raise if an explicit scheme is blowing up, although it has not overflowed yet."""
-    peaks = np.abs(state).reshape(-1, state.shape[-1]).max(axis=0)
-    if peaks.max() > _RUNAWAY * _natural_size(problem, initial_size):
+    if engine.peak() > _RUNAWAY * _natural_size(problem, initial_size):
+        state = engine.state
+        peaks = np.abs(state).reshape(-1, state.shape[-1]).max(axis=0)
         u = state[..., (lane := int(peaks.argmax()))].ravel()
         noise = np.abs(problem.sigma(0.0, x=grid.nodes, y=grid.nodes, t=0.0)).max()
         size = max(_natural_size(problem, initial_size), noise * problem.noise.scale(grid))

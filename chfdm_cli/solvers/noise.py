@@ -11,6 +11,7 @@ from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.cancellation import stop_if_cancelled
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
+from chfdm_cli.sharing import share_out, threads_for
 from chfdm_cli.simd.blocks import LANES, aligned_empty, aligned_zeros
 from chfdm_cli.solvers.entry_points import entry_point
 from chfdm_cli.solvers.stepper import Stepper, block_width
@@ -112,7 +113,9 @@ class Sheet:
         plane = self.grid.dimension == 2
         draw = entry_point("draw", LANES if plane else normals.shape[3], plane)
         key = (self.seed & 0xFFFFFFFF, self.seed >> 32)
-        draw(normals, samples.astype(np.uint64), key, stream + self.pilot, first_step)
+        address = samples.astype(np.uint64), key, stream + self.pilot, first_step
+        threads = threads_for(normals.size)
+        share_out(lambda index: draw(normals, *address, (index, threads)), threads)
 
 
 class _Coarsener:

@@ -66,9 +66,16 @@ class Observer:
         if grid.method.spectral:
             gradient = self._total(-grid.eigenvalues * to_modes(grid, u) ** 2)
         else:
-            rises = (grid.boundary.rises(u, axis) for axis in grid.axes)
-            gradient = np.sum([self._total(rise**2) for rise in rises], axis=0) / grid.h**2
+            gradient = np.sum([self._squared_rises(u, axis) for axis in grid.axes], 0) / grid.h**2
         return grid.cell_volume * (self._total(bulk) + problem.kappa / 2 * gradient)
+
+    def _squared_rises(self, u: Floats, axis: int) -> Floats:
+        boundary, first, last = self._grid.boundary, u.take([0], axis), u.take([-1], axis)
+        ends = (
+            (first - last) ** 2 if boundary.wraps else (1 - boundary.mirror) * (first**2 + last**2)
+        )
+        rises = np.diff(u, axis=axis)
+        return self._total(np.square(rises, out=rises)) + self._total(ends)
 
     def _total(self, values: Floats) -> Floats:
         return np.asarray(np.ascontiguousarray(values).sum(axis=self._grid.axes))

@@ -96,7 +96,7 @@ class Stepper:
             self._engine.advance(normals, self.step, shift, history)
             self.step += len(normals)
             if not self.grid.method.scheme.implicit_share:
-                runaway(self.problem, self.grid, self.state, self._initial_size, self.step)
+                runaway(self.problem, self.grid, self._engine, self._initial_size, self.step)
         except Failure as failure:
             grid, step = self.grid, failure.step
             raise StepError(

@@ -9,9 +9,9 @@ import numpy as np
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.expressions.parser import Call, Names, parse_expression
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.problem.modes import to_modes
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.results.findings import Rows, Variable, coordinate
+from chfdm_cli.solvers.modal.transforms import Transforms
 from chfdm_cli.solvers.observables import Observer
 from chfdm_cli.solvers.recorder import Probe
 from chfdm_cli.statistics.moments import slices
@@ -52,6 +52,7 @@ class StructureFactor:
         self._shells = (
             np.rint(np.sqrt(grid.summed(numbers.astype(float) ** 2))).astype(np.intp).ravel()
         )
+        self._transforms = Transforms(grid)
         self._whole = slice(1, numbers.max() + 1)
         self._weights = grid.cell_volume / np.bincount(self._shells)[self._whole]
 
@@ -63,7 +64,7 @@ class StructureFactor:
             # Walls hold u at 0. Without them, a uniform u has only its round-off in the shells.
             if self._grid.boundary.walls or np.ptp(frame) > _ROUND_OFF * abs(frame[0, 0]):
                 with np.errstate(over="ignore", under="ignore"):
-                    power = to_modes(self._grid, np.ascontiguousarray(frame)).ravel() ** 2
+                    power = self._transforms.to_modes(frame).ravel() ** 2
                 found[index] = self._weights * np.bincount(self._shells, power)[self._whole]
         return found
 

@@ -30,6 +30,7 @@ _WORD = 0xFFFFFFFF
 _MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
 _KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
 _RADIUS_BITS, _ANGLE_BITS = 40, 24
+_PIECE = 64  # rows, which stay in the first-level cache
 _LANE_NUMBERS = np.arange(LANES, dtype=np.uint64)
 # cos(πt) and sin(πt)/t, as polynomials in t², for |t| ≤ 1/2.
 _SERIES = [(-1) ** (k // 2) * Fraction(math.pi) ** k / math.factorial(k) for k in range(24)]
@@ -106,17 +107,22 @@ def draw(across_cells: bool) -> Any:
         key: tuple[int, int],
         stream: int,
         first_step: int,
+        share: tuple[int, int],
     ) -> None:
-        """The cell count of `normals` must fill four vectors, or a multiple of that."""
+        """The cells of `normals` fill a multiple of four vectors. `share` is (index, count)."""
         steps, blocks, cells, _ = normals.shape
         stride, first = (
             (LANES, rows(_LANE_NUMBERS, zero)[0]) if across_cells else (1, to_bits(zero))
         )
-        for slab in range(steps * blocks):
-            block, count = slab % blocks, cells // stride
+        count = cells // stride
+        pieces = (count + _PIECE - 1) // _PIECE
+        total = steps * blocks * pieces
+        for piece in range(total * share[0] // share[1], total * (share[0] + 1) // share[1]):
+            slab, start = piece // pieces, piece % pieces * _PIECE
+            block, step = slab % blocks, filled(first, first_step + slab // blocks)
             sample = filled(first, samples[block]) if across_cells else rows(samples, zero)[block]
-            step = filled(first, first_step + slab // blocks)
-            counter = first, step, sample, filled(first, stream)
-            _fill(rows(normals, zero) + slab * count, count, counter, stride, key)
+            counter = first + start // 4 * stride, step, sample, filled(first, stream)
+            row = rows(normals, zero) + (slab * count + start)
+            _fill(row, min(_PIECE, count - start), counter, stride, key)
 
     return fill_all

@@ -23,7 +23,6 @@ class Transforms:
 
     def __init__(self, grid: Grid) -> None:
         self._grid, self._tables = grid, fourier_tables(grid.boundary, grid.n)
-        self._kernel = entry_point("transform", LANES)
         self._work: list[Floats] = []
         self._axes = grid.axes
 
@@ -43,6 +42,7 @@ class Transforms:
             for axis in axes:
                 values = (boundary.to_modes if forward else boundary.from_modes)(values, axis)
             return np.ascontiguousarray(values)
+        kernel = entry_point("transform", LANES)
         source = np.require(values, requirements=["C", "W"]).ravel()
         target = aligned_empty(len(source)) if len(source) > _SMALL else np.empty_like(source)
         threads = threads_for(len(source))
@@ -62,7 +62,7 @@ class Transforms:
                 index: int, source: Floats = source, layout: Any = layout, groups: int = groups
             ) -> None:
                 span = groups * index // threads, groups * (index + 1) // threads
-                self._kernel(source, target, self._work[index], *tables, layout + span, forward)
+                kernel(source, target, self._work[index], *tables, layout + span, forward)
 
             share_out(share, threads)
             source = target

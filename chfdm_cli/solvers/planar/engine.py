@@ -45,10 +45,11 @@ class Planar(Engine):
         self._halfway = aligned_zeros(terms, strips, strips * LANES, LANES)
         self._sites, self._work = _sites(problem, grid), list[tuple[Floats, Floats]]()
         assert self._tables is not None
-        # The padding goes to a spare row, and comes from it.
-        self._spare_row = 4 * len(self._tables[0][3])
-        self._slots = np.full((2, strips * LANES), self._spare_row)
+        # Past the transform's scratch space, the padding comes from one row and goes to another.
+        self._zero_row = 4 * len(self._tables[0][3])
+        self._slots = self._zero_row + np.indices((2, strips * LANES))[0]
         self._slots[:, :size] = [tables[0] for tables in self._tables]
+        self._peak = 0.0
         self.resume({"u": initial, "array modes": self._transforms.to_modes(initial)})
 
     @classmethod
@@ -60,6 +61,9 @@ class Planar(Engine):
         state = np.zeros((*self._grid.own_shape, len(self._u)))
         self._grid.unknowns(np.moveaxis(state, -1, 0))[:] = self._u
         return state
+
+    def peak(self) -> float:
+        return self._peak
 
     def carried(self) -> dict[str, Floats]:
         size = self._grid.shape[0]
@@ -106,11 +110,11 @@ class Planar(Engine):
         threads = threads_for(math.prod(grid.shape))
         while len(self._work) < threads:
             work = aligned_zeros(_WORK_ROWS, self._padded.shape[2])
-            self._work.append((work, aligned_zeros((self._spare_row + 1) * LANES)))
+            self._work.append((work, aligned_zeros((self._zero_row + 2) * LANES)))
 
         def take(samples: slice, span: tuple[int, int], own: Any, thread: int) -> Any:
             share = strips * thread // threads, strips * (thread + 1) // threads
-            return self._advance(
+            step, sample = self._advance(
                 self._padded[samples],
                 self._modes[samples],
                 self._factors,
@@ -124,16 +128,20 @@ class Planar(Engine):
                 self._tables,
                 self._slots,
             )
+            return step, sample, self._work[thread][1][:LANES].max()
 
         if threads == 1:
-            step, sample = take(slice(None), (0, phases), sheets, 0)
+            step, sample, self._peak = take(slice(None), (0, phases), sheets, 0)
             return (step, sample) if step >= 0 else None
+        self._peak = 0.0
         for sample in range(len(self._u)):
             own = tuple(sheet[:, sample % sheet.shape[1] :] for sheet in sheets)
             for phase in range(phases):
                 part = partial(take, slice(sample, sample + 1), (phase, phase + 1), own)
-                if max(share_out(part, threads))[0] >= 0:
+                failed, _, peaks = zip(*share_out(part, threads), strict=True)
+                if max(failed) >= 0:
                     return phase // _PHASES, sample
+            self._peak = max(self._peak, *peaks)
         return None
 
 

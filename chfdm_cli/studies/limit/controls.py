@@ -4,16 +4,16 @@ They are Z's early and late parts, their products, and the martingale Σ Gᵢ·k
 term that limits a multiplicative noise's strong order to a half.
 """
 
-import math
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.simd.blocks import aligned_zeros
-from chfdm_cli.simd.coefficients import coefficient
 from chfdm_cli.solvers.entry_points import entry_point
+from chfdm_cli.solvers.modal.kicks import Kicks
+from chfdm_cli.solvers.modal.transforms import Transforms
 from chfdm_cli.solvers.stepper import Stepper
 
 _PARTS = 3
@@ -43,6 +43,7 @@ class Controls:
 
     def __init__(self, stepper: Stepper, direction: Direction) -> None:
         self._stepper, self._direction, self._step = stepper, direction, 0
+        self._kicks = Kicks(stepper.problem, stepper.grid, Transforms(stepper.grid))
         lanes = stepper.state.shape[-1]
         self._totals = [aligned_zeros(lanes) for _ in range(_PARTS)]
         self._martingale = np.zeros(lanes)
@@ -67,19 +68,13 @@ class Controls:
         return np.column_stack([martingale, parts[:, 1:], products])
 
     def _add_kicks(self, normals: Floats, responses: Floats) -> None:
-        stepper, grid, problem = self._stepper, self._stepper.grid, self._stepper.problem
-        shape, sites = problem.noise.sheet_shape(grid), problem.noise.sites(grid, 0)
-
-        def sigma(t: float, u: Floats, sheet: int) -> Floats:
-            return coefficient(problem.sigma.tree)(u, t, **sites)
-
+        stepper, grid = self._stepper, self._stepper.grid
         states = [stepper.state.copy(), *stepper.trace(normals)]
         for index, (state, slab, response) in enumerate(
             zip(states, normals, responses, strict=False)
         ):
             if response.any():
                 u = np.ascontiguousarray(grid.unknowns(np.moveaxis(state, -1, 0)))
-                cells = slab[:, : math.prod(shape)].swapaxes(1, 2).reshape(-1, *shape)
-                now = partial(sigma, (self._step + index) * grid.tau)
-                kick = problem.noise.kick(grid, u, cells, now).reshape(len(u), -1)
+                t = (self._step + index) * grid.tau
+                kick = self._kicks(u, self._kicks.sheets(slab), t).reshape(len(u), -1)
                 self._martingale += np.einsum("lc,c->l", kick, response.ravel())

@@ -16,7 +16,7 @@ import numpy as np
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.lanes import Lanes, Rows, inlined, kernel
-from chfdm_cli.simd.primitives import absolute, lane_bits, muladd, rows, transpose, zeros
+from chfdm_cli.simd.primitives import absolute, lane_bits, larger, muladd, rows, transpose, zeros
 from chfdm_cli.solvers.modal.kernels.fourier import Tables, butterflies, clear, mix, mixed
 from chfdm_cli.solvers.planar.kernels.rows import (
     Noise,
@@ -116,13 +116,16 @@ def advance_planes(on_faces: bool) -> Any:
         `u` is (sample, x, y), with half a vector before each row. `modes` is (sample, panel, mode
         in x, lane), and `factors` is (panel, mode in x, keep then each term's, lane). `halfway` is
         (term, strip, mode in y, lane). `sheets` are (step, sample, x, y), and serve the samples in
-        rotation. `slots` are the tables' own, padded. Return the step and the sample of a failure.
+        rotation. `slots` are the tables' own, padded so that u's padding stays zero.
+
+        Return the step and the sample of a failure. Or leave in `scratch` the largest |u|.
         """
         size, first_step, first_phase, last_phase, first_strip, last_strip, wraps = places
         mirror, tau, noise_scale, stencil = parameters
         pitch, strips, count = u.shape[2] // LANES, halfway.shape[1], len(halfway)
         terms, entries = rows(work[0, LANES // 2 :], zero), rows(scratch, zero)
         by_rows, by_squares = (np.int64(1), pitch * LANES), (strips * LANES, np.int64(LANES))
+        peak = zero
         for sample in range(len(u)):
             start = rows(u[sample, 0, LANES // 2 :], zero)
             plane = Plane(start, size, strips, pitch, wraps > 0, mirror)
@@ -168,6 +171,9 @@ def advance_planes(on_faces: bool) -> Any:
                         )
                         for index in range(LANES if on_faces else 0):
                             fill_ghosts(plane, target + index * pitch)
+                        for k in range(LANES * pitch if phase == last_phase - 1 else 0):
+                            peak = larger(absolute(target[k]), peak)
+        entries[0] = peak
         return -1, -1
 
     return take_steps

@@ -7,17 +7,19 @@ from typing import Any
 from chfdm_cli.simd.compile_cache import compiled
 
 _1D, _2D, _3D, _4D = (f"float64[{':, ' * outer}::1]" for outer in range(4))
-_PAIR = "UniTuple(int64, 2)"
 _TABLES = f"Tuple((int64[::1], int64[:, ::1], {_2D}, {_2D}, int64[:, ::1]))"
 _KERNELS = {
-    "draw": ("kernels.philox", [_4D, "uint64[::1]", _PAIR, "int64", "int64", _PAIR]),
+    "draw": (
+        "kernels.philox",
+        [_4D, "uint64[::1]", "UniTuple(int64, 2)", "int64", "int64", "int64[::1]"],
+    ),
     "coarsen": ("kernels.sheet", [_4D, _4D, _3D, "int64", "int64", "int64"]),
     "project": ("kernels.sheet", [_4D, _2D, _1D]),
     "advance_planes": (
         "planar.kernels.step",
         [_3D, _4D, _4D, _4D, _2D, _1D, "UniTuple(float64[:, :, :, :], 2)", _3D]
-        + ["UniTuple(UniTuple(intp, 2), 2)", "UniTuple(int64, 7)", "UniTuple(float64, 4)"]
-        + [f"UniTuple({_TABLES}, 2)", "int64[:, ::1]"],
+        + ["UniTuple(UniTuple(intp, 2), 2)", "UniTuple(int64, 3)", "UniTuple(float64, 4)"]
+        + [f"UniTuple({_TABLES}, 2)", "int64[:, ::1]", "int64[::1]"],
     ),
     "transform": (
         "modal.kernels.fourier",

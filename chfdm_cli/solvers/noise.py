@@ -114,8 +114,8 @@ class Sheet:
         draw = entry_point("draw", LANES if plane else normals.shape[3], plane)
         key = (self.seed & 0xFFFFFFFF, self.seed >> 32)
         address = samples.astype(np.uint64), key, stream + self.pilot, first_step
-        threads = threads_for(normals.size)
-        share_out(lambda index: draw(normals, *address, (index, threads)), threads)
+        taken = np.zeros(1, np.int64)
+        share_out(lambda _: draw(normals, *address, taken), threads_for(normals.size))
 
 
 class _Coarsener:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from chfdm_cli.arrays import Floats
+from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.simd.blocks import LANES
+from chfdm_cli.simd.counters import count_up
 from chfdm_cli.simd.economy import economised
 from chfdm_cli.simd.elementary import scaled_log
 from chfdm_cli.simd.lanes import Lanes, Rows, inlined, kernel
@@ -107,17 +108,19 @@ def draw(across_cells: bool) -> Any:
         key: tuple[int, int],
         stream: int,
         first_step: int,
-        share: tuple[int, int],
+        taken: Integers,
     ) -> None:
-        """The cells of `normals` fill a multiple of four vectors. `share` is (index, count)."""
+        """The cells of `normals` fill a multiple of four vectors. Threads share `taken`."""
         steps, blocks, cells, _ = normals.shape
         stride, first = (
             (LANES, rows(_LANE_NUMBERS, zero)[0]) if across_cells else (1, to_bits(zero))
         )
         count = cells // stride
         pieces = (count + _PIECE - 1) // _PIECE
-        total = steps * blocks * pieces
-        for piece in range(total * share[0] // share[1], total * (share[0] + 1) // share[1]):
+        while True:
+            piece = count_up(taken, 0)
+            if piece >= steps * blocks * pieces:
+                break
             slab, start = piece // pieces, piece % pieces * _PIECE
             block, step = slab % blocks, filled(first, first_step + slab // blocks)
             sample = filled(first, samples[block]) if across_cells else rows(samples, zero)[block]

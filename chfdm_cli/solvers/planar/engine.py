@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache, partial
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from chfdm_cli.solvers.entry_points import entry_point
 from chfdm_cli.solvers.modal.kicks import Kicks
 from chfdm_cli.solvers.modal.transforms import Transforms, fourier_tables
 
-_MARGIN, _WORK_ROWS, _PHASES = LANES // 2, 41, 3  # as kernels/step.py uses them
+_MARGIN, _WORK_ROWS = LANES // 2, 41  # as kernels/step.py uses them
 _ARRAYS, _SHARED_ARRAYS = 6, 8  # of a state's size: for each sample, and for a group
 
 
@@ -86,8 +85,8 @@ class Planar(Engine):
                 history[step] = self.state
             return
         sheets = self._kicks.sheets(normals, shift)
-        if failure := self._take_steps(self._spread(sheets), first_step):
-            step, sample = failure
+        if failures := self._take_steps(self._spread(sheets), first_step):
+            sample, step = divmod(failures[0], len(sheets))
             u, t = self._u[[sample]], (first_step + step) * self._grid.tau
             with np.errstate(all="ignore"):
                 kick = self._kicks(u, sheets[step, [sample % sheets.shape[1]]], t)
@@ -104,45 +103,26 @@ class Planar(Engine):
         ]
         return found[0], found[-1]
 
-    def _take_steps(self, sheets: tuple[Floats, Floats], first_step: int) -> tuple[int, int] | None:
-        """Return the step and the sample of a failure."""
-        grid, strips, phases = self._grid, len(self._factors), _PHASES * len(sheets[0])
+    def _take_steps(self, sheets: tuple[Floats, Floats], first_step: int) -> list[int]:
+        grid, counters = self._grid, np.zeros(3, np.int64)
         threads = threads_for(math.prod(grid.shape))
         while len(self._work) < threads:
             work = aligned_zeros(_WORK_ROWS, self._padded.shape[2])
             self._work.append((work, aligned_zeros((self._zero_row + 2) * LANES)))
 
-        def take(samples: slice, span: tuple[int, int], own: Any, thread: int) -> Any:
-            share = strips * thread // threads, strips * (thread + 1) // threads
-            step, sample = self._advance(
-                self._padded[samples],
-                self._modes[samples],
-                self._factors,
-                self._halfway,
-                *self._work[thread],
-                own,
-                self._sites,
-                (self._f.addresses, self._sigma.addresses),
-                (grid.shape[0], first_step, *span, *share, int(grid.boundary.wraps)),
-                self._parameters,
-                self._tables,
-                self._slots,
+        def take(thread: int) -> int:
+            return int(
+                self._advance(
+                    *(self._padded, self._modes, self._factors, self._halfway, *self._work[thread]),
+                    *(sheets, self._sites, (self._f.addresses, self._sigma.addresses)),
+                    (grid.shape[0], first_step, int(grid.boundary.wraps)),
+                    *(self._parameters, self._tables, self._slots, counters),
+                )
             )
-            return step, sample, self._work[thread][1][:LANES].max()
 
-        if threads == 1:
-            step, sample, self._peak = take(slice(None), (0, phases), sheets, 0)
-            return (step, sample) if step >= 0 else None
-        self._peak = 0.0
-        for sample in range(len(self._u)):
-            own = tuple(sheet[:, sample % sheet.shape[1] :] for sheet in sheets)
-            for phase in range(phases):
-                part = partial(take, slice(sample, sample + 1), (phase, phase + 1), own)
-                failed, _, peaks = zip(*share_out(part, threads), strict=True)
-                if max(failed) >= 0:
-                    return phase // _PHASES, sample
-            self._peak = max(self._peak, *peaks)
-        return None
+        failures = [outcome for outcome in share_out(take, threads) if outcome >= 0]
+        self._peak = max(scratch[:LANES].max() for _, scratch in self._work[:threads])
+        return failures
 
 
 def _in_panels(modes: Floats) -> Floats:

@@ -15,6 +15,7 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.simd.blocks import LANES
+from chfdm_cli.simd.counters import count_of, count_up
 from chfdm_cli.simd.lanes import Lanes, Rows, inlined, kernel
 from chfdm_cli.simd.primitives import absolute, lane_bits, larger, muladd, rows, transpose, zeros
 from chfdm_cli.solvers.modal.kernels.fourier import Tables, butterflies, clear, mix, mixed
@@ -26,6 +27,9 @@ from chfdm_cli.solvers.planar.kernels.rows import (
     fill_ghosts,
     kick,
 )
+
+_PHASES = 3
+_TAKEN, _DONE, _FAILED = range(3)  # the counters of tasks. A task is one strip or panel.
 
 
 @kernel
@@ -60,6 +64,29 @@ def _back(
     for square in range(len(slots) // LANES):
         places = rows(slots, zeros(1)) + square * LANES
         transpose(entries, places, target + square * spacing[0], spacing[1])
+
+
+@inlined
+def _multiply(
+    zero: Lanes,
+    halfway: Floats,
+    index: int,
+    modes: Rows,
+    factors: Rows,
+    entries: Rows,
+    tables: tuple[Tables, Tables],
+    slots: Integers,
+) -> None:
+    """Phase 1, for one panel. The result replaces the first term."""
+    count, by_squares = len(halfway), (halfway.shape[2], np.int64(LANES))
+    for term in range(count - 1, -1, -1):
+        squares = rows(halfway[term], zero) + index * LANES
+        _forward(zero, squares, by_squares, entries, tables[1], slots[1])
+        for k in range(len(tables[1][0])):
+            own = factors + k * (count + 1)
+            kept = modes[k] * own[0] if term == count - 1 else modes[k]
+            modes[k] = muladd(mixed(entries, tables[1], k), own[1 + term], kept)
+    _back(zero, modes, squares, by_squares, entries, tables[0], slots[0])
 
 
 def advance_planes(on_faces: bool) -> Any:
@@ -106,74 +133,62 @@ def advance_planes(on_faces: bool) -> Any:
         sheets: tuple[Floats, Floats],
         sites: Floats,
         addresses: tuple[tuple[int, int], tuple[int, int]],
-        places: tuple[int, ...],
-        parameters: tuple[float, ...],
+        places: tuple[int, int, int],
+        parameters: tuple[float, float, float, float],
         tables: tuple[Tables, Tables],
         slots: Integers,
-    ) -> tuple[int, int]:
-        """Take a range of phases, and a range of the strips or panels in each.
+        counters: Integers,
+    ) -> int:
+        """Advance each sample by each step of `sheets` (step, sample, x, y), used in rotation.
 
         `u` is (sample, x, y), with half a vector before each row. `modes` is (sample, panel, mode
         in x, lane), and `factors` is (panel, mode in x, keep then each term's, lane). `halfway` is
-        (term, strip, mode in y, lane). `sheets` are (step, sample, x, y), and serve the samples in
-        rotation. `slots` are the tables' own, padded so that u's padding stays zero.
+        (term, strip, mode in y, lane). `slots` are the tables' own, padded so that u's padding
+        stays zero. Any number of threads may share a call, each with its own `work` and `scratch`.
 
-        Return the step and the sample of a failure. Or leave in `scratch` the largest |u|.
+        Return sample·steps + step for a failure. Otherwise `scratch` starts with the largest |u|.
         """
-        size, first_step, first_phase, last_phase, first_strip, last_strip, wraps = places
-        mirror, tau, noise_scale, stencil = parameters
-        pitch, strips, count = u.shape[2] // LANES, halfway.shape[1], len(halfway)
+        (size, first_step, wraps), (mirror, tau, noise_scale, stencil) = places, parameters
+        pitch, strips, steps = u.shape[2] // LANES, halfway.shape[1], len(sheets[0])
         terms, entries = rows(work[0, LANES // 2 :], zero), rows(scratch, zero)
-        by_rows, by_squares = (np.int64(1), pitch * LANES), (strips * LANES, np.int64(LANES))
-        peak = zero
-        for sample in range(len(u)):
+        by_rows, peak = (np.int64(1), pitch * LANES), zero
+        while True:
+            task = count_up(counters, _TAKEN)
+            if task >= len(u) * steps * _PHASES * strips:
+                break
+            phase, strip = task // strips, task % strips
+            while count_of(counters, _DONE) < phase * strips and not count_of(counters, _FAILED):
+                pass  # for less than one task's time
+            if count_of(counters, _FAILED):
+                break
+            sample, step = phase // _PHASES // steps, phase // _PHASES % steps
             start = rows(u[sample, 0, LANES // 2 :], zero)
             plane = Plane(start, size, strips, pitch, wraps > 0, mirror)
-            for phase in range(first_phase, last_phase):
-                step, source = phase // 3, sample % sheets[0].shape[1]
-                t = (first_step + step) * tau
+            if phase % _PHASES == 0:
+                t, source = (first_step + step) * tau, sample % sheets[0].shape[1]
                 noise = Noise(addresses[1], t, noise_scale, sites, terms + 35 * pitch)
                 own = sheets[0][step, source], sheets[1][step, source]
-                for strip in range(first_strip, last_strip):
-                    if phase % 3 == 0:
-                        form_terms(
-                            zero, plane, addresses[0], stencil, noise, own, strip * LANES, terms
-                        )
-                        for term in range(count):
-                            values = terms + term * LANES * pitch
-                            _forward(zero, values, by_rows, entries, tables[1], slots[1])
-                            mix(entries, rows(halfway[term, strip], zero), tables[1])
-                    elif phase % 3 == 1:
-                        panel, factor = rows(modes[sample, strip], zero), rows(factors[strip], zero)
-                        for term in range(count - 1, -1, -1):
-                            squares = rows(halfway[term], zero) + strip * LANES
-                            _forward(zero, squares, by_squares, entries, tables[1], slots[1])
-                            for k in range(size):
-                                at = k * (count + 1)
-                                kept = panel[k] * factor[at] if term == count - 1 else panel[k]
-                                panel[k] = muladd(
-                                    mixed(entries, tables[1], k), factor[at + 1 + term], kept
-                                )
-                        _back(zero, panel, squares, by_squares, entries, tables[0], slots[0])
-                        # Anything that is not finite has spread to every entry.
-                        if lane_bits(~(absolute(entries[0]) < math.inf)):
-                            return step, sample
-                    else:
-                        target = start + strip * LANES * pitch
-                        _back(
-                            zero,
-                            rows(halfway[0, strip], zero),
-                            target,
-                            by_rows,
-                            entries,
-                            tables[0],
-                            slots[0],
-                        )
-                        for index in range(LANES if on_faces else 0):
-                            fill_ghosts(plane, target + index * pitch)
-                        for k in range(LANES * pitch if phase == last_phase - 1 else 0):
-                            peak = larger(absolute(target[k]), peak)
+                form_terms(zero, plane, addresses[0], stencil, noise, own, strip * LANES, terms)
+                for term in range(len(halfway)):
+                    values = terms + term * LANES * pitch
+                    _forward(zero, values, by_rows, entries, tables[1], slots[1])
+                    mix(entries, rows(halfway[term, strip], zero), tables[1])
+            elif phase % _PHASES == 1:
+                panel, factor = rows(modes[sample, strip], zero), rows(factors[strip], zero)
+                _multiply(zero, halfway, strip, panel, factor, entries, tables, slots)
+                # Anything that is not finite has spread to every entry.
+                if lane_bits(~(absolute(entries[0]) < math.inf)):
+                    count_up(counters, _FAILED)
+                    return int(phase // _PHASES)
+            else:
+                target, own_modes = start + strip * LANES * pitch, rows(halfway[0, strip], zero)
+                _back(zero, own_modes, target, by_rows, entries, tables[0], slots[0])
+                for index in range(LANES if on_faces else 0):
+                    fill_ghosts(plane, target + index * pitch)
+                for k in range(LANES * pitch - 1 if step == steps - 1 else 0):
+                    peak = larger(absolute(target[k]), peak)
+            count_up(counters, _DONE)
         entries[0] = peak
-        return -1, -1
+        return -1
 
     return take_steps

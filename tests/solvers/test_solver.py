@@ -9,6 +9,11 @@ from tests.support import example, small
 EQUATIONS = {
     "example": ({}, cubic, wavy),
     "linear": ({"f": "-u", "sigma": "1"}, np.negative, np.ones_like),
+    "lopsided": (
+        {"f": "2*(u - 0.3)*(u + 1)*u + 0.5"},
+        lambda u: 2 * (u - 0.3) * (u + 1) * u + 0.5,
+        wavy,
+    ),
     "lipschitz": (
         {"f": "2*u - 3*tanh(u)", "sigma": "cos(u)"},
         lambda u: 2 * u - 3 * np.tanh(u),
@@ -57,7 +62,16 @@ def test_fine_grids_keep_their_accuracy(n, T):
     np.testing.assert_allclose(chfdm.solve(config, increments)[0], expected, rtol=0, atol=1e-10)
 
 
-@pytest.mark.parametrize("name", ["example", "kinked", "localised"])
+@pytest.mark.parametrize("equation", ["cahn-hilliard", "allen-cahn"])
+def test_a_linear_step_on_a_fine_grid_is_not_left_with_its_round_off(equation):
+    config = small(n=65536, m=1, T=0.5, f="-u", sigma=0, equation=equation)
+    eigenvalue = (2 * 65536 / np.pi * np.sin(np.pi / 2 / 65536)) ** 2
+    pull = 0.5 * eigenvalue ** (equation == "cahn-hilliard")
+    expected = np.sin(config.grid.nodes) / (1 + pull * (eigenvalue - 1))
+    assert np.abs(chfdm.solve(config, noise(config, 1))[0, -1] - expected).max() < 2e-11
+
+
+@pytest.mark.parametrize("name", ["example", "lopsided", "kinked", "localised"])
 @pytest.mark.parametrize("m", [8, 64, 512])
 def test_every_single_step_is_within_its_tolerance(name, m):
     settings, f, sigma = EQUATIONS[name]
@@ -103,10 +117,13 @@ def test_steps_with_several_solutions_still_find_one():
     assert np.abs(left - right).max() < 200 * 1e-10
 
 
-def test_a_samples_bits_depend_on_neither_its_neighbours_nor_the_width():
-    config = example(m=32)
+@pytest.mark.parametrize(
+    "settings", [{"m": 32}, {"m": 32, "cutoff": 5}, {"scheme": "crank-nicolson"}]
+)
+def test_a_samples_bits_depend_on_neither_its_neighbours_nor_the_width(settings):
+    config = example(**settings)
     increments = noise(config, 21)
-    increments[::3] *= 300  # these need the damped iteration
+    increments[::3] *= 300  # these need more than the shortcut for a cubic
     together = chfdm.solve(config, increments)
     assert np.array_equal(chfdm.solve(config, increments[::-1])[::-1], together)
     for sample in (0, 1, 20):

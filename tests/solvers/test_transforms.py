@@ -38,10 +38,12 @@ def two_step(u, kick, step):
     return (u + last) / 2 + kick / step.memory["count"]
 
 
-@pytest.mark.parametrize("dimension", [1, 2])
+@pytest.mark.parametrize(
+    "settings", [{}, {"dimension": 2}, {"dimension": 2, "n": 20, "noise": "conservative"}], ids=str
+)
 @pytest.mark.parametrize("scheme", [*SCHEMES, two_step])
-def test_a_stepper_resumes_to_the_same_bits(scheme, dimension):
-    config = chfdm.simulate(member(dimension=dimension), scheme=scheme, samples=3).config
+def test_a_stepper_resumes_to_the_same_bits(scheme, settings):
+    config = chfdm.simulate(member(**settings), scheme=scheme, samples=3).config
     sheet, lanes = Sheet(config.problem, 0, config.grid), np.arange(16)
     whole, first, second = (sheet.stepper(lanes) for _ in range(3))
     whole.advance(next(sheet.chunks(lanes)))

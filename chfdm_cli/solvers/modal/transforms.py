@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from chfdm_cli.arrays import Floats, Integers
+from chfdm_cli.arrays import Floats
 from chfdm_cli.problem.boundaries.boundary import Boundary
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.sharing import share_out, threads_for
@@ -14,7 +14,6 @@ from chfdm_cli.simd.blocks import LANES, aligned_empty, aligned_zeros
 from chfdm_cli.solvers.entry_points import entry_point
 
 _LARGEST_RADIX = 61  # the cost grows with it, and SciPy's does not
-_CACHED = 64  # complex entries of sixteen lines that a first-level cache holds with ease
 _SMALL = 2**13  # aligning fewer values than this costs more than it saves
 
 
@@ -85,7 +84,8 @@ def fourier_tables(boundary: Boundary, n: int) -> tuple[tuple[Any, ...], tuple[A
     if max(radices := _radices(size), default=1) > _LARGEST_RADIX:
         return None
     turns = np.exp(-2j * np.pi * np.arange(size) / size).view(np.float64).reshape(size, 2)
-    order, passes = _reversed_digits(radices), _passes(radices, size)
+    passes = np.stack([radices, np.cumprod([1, *radices])[:-1]], axis=1).astype(np.int64)
+    order = np.arange(size).reshape(radices).T.ravel()  # digit-reversed
     rows = np.stack([2 * order, 2 * order + 1], axis=1).ravel()  # which row each one starts with
     # The transpose of a Fourier transform is the same one with real and imaginary parts swapped.
     back_picks, back_weights = _transposed(picks ^ 1, weights, 2 * size)
@@ -101,20 +101,6 @@ def _radices(size: int) -> list[int]:
             found.append(radix)
             size //= radix
     return found + [size] * (size > 1)
-
-
-def _reversed_digits(radices: list[int]) -> Integers:
-    return np.arange(math.prod(radices)).reshape(radices).T.ravel()
-
-
-def _passes(radices: list[int], size: int) -> Integers:
-    """(radix, length done, start, stop). The early ones go piece by piece, within the cache."""
-    stages = [(radix, math.prod(radices[:k])) for k, radix in enumerate(radices)]
-    early = [(radix, done) for radix, done in stages if radix % 2 == 0 and radix * done <= _CACHED]
-    piece = math.prod(radix for radix, _ in early)
-    found = [(*stage, start, start + piece) for start in range(0, size, piece) for stage in early]
-    found += [(*stage, 0, size) for stage in stages[len(early) :]]
-    return np.array(found, dtype=np.int64).reshape(-1, 4)
 
 
 def _transposed(picks: Any, weights: Floats, count: int) -> tuple[Any, Floats]:

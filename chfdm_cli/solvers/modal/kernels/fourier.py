@@ -22,19 +22,19 @@ def _turned(entry: Rows, apart: int, cosine: float, sine: float) -> tuple[Lanes,
 
 
 @kernel
-def _fours(zero: Lanes, entries: Rows, turns: Floats, done: int, start: int, stop: int) -> None:
+def _fours(zero: Lanes, entries: Rows, turns: Floats, done: int) -> None:
     """A register's worth of lanes at a time, or their eight values would not fit."""
     narrow = narrowed(zero)
     parts, span = width_of(zero) // width_of(narrow), len(turns) // (4 * done)
-    gap, count = 2 * done * parts, (stop - start) // (4 * done)
+    gap = 2 * done * parts
     for j in range(done):
         turn = np.uint64(j * span)  # unsigned, so that no index is checked for a sign
         cos_b, sin_b = turns[turn, 0], turns[turn, 1]
         cos_c, sin_c = turns[turn + turn, 0], turns[turn + turn, 1]
         cos_d, sin_d = turns[turn + turn + turn, 0], turns[turn + turn + turn, 1]
-        for group in range(count):
+        for group in range(span):
             for part in range(parts):
-                at = rows(entries + 2 * (start + j), narrow) + (4 * gap * group + part)
+                at = rows(entries + 2 * j, narrow) + (4 * gap * group + part)
                 a, ai = at[0], at[parts]
                 b, bi = _turned(at + gap, parts, cos_b, sin_b)
                 c, ci = _turned(at + 2 * gap, parts, cos_c, sin_c)
@@ -78,11 +78,10 @@ def butterflies(zero: Lanes, entries: Rows, spare: Rows, tables: Tables) -> None
     turns, passes = tables[3], tables[4]
     for index in range(len(passes)):
         radix, done = passes[index, 0], passes[index, 1]  # `done` is the length reached so far
-        start, stop = passes[index, 2], passes[index, 3]
         if radix == 4:
-            _fours(zero, entries, turns, done, start, stop)
+            _fours(zero, entries, turns, done)
         elif radix == 2:  # only ever the first
-            for at in range(2 * start, 2 * stop, 4):
+            for at in range(0, 2 * len(turns), 4):
                 for row in range(at, at + 2):
                     a, b = entries[row], entries[row + 2]
                     entries[row], entries[row + 2] = a + b, a - b

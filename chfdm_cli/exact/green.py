@@ -8,6 +8,7 @@ Each function returns ∫∫|gap|² dy ds for G, and ∫∫|gap| dy ds for its L
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.fft import dst
@@ -23,16 +24,22 @@ def space_errors(grid: Grid, x: float) -> tuple[float, float]:
     """Between the equation and its discretisation in space."""
     times, weights = _graded_rule(grid.T)
     split = math.ceil(_FINE_CELLS / grid.n)
-    modes = np.arange(1.0, split * grid.n + 1)
-    exact = _decay(times, modes**4) * np.sin(modes * x) / math.pi
     discrete = _decay(times, grid.eigenvalues**2)
     gaps = [
-        # The transform of type 3 sums the series at the middles of the fine cells.
-        dst(exact * exact_factor, type=3)
-        - np.repeat(_on_cells(grid, x, discrete * factor), split, axis=1)
-        for exact_factor, factor in ((1, 1), (-(modes**2), grid.eigenvalues))
+        exact - np.repeat(_on_cells(grid, x, discrete * factor), split, axis=1)
+        for exact, factor in zip(
+            _exact(grid.T, split * grid.n, x), (1, grid.eigenvalues), strict=True
+        )
     ]
     return _integrals(weights, *gaps)
+
+
+@lru_cache(maxsize=1)
+def _exact(T: float, cells: int, x: float) -> tuple[Floats, Floats]:
+    """G and its Laplacian. The transform of type 3 sums their series at the cells' middles."""
+    modes = np.arange(1.0, cells + 1)
+    amplitudes = _decay(_graded_rule(T)[0], modes**4) * np.sin(modes * x) / math.pi
+    return dst(amplitudes, type=3), dst(amplitudes * -(modes**2), type=3)
 
 
 def time_errors(grid: Grid, x: float) -> tuple[float, float]:

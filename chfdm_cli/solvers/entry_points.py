@@ -26,6 +26,7 @@ _KERNELS = {
         [_1D, _1D, _2D, "int64[::1]", "int64[:, ::1]", _2D, _2D, "int64[:, ::1]"]
         + ["UniTuple(int64, 6)", "int64"],
     ),
+    "respond": ("banded.kernels.transposed", [_3D, _3D, _3D, _2D, _2D, "float64", "float64"]),
     "advance": (
         "banded.kernels.step",
         [_2D, _2D, _3D, _2D, _4D, _2D, _1D, _3D]

@@ -16,7 +16,7 @@ from chfdm_cli.problem.problem import Problem
 
 # How many predictions pay, up to each gain·ℓ, where f′ ≥ −ℓ. Longer steps get two.
 _PREDICTIONS = {0.018: 1}
-_CUBIC_PREDICTIONS = {0.002: 1, 0.013: 2, 0.035: 3, 0.05: 4}
+_CUBIC_PREDICTIONS = {0.002: 1, 0.013: 2, 0.035: 3, 0.07: 4}
 _LONGEST_SHORTCUT = 0.6  # in gain·ℓ. The Jacobian can be singular at 2, or at 1 for Allen–Cahn.
 
 

@@ -5,16 +5,20 @@ least noise: the Green function of the scheme, linearised about the average of a
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.config.schema import Config
-from chfdm_cli.problem.drift import drift_slope
+from chfdm_cli.expressions.derivative import derivative
+from chfdm_cli.problem.drift import drift_tree
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.problem.schemes import Method
 from chfdm_cli.simd.blocks import LANES
+from chfdm_cli.simd.coefficients import coefficient
 from chfdm_cli.solvers.adjoint import averaged_responses, kick_responses
 from chfdm_cli.solvers.noise import Sheet, group_size, groups
 from chfdm_cli.solvers.stepper import block_width
@@ -69,9 +73,8 @@ def _pilot_averages(config: Config, grids: Sequence[Grid]) -> list[list[Floats]]
         for level, normals in sheet.coupled(lanes, grids, steps):
             stepper, grid = steppers[level], grids[level]
             span, before = slice(stepper.step, stepper.step + len(normals)), stepper.state.copy()
-            path = grid.unknowns(
-                np.moveaxis(np.concatenate([before[None], stepper.trace(normals)]), -1, 1)
-            )
+            states = np.concatenate([before[None], stepper.trace(normals)])
+            path = np.ascontiguousarray(grid.unknowns(np.moveaxis(states, -1, 1)))
             parts = [
                 values.sum(axis=1) for values in _coefficients(config.problem, grid, path, span)
             ]
@@ -84,14 +87,11 @@ def _pilot_averages(config: Config, grids: Sequence[Grid]) -> list[list[Floats]]
 
 
 def _coefficients(problem: Problem, grid: Grid, path: Floats, steps: slice) -> Iterator[Floats]:
-    yield drift_slope(problem, path[1:])
-    noise, t = (
-        problem.noise,
-        grid.tau
-        * np.expand_dims(np.arange(steps.start, steps.stop), (-1, *range(-1 - grid.dimension, -1))),
-    )
+    yield coefficient(derivative(drift_tree(problem)))(path[1:])
+    noise, tree = problem.noise, problem.sigma.tree
+    t = grid.tau * np.arange(steps.start, steps.stop).reshape(-1, *[1] * (1 + grid.dimension))
+    # The compiled σ is far quicker, but takes one t a call.
+    evaluate: Any = partial(problem.sigma, t=t) if "t" in tree.variables else coefficient(tree)
     for index in range(len(noise.used(grid))):
-        sigma = problem.sigma(
-            noise.at_sites(grid, path[:-1], index), t=t, **noise.sites(grid, index)
-        )
+        sigma = evaluate(noise.at_sites(grid, path[:-1], index), **noise.sites(grid, index))
         yield from (sigma, sigma**2)

@@ -37,7 +37,7 @@ from chfdm_cli.studies.verify.rules import (
 )
 
 _REFINEMENTS = (1, 2, 4, 8, 16)
-_ADJOINT_COST = 40  # a node-step of the adjoint in NumPy, in compiled node-steps
+_ADJOINT_COST = 10  # a node-step with its adjoint, in plain ones
 _WHOLE_PATH_ARRAYS = 8
 _PLOTTED_QUANTILES = 33
 _CUTOFF_MARGIN = 1.5

@@ -13,7 +13,7 @@ from benchmarks.measure import one_core, report, solver_job, timings
 from benchmarks.rivals import TAU, M, jax_solver, numpy_solver
 from chfdm_cli.runner.machine import usable_cores
 
-_YARDSTICK_TARGETS = {64: 0.8, 1024: 1.2}
+_YARDSTICK_TARGETS = {64: 0.55, 1024: 1.2}
 _NODES = 8192  # in a batch: the rivals are quickest near this size, which fits the cache
 
 

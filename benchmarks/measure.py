@@ -21,15 +21,20 @@ Key = TypeVar("Key")
 COMMAND = [sys.executable, "-m", "chfdm_cli"]
 
 
-def timings(jobs: Mapping[Key, Callable[[], object]], rounds: int = 7) -> dict[Key, np.ndarray]:
-    """Each job's time in each round. They take turns, so that a busy machine slows all alike."""
+def timings(
+    jobs: Mapping[Key, Callable[[], object]], rounds: int = 7, warm: bool = False
+) -> dict[Key, np.ndarray]:
+    """Each job's time in each round. They take turns, so that a busy machine slows all alike.
+
+    Unless they are `warm`, one round more comes first and is not counted.
+    """
     times: dict[Key, list[float]] = {name: [] for name in jobs}
-    for _ in range(1 + rounds):
+    for _ in range(rounds + (not warm)):
         for name, job in jobs.items():
             start = time.perf_counter()
             job()
             times[name].append(time.perf_counter() - start)
-    return {name: np.array(seconds[1:]) for name, seconds in times.items()}  # the first warms up
+    return {name: np.array(seconds[-rounds:]) for name, seconds in times.items()}
 
 
 def solver_job(samples: int, workers: int = 1, **settings: Any) -> Callable[[], object]:

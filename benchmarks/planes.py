@@ -71,27 +71,31 @@ def pfhub(n: int) -> None:
         for tolerance in _TOLERANCES:
             print(f" PFHub 1a to t = 100, n = {n}, {laplacian}, energy to {tolerance:.1%}")
             for name, found in (("chfdm", ours), (rival, theirs)):
-                seconds, how = found.get(tolerance, (np.inf, "not reached"))
-                report(f"{name}, {how}", seconds, "s")
+                _, how, job = found.get(tolerance, (np.inf, "not reached", None))
+                report(f"{name}, {how}", timings({0: job}, 3, warm=True)[0] if job else np.inf, "s")
 
 
 def large_path(n: int, m: int) -> None:
     settings = _SPINODAL | {"n": n, "length": n, "u0": 0, "m": m, "T": m * _TAU, "samples": 1}
     command = ["simulate", *(f"--set={key}={value}" for key, value in settings.items())]
     run_command(*command, "--set=m=2", f"--set=T={_TAU}")  # compiles
-    one, two = (run_command(*command, "--no-plot", "--workers", count) for count in (1, 2))
+    times = timings(
+        {k: partial(run_command, *command, "--no-plot", "--workers", k) for k in (1, 2)},
+        3,
+        warm=True,
+    )
     framed = run_command(*command, f"--set=save.every={m // 50}", "--workers", 2)
     print(f" one path, n = {n}, m = {m}, whole commands")
-    report("on one worker", one.seconds, "s")
-    report("speed-up on two", one.seconds / two.seconds)
+    report("on one worker", times[1], "s")
+    report("speed-up on two", times[1] / times[2])
     report("peak memory, with 51 frames and the figure", framed.megabytes, "MB", at_most=500)
 
 
 def _quickest(
     solvers: Mapping[str, Solver], error_of: Callable[[np.ndarray], float]
-) -> dict[float, tuple[float, str]]:
-    """For each tolerance, the least time of any solver, as its τ is halved from 1 or less."""
-    best: dict[float, tuple[float, str]] = {}
+) -> dict[float, tuple[float, str, Callable[[], object]]]:
+    """For each tolerance, the quickest job of any solver, as its τ is halved from 1 or less."""
+    best: dict[float, tuple[float, str, Callable[[], object]]] = {}
     for name, solver in solvers.items():
         for count in (_SPAN << halvings for halvings in range(11)):
             try:
@@ -102,7 +106,7 @@ def _quickest(
                 continue
             for tolerance in _TOLERANCES:
                 if error <= tolerance and seconds < best.get(tolerance, (np.inf,))[0]:
-                    best[tolerance] = seconds, f"{name}, off by {error:.2%}"
+                    best[tolerance] = seconds, f"{name}, off by {error:.2%}", job
             if 2 * seconds > best.get(_TOLERANCES[-1], (2 * _LONGEST_SECONDS,))[0]:
                 break
     return best

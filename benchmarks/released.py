@@ -33,18 +33,20 @@ def main() -> None:
         versions = {"now": {"PYTHONPATH": str(_ROOT)}, "then": {"PYTHONPATH": folder}}
         _solver(versions)
         _compare("the very first simulate", {k: partial(_first, v) for k, v in versions.items()}, 1)
+        for environment in versions.values():
+            run_command("verify", "--samples", 3, **environment)  # compiles
         for command, target in _COMMANDS.items():
-            # The first round, which compiles, needs no more than a few samples.
-            counts = {key: iter([["--samples", "3"]]) for key in versions}
-            jobs = {key: partial(_command, command, counts[key], versions[key]) for key in versions}
+            jobs = {k: partial(run_command, *command.split(), **v) for k, v in versions.items()}
             _compare(command, jobs, target)
     long_run = ("simulate", "--samples", 40_000, "--workers")
-    times = timings({workers: partial(run_command, *long_run, workers) for workers in (1, 2)}, 3)
+    times = timings(
+        {workers: partial(run_command, *long_run, workers) for workers in (1, 2)}, 5, warm=True
+    )
     report("simulate of 40,000: two threads / one", times[1] / times[2], at_least=1.75)
 
 
 def _compare(label: str, jobs: dict, target: float | None) -> None:
-    times = timings(jobs, 3)
+    times = timings(jobs, 3, warm=True)
     report(label, times["now"], "s")
     report("  relative to the release", times["now"] / times["then"], at_most=target)
 
@@ -71,7 +73,3 @@ def _solver(versions: dict[str, dict[str, str]]) -> None:
 def _first(environment: dict[str, str]) -> None:
     with tempfile.TemporaryDirectory() as cache:
         run_command("simulate", CHFDM_CACHE_DIR=cache, **environment)
-
-
-def _command(command: str, extras: object, environment: dict[str, str]) -> None:
-    run_command(*command.split(), *next(extras, []), **environment)

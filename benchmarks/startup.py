@@ -22,9 +22,13 @@ _PAST_LIMITS = {
 
 def main() -> None:
     report("chfdm --help", [run_command("--help").seconds for _ in range(5)], "s", at_most=0.2)
-    with tempfile.TemporaryDirectory() as cache:
-        first = run_command("simulate", CHFDM_CACHE_DIR=cache, MPLCONFIGDIR=cache)
-        report("the very first `chfdm simulate`, with its plot", first.seconds, "s", at_most=15)
+    with tempfile.TemporaryDirectory() as folder:
+        caches = [f"{folder}/{attempt}" for attempt in range(3)]
+        seconds = [
+            run_command("simulate", CHFDM_CACHE_DIR=c, MPLCONFIGDIR=c).seconds for c in caches
+        ]
+        report("the very first `chfdm simulate`, with its plot", seconds, "s", at_most=15)
+        cache = caches[0]
         seconds = [run_command(*_TINY, CHFDM_CACHE_DIR=cache).seconds for _ in range(5)]
         report("a tiny run without plots, once compiled", seconds, "s", at_most=1.5)
         seconds = [

@@ -12,7 +12,7 @@ import chfdm_cli as chfdm
 from benchmarks.measure import report, run_command
 from chfdm_cli.solvers import entry_points
 
-_COMMANDS = {"strong-order": 10, "density --x 1.57": 5, "density --converge": 60, "verify": 120}
+_COMMANDS = {"strong-order": 10, "density --x 1.57": 5}  # `released` times the longer ones
 _STUDIES: dict[str, Callable[..., object]] = {
     "strong-order": chfdm.strong_order,
     "density": chfdm.density,
@@ -29,7 +29,7 @@ def main() -> None:
         (ensemble,) = Path(folder).rglob("*.h5")
         report(
             "chfdm density on a million stored samples",
-            run_command("density", ensemble, "--x", 1.57).seconds,
+            [run_command("density", ensemble, "--x", 1.57).seconds for _ in range(3)],
             "s",
         )
     for name, study in _STUDIES.items():

@@ -33,12 +33,17 @@ def main(tolerances: Sequence[float] = (3e-3, 1e-3, 3e-4), samples: int = 2048) 
     run_command("density", "--tolerance", 0.1, *options)
     seconds = []
     for tolerance in tolerances:
-        with tempfile.TemporaryDirectory() as folder:
-            usage = run_command("density", "--tolerance", tolerance, *options, folder=folder)
-            limit = chfdm.open_result(f"{folder}/{json.loads(usage.output)['file']}")
-        seconds.append(usage.seconds)
-        report(f"tolerance {tolerance:g}", usage.seconds, "s", at_most=_TARGETS.get(tolerance))
-        report("  memory", usage.megabytes, "MB", at_most=1000)
+        usages = []
+        for _ in range(3):
+            with tempfile.TemporaryDirectory() as folder:
+                usages.append(
+                    run_command("density", "--tolerance", tolerance, *options, folder=folder)
+                )
+                limit = chfdm.open_result(f"{folder}/{json.loads(usages[-1].output)['file']}")
+        times = [usage.seconds for usage in usages]
+        seconds.append(np.median(times))
+        report(f"tolerance {tolerance:g}", times, "s", at_most=_TARGETS.get(tolerance))
+        report("  memory", [usage.megabytes for usage in usages], "MB", at_most=1000)
     growth = math.log(seconds[-1] / seconds[-2]) / math.log(tolerances[-2] / tolerances[-1])
     report("time grows like 1/tolerance to the power", growth)
     rival = _euler_seconds(Law(limit["y"], limit["pdf"]), tolerances[-1], 8 * samples) / 2

@@ -11,7 +11,7 @@ from chfdm_cli.commands.options import computing_options
 @click.option("--tolerance", metavar="EPS", help="The error to stay within, with 95% confidence.")
 @computing_options
 def expect(of: str | None, t: str | None, tolerance: str | None, **options: Any) -> None:
-    """Find the equation's own mean of an observable, to a tolerance.
+    """Find the equation's own mean, to a tolerance.
 
     chfdm chooses the scheme, the grids and the sample counts.
     """

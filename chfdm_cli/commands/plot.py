@@ -14,7 +14,7 @@ import click
     help="gif is a movie of an ensemble's pictured samples.",
 )
 def plot(results: tuple[Path, ...], file_format: str) -> None:
-    """Redraw a result's figure, from its file alone, or compare several results."""
+    """Redraw a stored result's figure, or compare several."""
     from chfdm_cli.experiments import with_plots
     from chfdm_cli.results.comparison import read_together
 

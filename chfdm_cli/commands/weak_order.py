@@ -14,7 +14,7 @@ from chfdm_cli.commands.options import AXIS, computing_options
 @click.option("--axis", type=AXIS, default="both", show_default=True, help="Which ladders to run.")
 @computing_options
 def weak_order(of: str | None, axis: str, **options: Any) -> None:
-    """Measure errors in the mean of an observable at T, and their orders."""
+    """Measure the errors of a mean, and their orders."""
     from chfdm_cli.commands.invocation import Invocation
 
     invocation = Invocation(**options)

@@ -28,7 +28,7 @@ def space_errors(grid: Grid, x: float) -> tuple[float, float]:
     gaps = [
         exact - np.repeat(_on_cells(grid, x, discrete * factor), split, axis=1)
         for exact, factor in zip(
-            _exact(grid.T, split * grid.n, x), (1, grid.eigenvalues), strict=True
+            _exact(grid.T, split * grid.n, x), (np.ones(1), grid.eigenvalues), strict=True
         )
     ]
     return _integrals(weights, *gaps)

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -211,6 +212,10 @@ def reporting_damage(path: Path) -> Iterator[None]:
         ) from None
 
 
+# A run reads each of its files several times, and checking a config takes longer than the rest.
+_stored_config = lru_cache(maxsize=64)(config_from_text)
+
+
 def read_result(path: Path) -> Result:
     if path.is_file() and not looks_like_result(path):
         raise InputError(f"{path} is not HDF5. Name a result file; `chfdm info` lists them.")
@@ -229,7 +234,7 @@ def read_result(path: Path) -> Result:
             _given_path=path,
             _absolute_path=path.absolute(),
             kind=attributes["kind"],
-            config=config_from_text(attributes["config"], str(path), attributes["config_name"]),
+            config=_stored_config(attributes["config"], str(path), attributes["config_name"]),
             samples=int(attributes["samples"]),
             summary=json.loads(attributes["summary"]),
             provenance={key: attributes[key] for key in _PROVENANCE},

@@ -9,10 +9,11 @@ import os
 import shutil
 import sys
 import threading
+from collections.abc import Callable
 from functools import cache
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import llvmlite
 import numba
@@ -24,6 +25,7 @@ from numba.core.codegen import get_host_cpu_features
 from chfdm_cli.atomic import replacing
 from chfdm_cli.errors import InputError
 
+Measured = TypeVar("Measured")
 _LOCK = threading.Lock()
 _ENTRIES: dict[str, Any] = {}
 
@@ -42,6 +44,12 @@ def compiled(source: str) -> Any:
         if source not in _ENTRIES:
             _ENTRIES[source] = _load(source)
         return _ENTRIES[source]
+
+
+def without_compiling(trial: Callable[[], Measured]) -> Measured:
+    """Repeat a timed trial if it had to compile, as it may when a step first needs a fallback."""
+    known, measured = len(_ENTRIES), trial()
+    return measured if len(_ENTRIES) == known else trial()
 
 
 def _load(source: str) -> Any:

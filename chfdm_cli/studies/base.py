@@ -15,6 +15,7 @@ from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.schemes import Method, OwnScheme
 from chfdm_cli.runner.study import Batch, Cost, Study
 from chfdm_cli.simd.blocks import LANES
+from chfdm_cli.simd.compile_cache import without_compiling
 from chfdm_cli.solvers.noise import GENERATOR, Sheet, group_size, groups
 from chfdm_cli.solvers.stepper import StepError, block_width, engine_for
 
@@ -60,10 +61,13 @@ def working_bytes(grids: Sequence[Grid], solves: int = 1) -> float:
 
 def seconds_per_step(config: Config, grid: Grid, trial: float = 0.15) -> float:
     """For one sample, noise included. It is measured now, in this thread's own processor time."""
+    return without_compiling(lambda: _seconds_per_step(config, grid, trial))
+
+
+def _seconds_per_step(config: Config, grid: Grid, trial: float) -> float:
     sheet = Sheet(config.problem, config.seed, grid, pilot=True)
     lanes = np.arange(group_size(grid))
-    next(sheet.chunks(lanes, 1))
-    sheet.stepper(lanes)  # these two compile
+    sheet.stepper(lanes)  # its constants are worked out only once
     steps, start = 0, time.thread_time()
     with suppress(StepError):  # the run itself will report it
         while time.thread_time() - start < trial:

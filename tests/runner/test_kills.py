@@ -1,23 +1,24 @@
-"""Kills real runs at random moments. CHFDM_KILLS=54 gives the long version."""
+"""Kills real runs at random moments. CHFDM_KILLS=1000 gives the long version."""
 
-import itertools
 import json
 import os
 import random
 import signal
+import subprocess
+import sys
 import time
 from pathlib import Path
 
 import pytest
 
 import chfdm_cli as chfdm
-from tests.support import contents, example, start, wait_until
+from tests.runner.killer import RUNS
+from tests.support import ROOT, contents, example, start, wait_until
 
 SAMPLES = {"simulate": 16_000, "strong-order": 320, "density": 1200}
-MOMENTS = ("computing", "assembling", "any")
+MOMENTS = ("assembling", "computing", "any")
 SIGNALS = (signal.SIGKILL, signal.SIGINT, signal.SIGKILL, signal.SIGTERM)
-CASES = itertools.cycle(itertools.product(MOMENTS, SAMPLES))
-KILLS = list(enumerate(itertools.islice(CASES, int(os.environ.get("CHFDM_KILLS", 6)))))
+KILLS = list(enumerate(zip(MOMENTS, SAMPLES, strict=True)))
 
 
 @pytest.fixture(scope="module")
@@ -71,3 +72,16 @@ def test_a_killed_run_resumes_to_the_same_bits(uninterrupted, index, case):
     assert resumed["computed"] == (0 if finished else SAMPLES[command] - kept)
     assert contents(resumed["file"]) == uninterrupted[command]
     assert not found("*.npz") and not found("*.tmp")
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="it forks, to spare each run its start-up")
+@pytest.mark.parametrize("half", [0, 1])
+def test_every_kind_of_study_survives_a_kill(half):
+    count = int(os.environ.get("CHFDM_KILLS", len(RUNS)))
+    indices = map(str, range(count)[half::2])
+    command = [sys.executable, "-m", "tests.runner.killer", *indices]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    print(done.stdout)
+    assert sum(json.loads(done.stdout).values()) == len(range(count)[half::2])

@@ -9,6 +9,7 @@ from chfdm_cli.config.schema import Config
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.runner.study import Cost
 from chfdm_cli.simd.blocks import LANES
+from chfdm_cli.simd.compile_cache import without_compiling
 from chfdm_cli.solvers.stepper import StepError
 from chfdm_cli.studies.base import SchemeStudy
 from chfdm_cli.studies.density.sampler import FIRST_NODES, sampler, sampling_cost
@@ -37,11 +38,17 @@ def trial(study: SchemeStudy, ladders: tuple[tuple[Grid, ...], ...], window: int
     """`window` is the first step of the direction's window."""
     if LANES * study.cost().node_steps <= _MOST_PILOT_NODE_STEPS[study.config.dimension]:
         with suppress(PointMassError, StepError):  # the run itself will report it
-            return _trial(study.config, ladders, window)
+            return _cached_trial(study.config, ladders, window)
     return Trial(study.cost(), SchemeStudy.seconds_per_node_step(study))
 
 
 @lru_cache(maxsize=2)
+def _cached_trial(config: Config, ladders: tuple[tuple[Grid, ...], ...], window: int) -> Trial:
+    for grids in ladders:
+        sampler(config, grids, window)
+    return without_compiling(lambda: _trial(config, ladders, window))
+
+
 def _trial(config: Config, ladders: tuple[tuple[Grid, ...], ...], window: int) -> Trial:
     least, total = ladders_cost(config, ladders), config.density.samples
     count = min(total, _MOST_SAMPLES, LANES * (1 + int(_NODE_STEPS / least.node_steps / LANES)))

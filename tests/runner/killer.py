@@ -7,6 +7,7 @@ solving and on files. It prints how many kills of each kind found the folder in 
 import json
 import os
 import random
+import re
 import shutil
 import signal
 import sys
@@ -66,7 +67,10 @@ def exit_status(child):
 
 
 def results(folder):
-    return {str(path.relative_to(folder)): contents(path) for path in Path(folder).rglob("*.h5")}
+    found = {str(path): contents(path) for path in Path(folder).rglob("*.h5")}
+    for one in found.values():  # a sweep records how many samples its last call computed
+        one["summary"] = re.sub(r'"computed": \d+', "", one["summary"])
+    return found
 
 
 def restart(kind, extends):

@@ -56,7 +56,7 @@ def test_a_change_in_a_called_file_is_not_missed(expected):
     package = shutil.copytree(ROOT / "chfdm_cli", Path("copy/chfdm_cli").absolute())
     assert answer(launch(NOISE, "cache", PYTHONPATH=str(package.parent))) == expected
     source = package / "simd" / "elementary.py"
-    source.write_text(source.read_text().replace("for k in range(1, 11)", "for k in range(1, 3)"))
+    source.write_text(source.read_text().replace("0.03, terms=7", "0.03, terms=2"))
     assert answer(launch(NOISE, "cache", PYTHONPATH=str(package.parent))) != expected
 
 

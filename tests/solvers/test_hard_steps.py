@@ -118,3 +118,25 @@ def test_a_logarithmic_potential_has_no_false_fall():
 def test_a_jump_in_f_is_named():
     with pytest.raises(chfdm.RunError, match="has no jump"):
         chfdm.simulate(small(f="u + 5*sign(u)", T=1))
+
+
+@pytest.mark.parametrize("power", [3, 5])
+@pytest.mark.parametrize("equation", ["cahn-hilliard", "allen-cahn"])
+def test_random_polynomials_are_solved_however_wild_the_first_guess(equation, power):
+    random = np.random.default_rng(0)
+    for n in [2, 3, 5, 16] * 15:
+        tau, sigma, size, top = 10 ** random.uniform([-6, -2, -2, -1], [-2, 2.5, 2, 2])
+        f = np.polynomial.Polynomial([*random.normal(size=3), *[0] * (power - 3), top])
+        settings = {"n": n, "m": 4, "T": 4 * tau, "sigma": sigma, "u0": f"{size}*sin(2*x)"}
+        text = " + ".join(f"({c})*u^{k}" for k, c in enumerate(f.coef))
+        config = small(
+            **settings, f=text.replace("*u^0", ""), equation=equation, boundary="periodic"
+        )
+        increments, h = chfdm.increments(config, range(16)), np.pi / n
+        u, identity = chfdm.solve(config, increments), np.eye(n)
+        A = (np.roll(identity, 1, 0) + np.roll(identity, -1, 0) - 2 * identity) / h**2
+        B, new = -A if equation == "cahn-hilliard" else identity, u[:, 1:]
+        residual = new + tau * (f(new) - new @ A) @ B - u[:, :-1] - sigma * increments / h**0.5
+        jacobian = identity + tau * (B * f.deriv()(new)[..., None, :] - B @ A)
+        errors = np.abs(np.linalg.solve(jacobian, residual[..., None])).max(axis=(2, 3))
+        assert np.all(errors < 1e-10 * np.abs(new).max(axis=2)), (settings, text)

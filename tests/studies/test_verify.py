@@ -238,7 +238,13 @@ def test_the_intervals_on_tails_and_probabilities_cover():
         ("strong-order-time", {"sigma": "1 + 0.9*sin(10*u)"}, "inconclusive", "too coarse"),
         ("density-time", {"sigma": 1e-4}, "inconclusive", "fewer than three"),
         ("localisation", {"sigma": "10 + 5*sin(u)", "m": 256}, "pass", ""),
-        ("localisation", {"sigma": 30}, "inconclusive", "several solutions"),
+        ("localisation", {"sigma": 30}, "pass", ""),  # a cubic's own solution is tried first
+        (
+            "localisation",
+            {"sigma": 30, "f": "u^3 - u + 0*u^4"},
+            "inconclusive",
+            "several solutions",
+        ),
         ("localisation", {"f": 0}, "inconclusive", "cut-off to act"),
         ("holder-time", {"sigma": 1e-12}, "inconclusive", "tolerance"),
         ("moments-h1", {"sigma": 1e-12}, "inconclusive", "tolerance"),

@@ -13,6 +13,9 @@ from chfdm_cli.solvers.banded.kernels.system import System, evaluate_f
 from chfdm_cli.solvers.kernels.constants import TOLERANCE
 
 _UPDATES, _UPDATES_PER_JACOBIAN = 12, 3
+# At a wild guess the Jacobian can be singular to round-off, and then a short update means nothing.
+_STIFFEST, _WILDEST = 1e3, 1e3  # of gain·f′, and of u relative to the step's right-hand side
+_LEAST_RATE = 1e-6  # a return from a wild guess only looks quicker than this
 
 
 def cubic_newton(predict: Any, correct: Any) -> Any:
@@ -35,7 +38,9 @@ def cubic_newton(predict: Any, correct: Any) -> Any:
         unsolved = moving = zero == zero
         for update in range(_UPDATES):
             size, magnitude, _ = correct(zero, system, u, u, moving, update >= 0)
-            error = size * muladd(muladd(magnitude + size, 3 * cube, square), size, round_off)
+            bend = muladd(magnitude + size, 3 * cube, square)
+            error = size * muladd(bend, size, round_off)
+            moving = moving & (bend * magnitude < _STIFFEST)
             settled = moving & (error <= muladd(magnitude, TOLERANCE, floor))
             unsolved = unsolved & ~(settled & (magnitude <= system.cutoff))
             moving = moving & ~settled & (size < math.inf)
@@ -49,9 +54,15 @@ def cubic_newton(predict: Any, correct: Any) -> Any:
 def chord_newton(correct: Any) -> Any:
     @inlined
     def newton(
-        zero: Lanes, system: System, u: Rows, unsolved: Mask, gain: float, floor: Lanes
+        zero: Lanes,
+        system: System,
+        u: Rows,
+        unsolved: Mask,
+        gain: float,
+        floor: Lanes,
+        reach: Lanes,
     ) -> Mask:
-        """For any f. It reuses its Jacobian."""
+        """For any f. It reuses its Jacobian. `reach` is the largest entry of b."""
         previous = zero
         for update in range(_UPDATES):
             factorise = update % _UPDATES_PER_JACOBIAN == 0
@@ -62,7 +73,9 @@ def chord_newton(correct: Any) -> Any:
             # a Jacobian that is nearly singular.
             if not factorise:
                 rate = larger(where(size < previous, 4.0 * size / previous, 4.0), gain * drift)
-                unsolved = unsolved & ~(size * rate <= muladd(magnitude, TOLERANCE, floor))
+                rate = larger(rate, zero + _LEAST_RATE)
+                settled = size * rate <= muladd(magnitude, TOLERANCE, floor)
+                unsolved = unsolved & ~(settled & (magnitude <= _WILDEST * reach))
             if not lane_bits(unsolved & (size < math.inf)):
                 break
             previous = size

@@ -15,7 +15,7 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.simd.lanes import Lanes, Rows, inlined, kernel
-from chfdm_cli.simd.primitives import lane_bits, muladd, rows
+from chfdm_cli.simd.primitives import lane_bits, muladd, rows, where
 from chfdm_cli.solvers.banded.kernels import allen_cahn, cahn_hilliard
 from chfdm_cli.solvers.banded.kernels.descent import descent
 from chfdm_cli.solvers.banded.kernels.kicks import kick
@@ -138,8 +138,10 @@ def advance(
                             evaluate_f(system, u, system.second, 0)
                             predict(zero, system, u, pivots, 0.0)
                     if thorough and lane_bits(failed):
+                        for k in range(size if cubic else 0):  # the shortcut may have run away
+                            u[k] = where(failed, old[k], u[k])
                         floor = muladd(reach, _ROUND_OFF, least_error)
-                        failed = newton(zero, system, u, failed, gain, floor)
+                        failed = newton(zero, system, u, failed, gain, floor, reach)
                         if lane_bits(failed):
                             failed, at_end = descend(zero, system, u, old, scratch, failed, floor)
                             held |= lane_bits(at_end)

@@ -23,8 +23,9 @@ from chfdm_cli.studies.density.direction import directions, steps_needed
 from chfdm_cli.studies.density.lines import Lines, WindowLines
 from chfdm_cli.studies.density.target import refuse_if_constant
 
-# Closer together where Z is likely.
+# Closer together where Z is likely. A ladder's distances need the tails less than a density does.
 FIRST_NODES = np.array([-5, -3.55, -2.45, -1.55, -0.75, 0, 0.75, 1.55, 2.45, 3.55, 5])
+_LADDER_NODES = np.array([-4.2, -2.5, -1.9, -1.15, -0.68, 0, 0.68, 1.15, 1.9, 2.5, 4.2])
 _ROUNDS, _MOST_NODES = 12, 256
 # Sample k may have this share of the sampling error of k samples. So the tolerance tightens as
 # a run grows, yet no sample depends on the total count.
@@ -38,6 +39,7 @@ class Sampler:
 
     def __init__(self, config: Config, grids: Sequence[Grid], start: int) -> None:
         self._setting, self._start = (config, grids, _directions(config, tuple(grids))), start
+        self._nodes = FIRST_NODES if len(grids) == 1 else _LADDER_NODES
         plain, curves = self._pilot(start, LANES)
         refuse_if_constant(config, plain)
         self._typical_slope = curves.typical_slope()
@@ -53,8 +55,8 @@ class Sampler:
 
     def _pilot(self, start: int, count: int) -> tuple[Floats, Curves]:
         samples = np.arange(count)
-        plain, _, first = _first_solves(self._lines(True, start, samples), samples)
-        counts, z = np.full(count, len(FIRST_NODES)), np.tile(FIRST_NODES, count)
+        plain, _, first = _first_solves(self._lines(True, start, samples), samples, self._nodes)
+        counts, z = np.full(count, len(self._nodes)), np.tile(self._nodes, count)
         return plain[:, -1], Curves(counts, z, first[:, -1])
 
     def _lines(self, pilot: bool, start: int, samples: Integers) -> Lines:
@@ -65,11 +67,11 @@ class Sampler:
     def curves(self, wanted: range) -> Batch:
         samples = np.array(wanted)
         lines = self._lines(False, self._start, samples)
-        plain, own_z, values = _first_solves(lines, samples)
+        plain, own_z, values = _first_solves(lines, samples, self._nodes)
         tolerances = _ERROR_SHARE * self.spread / np.sqrt(np.maximum(samples, _LEAST_COUNT))
         tolerances = np.maximum(tolerances, _LEAST_TOLERANCE)
-        owners = np.repeat(np.arange(len(samples)), len(FIRST_NODES))
-        z = np.tile(FIRST_NODES, len(samples))
+        owners = np.repeat(np.arange(len(samples)), len(self._nodes))
+        z = np.tile(self._nodes, len(samples))
         for _ in range(_ROUNDS):
             new_owners, new_z = self._splits(np.bincount(owners), z, values, tolerances)
             if not len(new_z):
@@ -126,9 +128,9 @@ def sampling_cost(config: Config, grids: Sequence[Grid], start: int = 0) -> Cost
     )
 
 
-def _first_solves(lines: Lines, samples: Integers) -> tuple[Floats, Floats, Floats]:
+def _first_solves(lines: Lines, samples: Integers, nodes: Floats) -> tuple[Floats, Floats, Floats]:
     """The plain values and Z as (sample, grid), and the first nodes' values as (node, grid)."""
     own_z = lines.own_z(samples)
-    to_nodes = FIRST_NODES[:, None] - own_z[:, None]
+    to_nodes = nodes[:, None] - own_z[:, None]
     values = lines.solve(samples, np.pad(to_nodes, ((0, 0), (1, 0), (0, 0))))
     return values[:, 0], own_z, values[:, 1:].reshape(-1, own_z.shape[1])

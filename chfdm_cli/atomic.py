@@ -44,6 +44,22 @@ def replacing(path: Path, unless: Callable[[], bool] | None = None) -> Iterator[
             temporary.unlink()
 
 
+@contextmanager
+def refreshing(path: Path) -> Iterator[Path]:
+    """`replacing`, for a file that has no lock because any writer's is as good as another's.
+
+    It clears what killed writers left. A live one then loses its work, but finds the file there.
+    """
+    temporary = None
+    try:
+        with replacing(path) as temporary:
+            yield temporary
+    except FileNotFoundError as error:
+        if str(error.filename) != str(temporary) or not path.exists():
+            raise
+    delete_leftovers(path)
+
+
 def leftovers(path: Path) -> list[Path]:
     """The temporary files of other writers of `path`, who may have been killed."""
     return list(path.parent.glob(f".{path.name}.*.tmp"))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import matplotlib.style
 
-from chfdm_cli.atomic import InUse, replacing
+from chfdm_cli.atomic import InUse, refreshing
 from chfdm_cli.errors import RunError
 from chfdm_cli.report.figures.comparison import comparison_figure
 from chfdm_cli.report.figures.convergence import convergence_figure
@@ -43,7 +43,7 @@ def save_plots(result: Result, file_format: str = "png") -> tuple[Path, ...]:
         else:
             _FIGURES[result.kind](result).savefig(image, format=file_format)
     try:
-        with replacing(path) as temporary:
+        with refreshing(path) as temporary:
             temporary.write_bytes(image.getvalue())
     except OSError as error:
         advice = (

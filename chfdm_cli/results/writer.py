@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from chfdm_cli.atomic import replacing
+from chfdm_cli.atomic import refreshing, replacing
 from chfdm_cli.results.additions import keep_additions
 from chfdm_cli.results.findings import LARGE, Array, Findings, Rows
 from chfdm_cli.results.layout import ANALYSIS_REVISION, ARRAYS, BATCHED, FORMAT_VERSION, INDEX
@@ -164,7 +164,8 @@ def writing(
     path: Path, samples: int, unless: Callable[[], bool] | None = None
 ) -> Iterator[ResultWriter]:
     """Readers of an older `path` keep what they opened, and a kill leaves it untouched."""
-    with replacing(path, unless) as temporary, _GuardedFile(temporary, "x+") as guard:
+    placing = replacing(path, unless) if unless else refreshing(path)
+    with placing as temporary, _GuardedFile(temporary, "x+") as guard:
         try:
             # The 1.8 format checksums its metadata, and every netCDF-4 reader knows it.
             with h5py.File(guard, "w", libver=("v108", "v110")) as file:

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import chfdm_cli as chfdm
+from chfdm_cli.atomic import refreshing
 from tests.runner.killer import RUNS
 from tests.support import ROOT, contents, example, start, wait_until
 
@@ -85,3 +86,21 @@ def test_every_kind_of_study_survives_a_kill(half):
     assert done.returncode == 0, done.stderr
     print(done.stdout)
     assert sum(json.loads(done.stdout).values()) == len(range(count)[half::2])
+
+
+def test_a_sweep_and_a_figure_clear_what_a_killed_writer_left():
+    options = {"samples": 3, "vary": {"n": [4, 8]}, "plot": True}
+    sweep = chfdm.simulate(example(), **options)
+    for path in (sweep.path, *sweep.plots):
+        path.with_name(f".{path.name}.killed.tmp").touch()
+    chfdm.simulate(example(), **options)
+    assert not found("*.tmp")
+
+
+def test_a_live_writer_survives_being_taken_for_a_killed_one():
+    path = Path("figure")
+    with refreshing(path) as slow:
+        slow.write_text("the same")
+        with refreshing(path) as quick:
+            quick.write_text("the same")
+    assert [file.read_text() for file in Path().iterdir()] == ["the same"]

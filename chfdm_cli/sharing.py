@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from functools import lru_cache
 from typing import TypeVar
 
-from chfdm_cli.cancellation import own_threads
-
+# How many threads a computation may use. That changes its speed, and none of its bits.
+own_threads: ContextVar[int] = ContextVar("own_threads", default=1)
 _VALUES_TO_A_THREAD = 2**16
 Result = TypeVar("Result")
 

@@ -5,10 +5,11 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
 from threading import Event
 
-from chfdm_cli.cancellation import own_threads, stop_signal
+from chfdm_cli.cancellation import stop_signal
 from chfdm_cli.runner.machine import usable_cores
 from chfdm_cli.runner.study import Study
 from chfdm_cli.runner.tasks import Outcome, Task, perform
+from chfdm_cli.sharing import own_threads
 
 
 def compute_on_threads(

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import chfdm_cli as chfdm
-from chfdm_cli.cancellation import own_threads
 from chfdm_cli.report.tables import tables
 from chfdm_cli.runner import plan, schedule, threads
 from chfdm_cli.runner.checkpoints import Checkpoints
+from chfdm_cli.sharing import own_threads
 from chfdm_cli.studies import fields, watches
 from chfdm_cli.studies.ensemble import Ensemble
 from tests.support import (

@@ -7,7 +7,7 @@ import pytest
 
 import chfdm_cli as chfdm
 from chfdm_cli import sharing
-from chfdm_cli.cancellation import own_threads
+from chfdm_cli.sharing import own_threads
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.solvers.planar.engine import Planar
 from chfdm_cli.solvers.stepper import engine_for

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import chfdm_cli as chfdm
-from chfdm_cli.cancellation import own_threads
 from chfdm_cli.problem.modes import from_modes, to_modes
+from chfdm_cli.sharing import own_threads
 from chfdm_cli.solvers.modal.transforms import Transforms
 from chfdm_cli.solvers.noise import Sheet
 from tests.support import BOUNDARIES, SCHEMES, member

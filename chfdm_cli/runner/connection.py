@@ -21,7 +21,9 @@ def import_distributed() -> Any:
             "--scheduler needs Dask, which is the extra `cluster`. Install it with "
             '`pip install ".[cluster]"` in the chfdm folder, or with `pip install distributed`.'
         ) from None
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # we word its failures
+    # We word their failures. The second logs a traceback if the scheduler dies during a send.
+    for part in ("client", "batched"):
+        logging.getLogger(f"distributed.{part}").setLevel(logging.CRITICAL)
     return distributed
 
 

@@ -1,6 +1,6 @@
 """The whole family with dense matrices, straight from its definition. It imports no chfdm."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
@@ -107,7 +107,15 @@ class Dense:
             mesh = self.mesh(*((places, self.x) if axis == 0 else (self.x, places)))
             sigma = self.sigma(self.along(below + above, axis) @ u / 2, *mesh, t)
             blocks.append(self.along(below - above, axis).T * sigma * h ** (-1 - d / 2))
-        return np.hstack(blocks)
+        return self.divergence_correction @ np.hstack(blocks)
+
+    @cached_property
+    def divergence_correction(self):
+        """√(A/Aₕ), with Aₕ by finite differences, so that a constant σ gives the covariance −A."""
+        differences = replace(self, laplacian="finite-difference").A
+        gap = (self.A - differences) @ np.linalg.pinv(differences, 1e-10, hermitian=True)
+        ratios, vectors = np.linalg.eigh(self.eye + gap)
+        return (vectors * np.sqrt(ratios)) @ vectors.T
 
     def of_z(self, g):
         S = self.stabilisation

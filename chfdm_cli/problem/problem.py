@@ -81,7 +81,7 @@ class Problem:
         keep, drift, gain = grid.method.scheme.multipliers(
             pull * (split - self.kappa * grid.eigenvalues)
         )
-        return keep + drift * pull * split, -drift * pull, gain
+        return keep + drift * pull * split, -drift * pull, self._on_kick(grid, gain)
 
     def linear_step(self, grid: Grid, slope: float) -> tuple[Floats, Floats]:
         """What a step multiplies each mode, and its kick, by if f = slope·u."""
@@ -89,7 +89,15 @@ class Problem:
         split = slope if scheme.implicit_share else grid.method.stabilisation
         with np.errstate(all="ignore"):
             keep, drift, gain = scheme.multipliers(pull * (split - self.kappa * grid.eigenvalues))
-            return keep - drift * pull * (slope - split), gain
+            return keep - drift * pull * (slope - split), self._on_kick(grid, gain)
+
+    def kick_factors(self, grid: Grid) -> Floats | None:
+        """The noise's `mode_factors`. The gains of the two steps above include them."""
+        return None if self.is_noiseless else self.noise.mode_factors(grid)
+
+    def _on_kick(self, grid: Grid, gain: Floats) -> Floats:
+        factors = self.kick_factors(grid)
+        return gain if factors is None else gain * factors
 
     def initial(self, grid: Grid, **draws: Floats) -> Floats:
         """u₀ at the unknowns. Each random term takes its draw, or else a middling value."""

@@ -12,6 +12,7 @@ from chfdm_cli.arrays import Integers
 from chfdm_cli.config.schema import Config
 from chfdm_cli.problem.cautions import problem_warnings
 from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.problem import Problem
 from chfdm_cli.problem.schemes import Method, OwnScheme
 from chfdm_cli.runner.study import Batch, Cost, Study
 from chfdm_cli.simd.blocks import LANES
@@ -51,6 +52,13 @@ def method_identity(method: Method) -> dict[str, Any]:
         "laplacian": method.spectral and "spectral",
     }
     return {key: value for key, value in found.items() if value}
+
+
+def noise_identity(problem: Problem, grids: Sequence[Grid]) -> dict[str, Any]:
+    """Keeps samples apart from those of releases that gave the kick no `kick_factors`."""
+    if any(problem.kick_factors(grid) is not None for grid in grids):
+        return {"divergence": "spectral"}
+    return {}
 
 
 def working_bytes(grids: Sequence[Grid], solves: int = 1) -> float:
@@ -107,7 +115,7 @@ class SchemeStudy(Study):
         return Sheet(self.config.problem, self.config.seed, grid, pilot)
 
     def identity(self) -> dict[str, Any]:
-        return scheme_identity(self.config)
+        return scheme_identity(self.config) | noise_identity(self.config.problem, self.grids)
 
     def warnings(self) -> list[str]:
         return problem_warnings(self.config.problem, self.grids)

@@ -46,6 +46,20 @@ class Conservative(White):
     def gather_transposed(self, grid: Grid, values: Floats, sheet: int) -> Floats:
         return -grid.boundary.rises(values, grid.axes[sheet])
 
+    def mode_factors(self, grid: Grid) -> Floats | None:
+        """√(λ/λₕ), which turns the difference of the fluxes into their spectral divergence.
+
+        That difference drives a mode with the variance λₕ, its eigenvalue by finite differences.
+        The spectral Laplacian damps it with λ, and the Gibbs law needs the two to be equal.
+        """
+        if not grid.method.spectral:
+            return None
+        differences = _by_differences(grid)
+        ratios = np.divide(
+            -grid.eigenvalues, differences, out=np.ones(grid.shape), where=differences > 0
+        )
+        return np.sqrt(ratios)
+
     def mode_variances(self, grid: Grid) -> Floats:
         return -grid.eigenvalues
 
@@ -53,9 +67,14 @@ class Conservative(White):
         """On a line only, since on a plane this noise has no limit."""
         modes, sheet = trailing(slots, *self.mode_slots(grid)), np.zeros(slots.shape)
         cells = trailing(sheet, *self.used(grid)[0])
-        sizes = grid.h * np.sqrt(-replace(grid, method=Method()).eigenvalues)
+        sizes = grid.h * np.sqrt(_by_differences(grid))
         scales = np.divide(1, sizes, out=np.zeros(grid.shape), where=sizes > 0)
         cells[...] = self.gather_transposed(grid, from_modes(grid, modes * scales), 0)
         if cells.shape[-1] == grid.n:  # a uniform flux, which acts only if σ varies
             cells += slots[..., :1] / math.sqrt(grid.n)
         return sheet
+
+
+def _by_differences(grid: Grid) -> Floats:
+    """The eigenvalues of −A by finite differences, whichever Laplacian the grid has."""
+    return -replace(grid, method=Method()).eigenvalues

@@ -3,6 +3,8 @@
 A step's standard normals lie on sheets of n cells along each axis. Each sheet adds
 
     gather(σ(at_sites(U)) · spread(its normals)).
+
+Their sum is `kick`. A step then multiplies each of its modes by `mode_factors`, if there are any.
 """
 
 import math
@@ -70,8 +72,12 @@ class White:
     def gather_transposed(self, grid: Grid, values: Floats, sheet: int) -> Floats:
         return values
 
+    def mode_factors(self, grid: Grid) -> Floats | None:
+        """What a step must multiply each mode of `kick` by, or None if it is right as it is."""
+        return None
+
     def mode_variances(self, grid: Grid) -> Floats | float:
-        """Of each mode, relative to white noise's, if σ is constant."""
+        """Of each mode, with `mode_factors` and relative to white noise's, if σ is constant."""
         return 1.0
 
     def mode_slots(self, grid: Grid) -> tuple[slice, ...]:

@@ -37,9 +37,11 @@ class Modal(Engine):
         self._kicks = Kicks(problem, grid, self._transforms)
         self._u = np.array(initial, order="C")
         kind: Any = ImplicitStep if scheme.implicit_share else ExplicitStep
-        self._step: _Step = (OwnStep if isinstance(scheme, OwnScheme) else kind)(
-            problem, grid, self._transforms, self._u
-        )
+        if isinstance(scheme, OwnScheme):
+            kind = OwnStep
+        self._step: _Step = kind(problem, grid, self._transforms, self._u)
+        # An explicit step has these in its gain. The others take the kick as they are given it.
+        self._kick_factors = None if kind is ExplicitStep else problem.kick_factors(grid)
 
     @classmethod
     def working_bytes(cls, grid: Grid, samples: int) -> float:
@@ -77,6 +79,9 @@ class Modal(Engine):
                 if not self._problem.is_noiseless:
                     own_shift = shift and (shift[0][step], shift[1])
                     kick = self._kicks(self._u, self._kicks.sheets(slab, own_shift), t)
+                    if self._kick_factors is not None:
+                        modes = self._kick_factors * self._transforms.to_modes(kick)
+                        kick = self._transforms.from_modes(modes)
                 following = self._step(self._u, kick, t)
                 if not math.isfinite(following.sum()):
                     raise self._failure(first_step + step, following, kick)

@@ -16,7 +16,7 @@ from chfdm_cli.config.schema import Config
 from chfdm_cli.statistics.estimators import kernel_estimate
 from chfdm_cli.studies.density.conditional import ConditionalDensity
 from chfdm_cli.studies.density.smoothed import PlainDensity
-from chfdm_cli.studies.density.window import window_start
+from chfdm_cli.studies.density.sampling import window_start
 
 _TARGETS = {1e-3: 10, 3e-4: 60}  # seconds
 _HARD_CASES = {

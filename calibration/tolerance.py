@@ -1,111 +1,120 @@
-"""`density --tolerance` and `expect`: the true error, over the tolerance."""
+"""`density --tolerance` and `expect`, on problems drawn at random: the true error, and the stated."""
 
 import sys
+import time
+import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.stats import binom, norm
 
 import chfdm_cli as chfdm
 from calibration.laws import Law
-from calibration.measure import TRUTH_SEED
-from chfdm_cli.studies.limit.answer import Answer
-from chfdm_cli.studies.limit.law import LawQuestion
-from chfdm_cli.studies.limit.mean import MeanQuestion
-from chfdm_cli.studies.limit.search import Search, in_memory
-from tests.series import linear_law, linear_square
+from calibration.problems import Problem, random_problem
+from chfdm_cli.studies.multilevel.answer import Answer
+from chfdm_cli.studies.multilevel.density import Density
+from chfdm_cli.studies.multilevel.mean import Mean
+from chfdm_cli.studies.multilevel.search import Fetch, Search
 
-SEEDS = 100
-_TIGHTER, _LEAST_WITHIN, _LEAST_MEDIAN = 8, 0.9, 0.2
-_BASE = {"n": 8, "m": 8, "T": 0.25, "samples": 8, "u0": "sin(x)", "density": {"x": 1}}
-_CUBIC = {"sigma": "1 + 0.5*sin(u)"}
-_SPECTRA = {"white": None, "conservative": None, "coloured": "(1 + lambda)^-1"}
+# The method's thresholds were chosen on seeds under 1,000, and never on these.
+SEEDS = range(10_000, 10_400)
+_BUDGET = 1e10  # a tenth of the default, so that no problem takes minutes
+_STARVED_EVERY, _STARVED_TOLERANCE, _STARVED_BUDGET = 3, 1e-3, 3e8
+_LEAST_WITHIN, _LEAST_REACHED, _MOST_ERROR = 0.95, 0.85, 2
 
 
 @dataclass(frozen=True)
-class Case:
-    name: str
-    of: str | None  # None for the density
+class Outcome:
+    seed: int
+    features: tuple[str, ...]
+    starved: bool  # asked for far too much, on a small budget
     tolerance: float
-    settings: dict[str, Any]
-    linear: bool = False
-    seeds: float = 1  # a share of SEEDS
-
-    def config(self, seed: int, tighter: float = 1) -> Any:
-        section = "expect" if self.of else "density"
-        asked = {f"{section}.tolerance": self.tolerance / tighter, "expect.of": self.of}
-        return chfdm.load_config(_BASE, self.settings | asked | {"seed": seed})
-
-    def answer(self, seed: int, tighter: float = 1) -> tuple[Any, bool]:
-        question = (MeanQuestion if self.of else LawQuestion)(self.config(seed, tighter))
-        found = Answer(question.config, question, Search(question, in_memory).run()).reduce({})
-        arrays = {name: variable.values for name, variable in found.variables.items()}
-        value = found.summary["value"] if self.of else Law(arrays["y"], arrays["pdf"])
-        return value, found.summary["reached"]
-
-    def truth(self) -> Any:
-        if not self.linear:
-            return self.answer(TRUTH_SEED, _TIGHTER)[0]
-        if self.of:
-            return linear_square(self.config(0))
-        mean, std = linear_law(self.config(0), 1.0)
-        y = mean + std * np.linspace(-7, 7, 8001)
-        return Law(y, norm.pdf(y, mean, std))
-
-    def errors(self, seeds: int) -> tuple[np.ndarray, int]:
-        """Over the tolerance, and how many runs say that they reached it."""
-        truth, answers = self.truth(), [self.answer(seed) for seed in range(seeds)]
-        errors = [abs(value - truth) if self.of else truth.distance(value) for value, _ in answers]
-        return np.array(errors) / self.tolerance, sum(reached for _, reached in answers)
+    reached: bool = False
+    stated: float = np.nan
+    error: float = np.nan  # NaN if it was refused
+    seconds: float = 0.0
+    detail: Any = None
 
 
-def _linear(boundary: str, noise: str, equation: str = "cahn-hilliard") -> dict[str, Any]:
-    chosen = {"boundary": boundary, "noise": noise, "equation": equation}
-    return chosen | {"spectrum": _SPECTRA[noise], "f": "-u", "sigma": 1}
+def in_memory() -> Fetch:
+    """Gives a level's rows, and computes only those that it has not given before."""
+    kept = {}
+
+    def fetch(level):
+        key = repr(level.identity())
+        old = kept.setdefault(key, level.compute(range(0)))
+        if (count := len(old["sums"])) < level.rows:
+            new = level.compute(range(count, level.rows))
+            kept[key] = {name: np.concatenate([old[name], new[name]]) for name in new}
+        return {name: rows[: level.rows] for name, rows in kept[key].items()}
+
+    return fetch
 
 
-_LINEAR = [
-    *((b, noise) for b in ("dirichlet", "neumann", "periodic") for noise in _SPECTRA),
-    ("dirichlet", "white", "allen-cahn"),
-]
-RUNS = [
-    Case("Cubic, density", None, 1e-2, _CUBIC),
-    Case("Cubic, energy", "energy", 2e-2, _CUBIC),
-    Case("Cubic, P(u > 1)", "at(1) > 1", 1.5e-2, _CUBIC),
-    Case("Allen-Cahn, density", None, 3e-2, _CUBIC | {"equation": "allen-cahn"}, seeds=0.5),
-    *(
-        Case(f"Linear, {', '.join(own)}, square", "integral(u^2)", 3e-2, _linear(*own), True, 0.5)
-        for own in _LINEAR
-    ),
-    # Each of their samples is the exact law of its grid, so the seed moves only the cells.
-    *(
-        Case(f"Linear, {', '.join(own)}, density", None, 1e-3, _linear(*own), True, 0.02)
-        for own in _LINEAR
-    ),
-]
+def answered(problem: Problem, tolerance: float, budget: float) -> tuple[dict[str, Any], float]:
+    """The summary, and the true error."""
+    section = "expect" if problem.of else "density"
+    asked = {
+        f"{section}.tolerance": tolerance,
+        f"{section}.budget": budget,
+        "expect.of": problem.of,
+    }
+    config = chfdm.load_config(problem.settings, asked)
+    quantity = Mean(config) if problem.of else Density(config)
+    found = Answer(config, quantity, Search(quantity, in_memory()).run()).reduce({})
+    if problem.of:
+        return found.summary, abs(found.summary["value"] - problem.truth)
+    y, pdf = (found.variables[name].values for name in ("y", "pdf"))
+    return found.summary, problem.truth.distance(Law(y, pdf))
 
 
-def main(seeds: int = SEEDS, cases: list[Case] = RUNS) -> bool:
-    print(
-        "\n| Case | Tolerance | Runs | Reached | Within | Median | Largest |\n" + "|---" * 7 + "|"
-    )
-    well, pooled = True, []
-    for case in cases:
-        errors, reached = case.errors(max(1, round(case.seeds * seeds)))
-        pooled += errors.tolist()
-        well &= binom.cdf(np.sum(errors <= 1), len(errors), _LEAST_WITHIN) >= 0.01 and any(
-            errors <= 1
+def outcome(seed: int, starved: bool = False) -> Outcome:
+    problem, start = random_problem(seed), time.process_time()
+    tolerance = problem.tolerance * (_STARVED_TOLERANCE if starved else 1)
+    asked = seed, problem.features, starved, tolerance
+    try:
+        with warnings.catch_warnings(action="ignore", category=chfdm.ChfdmWarning):
+            summary, error = answered(problem, tolerance, _STARVED_BUDGET if starved else _BUDGET)
+    except chfdm.ChfdmError as refusal:
+        return Outcome(*asked, detail=str(refusal))
+    stated = summary["error" if problem.of else "l1_error"]
+    return Outcome(*asked, summary["reached"], stated, error, time.process_time() - start, summary)
+
+
+def jobs(seeds: Sequence[int] = SEEDS) -> list[tuple[int, bool]]:
+    """The arguments of `outcome`."""
+    return [(seed, False) for seed in seeds] + [(seed, True) for seed in seeds[::_STARVED_EVERY]]
+
+
+def report(outcomes: Iterable[Outcome]) -> tuple[str, int]:
+    """The tables, and how many of the limits are missed."""
+    outcomes = list(outcomes)
+    ordinary = [one for one in outcomes if not one.starved]
+    lines = ["| Problems | Count | Reached | Within | Median | Largest |", "|---" * 6 + "|"]
+    for feature in [*sorted({f for one in ordinary for f in one.features}, key=str.lower), None]:
+        own = [one for one in ordinary if feature in (None, *one.features)]
+        ratios = np.array([one.error / one.tolerance for one in own if one.reached] or [np.nan])
+        reached, within = np.mean([one.reached for one in own]), np.mean(ratios <= 1)
+        lines.append(
+            f"| {feature or 'All'} | {len(own)} | {reached:.1%} | {within:.1%} | "
+            f"{np.median(ratios):.2f} | {ratios.max():.2f} |"
         )
-        print(
-            f"| {case.name} | {case.tolerance:g} | {len(errors)} | {reached} | "
-            f"{np.mean(errors <= 1):.0%} | {np.median(errors):.2f} | {errors.max():.2f} |",
-            flush=True,
+    misses = [reached < _LEAST_REACHED, within < _LEAST_WITHIN, ratios.max() > _MOST_ERROR]
+    lines += ["", "| Answers | Count | Stated error holds | Median | Largest |", "|---" * 5 + "|"]
+    for name, wanted in (("Reached", True), ("Not reached", False)):
+        own = [one for one in outcomes if one.reached == wanted and np.isfinite(one.error)]
+        ratios = np.array([one.error / one.stated for one in own] or [0])
+        misses.append(np.mean(ratios <= 1) < _LEAST_WITHIN)
+        lines.append(
+            f"| {name} | {len(own)} | {np.mean(ratios <= 1):.1%} | {np.median(ratios):.2f} | "
+            f"{ratios.max():.2f} |"
         )
-    within, median = np.mean(np.array(pooled) <= 1), np.median(pooled)
-    print(f"| All | | {len(pooled)} | | {within:.1%} | {median:.2f} | {max(pooled):.2f} |")
-    return bool(well and within >= _LEAST_WITHIN and median > _LEAST_MEDIAN)
+    refused = [sum(np.isnan(one.error) for one in group) for group in (ordinary, outcomes)]
+    lines.append(f"\nRefused: {refused[0]}, and {refused[1] - refused[0]} on the small budget.")
+    return "\n".join(lines), int(sum(misses))
 
 
-if __name__ == "__main__":
-    sys.exit(not main(*map(int, sys.argv[1:])))
+if __name__ == "__main__":  # python -m calibration.tolerance FIRST_SEED COUNT
+    first, count = map(int, sys.argv[1:])
+    print(report(outcome(*job) for job in jobs(range(first, first + count)))[0])

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.config.schema import Config
@@ -20,7 +20,7 @@ from chfdm_cli.runner.study import Study
 from chfdm_cli.units import duration_text
 
 if TYPE_CHECKING:
-    from chfdm_cli.studies.limit.question import Question
+    from chfdm_cli.studies.multilevel.quantity import Quantity
 
 # matplotlib's settings belong to the whole process, so figures are drawn one at a time.
 _DRAWING = threading.Lock()
@@ -65,9 +65,9 @@ def densities(source: Source, converge: bool, axis: str | None, counted: bool) -
                 lambda _, runner: run_study(_with_window(study, runner), runner),
                 lambda _, runner: [_with_window(study, runner)],
             )
-        from chfdm_cli.studies.limit.law import LawQuestion
+        from chfdm_cli.studies.multilevel.density import Density
 
-        return _to_tolerance(LawQuestion, counted)
+        return _to_tolerance(Density, counted)
 
     def foreseen(config: Config, runner: Runner) -> Sequence[Study]:
         pilot = chosen(config).foreseen
@@ -84,7 +84,7 @@ def densities(source: Source, converge: bool, axis: str | None, counted: bool) -
 def _with_window(study: Study, runner: Runner) -> Study:
     """Work that is stored along the whole path is carried on, whatever a pilot would choose."""
     from chfdm_cli.studies.density.conditional import ConditionalDensity
-    from chfdm_cli.studies.density.window import window_start
+    from chfdm_cli.studies.density.sampling import window_start
 
     if not isinstance(study, ConditionalDensity):
         return study
@@ -95,26 +95,26 @@ def _with_window(study: Study, runner: Runner) -> Study:
 
 
 def expectation(counted: bool) -> Experiment:
-    from chfdm_cli.studies.limit.mean import MeanQuestion
+    from chfdm_cli.studies.multilevel.mean import Mean
 
-    return _to_tolerance(MeanQuestion, counted)
+    return _to_tolerance(Mean, counted)
 
 
-def _to_tolerance(ask: Callable[[Config], "Question"], counted: bool) -> Experiment:
+def _to_tolerance(ask: Callable[[Config], "Quantity[Any]"], counted: bool) -> Experiment:
     """`counted` is whether the user gave a number of samples."""
-    from chfdm_cli.studies.limit.answer import Answer
-    from chfdm_cli.studies.limit.level import Level, samples_in
-    from chfdm_cli.studies.limit.search import Search, in_memory
+    from chfdm_cli.studies.multilevel.answer import Answer
+    from chfdm_cli.studies.multilevel.level import Level, samples_in
+    from chfdm_cli.studies.multilevel.search import Search, in_memory
 
     def run(config: Config, runner: Runner) -> Result:
-        question, computed = ask(config), []
+        quantity, computed = ask(config), []
         if counted:
             warn("with a tolerance, chfdm chooses the sample counts, so yours is not used.")
 
-        def fetch(level: Level) -> Floats:
+        def fetch(level: Level) -> dict[str, Floats]:
             result = runner.run(level)
             computed.append(samples_in(level.rows) - samples_in(level.rows - result.computed))
-            return result["sums"]
+            return {name: result[name] for name in level.axes}
 
         def foresee(levels: Sequence[Study]) -> None:
             if runner.progress and (figures := forecast([*map(runner.plan, levels)]))["seconds"]:
@@ -123,8 +123,8 @@ def _to_tolerance(ask: Callable[[Config], "Question"], counted: bool) -> Experim
                     f"{duration_text(figures['seconds'])} of solving on this machine."
                 )
 
-        search = Search(question, fetch, lambda one: locate(runner.output, one).samples(), foresee)
-        result = run_study(Answer(config, question, search.run()), runner)
+        search = Search(quantity, fetch, lambda one: locate(runner.output, one).samples(), foresee)
+        result = run_study(Answer(config, quantity, search.run()), runner)
         return replace(result, computed=min(sum(computed), result.samples))
 
     def foreseen(config: Config, runner: Runner) -> Sequence[Study]:

@@ -9,7 +9,7 @@ from typing import Any
 
 FORMAT_VERSION = 1
 # Raise it whenever the same samples would reduce to other findings. Files without one have 0.
-ANALYSIS_REVISION = 2
+ANALYSIS_REVISION = 3
 EVIDENCE = "evidence"  # the samples behind one of verify's claims, or a level of a tolerance
 SWEEP = "sweep"
 KINDS = (

@@ -8,7 +8,7 @@ from calibration import laws
 from calibration.laws import Law
 from chfdm_cli.runner.run import Runner
 from chfdm_cli.studies.density.conditional import ConditionalDensity
-from chfdm_cli.studies.density.window import window_start
+from chfdm_cli.studies.density.sampling import window_start
 from tests.support import example, small
 
 LONG = {"T": 16, "n": 16, "m": 1024, "samples": 64}

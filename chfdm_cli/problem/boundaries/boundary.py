@@ -45,6 +45,10 @@ class Boundary(ABC):
         """Each mode's j."""
 
     @abstractmethod
+    def mode_values(self, position: float, n: int) -> Floats:
+        """Each of the equation's own modes at any position, scaled as `from_modes` scales it."""
+
+    @abstractmethod
     def to_modes(self, values: Floats, axis: int) -> Floats:
         """An orthonormal transform of the unknowns."""
 

@@ -21,6 +21,9 @@ class Dirichlet(Boundary):
     def mode_numbers(self, n: int) -> Integers:
         return np.arange(1, n)
 
+    def mode_values(self, position: float, n: int) -> Floats:
+        return np.asarray(np.sqrt(2 / n) * np.sin(np.pi * self.mode_numbers(n) * position / n))
+
     def to_modes(self, values: Floats, axis: int) -> Floats:
         from scipy.fft import dst  # slow to import, and a run on the banded stepper needs none
 

@@ -24,6 +24,10 @@ class Neumann(Boundary):
     def mode_numbers(self, n: int) -> Integers:
         return np.arange(n)
 
+    def mode_values(self, position: float, n: int) -> Floats:
+        j = self.mode_numbers(n)
+        return np.asarray(np.sqrt((1 + (j > 0)) / n) * np.cos(np.pi * j * position / n))
+
     def to_modes(self, values: Floats, axis: int) -> Floats:
         from scipy.fft import dct
 

@@ -30,6 +30,12 @@ class Periodic(Boundary):
     def mode_numbers(self, n: int) -> Integers:
         return (np.arange(n) + 1) // 2
 
+    def mode_values(self, position: float, n: int) -> Floats:
+        k = np.arange(self.noisy_modes(n))
+        angles = 2 * np.pi * self.mode_numbers(len(k)) * position / n
+        waves = np.where((k % 2 == 0) & (k > 0), np.sin(angles), np.cos(angles))
+        return np.asarray(np.sqrt((1 + (k > 0)) / n) * waves)
+
     def to_modes(self, values: Floats, axis: int) -> Floats:
         _, _, frequencies, factors = self.fourier_form(values.shape[axis])
         spectrum = np.fft.rfft(np.moveaxis(values, axis, -1))

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from chfdm_cli.arrays import Floats
-from chfdm_cli.results.findings import Rows
-from chfdm_cli.statistics.conditional import (
+from chfdm_cli.estimators.conditional.cells import (
     cell_densities,
     cell_edges,
     cell_widths,
-    conditional_cdfs,
     graded_cell_edges,
 )
-from chfdm_cli.statistics.curves import CUBIC, Curves
+from chfdm_cli.estimators.conditional.curves import QUINTIC, Curves, conditional_cdfs
+from chfdm_cli.results.findings import Rows
 from chfdm_cli.statistics.moments import RunningMoments, slices
 
 NOISELESS = 1e-4  # a relative standard error below this is lost in the grid's own error
@@ -57,7 +56,7 @@ class StoredCurves:
             pdfs = cell_densities(cdfs, self.edges)
             if index % _CHECKED_SLICES == 0:
                 rougher = np.stack(
-                    [conditional_cdfs(curves, self.edges, CUBIC) for curves in levels], axis=1
+                    [conditional_cdfs(curves, self.edges, QUINTIC.rougher) for curves in levels], axis=1
                 )
                 self._check.add(cell_densities(rougher, self.edges) - pdfs)
             yield Laws(levels, cdfs, pdfs)

@@ -7,23 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from chfdm_cli.estimators.conditional.cells import bends, polyline_error, unresolved_mass
+from chfdm_cli.estimators.conditional.curves import conditional_moments
 from chfdm_cli.results.findings import Findings, Rows
 from chfdm_cli.runner.study import Batch, Cost
-from chfdm_cli.statistics.conditional import (
-    bends,
-    conditional_moments,
-    polyline_error,
-    unresolved_mass,
-)
 from chfdm_cli.statistics.estimators import DensityEstimate, kernel_estimate
 from chfdm_cli.statistics.gaussian import mean_absolute
 from chfdm_cli.statistics.means import estimate_mean
 from chfdm_cli.statistics.moments import RunningMoments
 from chfdm_cli.studies.base import FEWEST_SAMPLES
 from chfdm_cli.studies.density.averages import NOISELESS, StoredCurves
-from chfdm_cli.studies.density.direction import steps_needed
 from chfdm_cli.studies.density.estimate import PROBABILITIES, DensityStudy
-from chfdm_cli.studies.density.sampler import sampler, sampling_cost
+from chfdm_cli.studies.density.sampling import sampled_curves, sampler, sampling_cost, window_share
 from chfdm_cli.studies.density.trial import trial
 
 _NEGLIGIBLE, _SERIOUS = 1e-3, 0.1
@@ -56,7 +51,7 @@ class ConditionalDensity(DensityStudy):
         sampler(self.config, self.grids, self.start)
 
     def compute(self, samples: range) -> Batch:
-        curves = sampler(self.config, self.grids, self.start).curves(samples)
+        curves = sampled_curves(sampler(self.config, self.grids, self.start), samples)
         return {name: rows.ravel() for name, rows in curves.items()}
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
@@ -116,7 +111,7 @@ class ConditionalDensity(DensityStudy):
             plain = stored["plain"][: min(self.samples, _RANKED_SAMPLES)]
             quantiles = np.quantile(plain, PROBABILITIES)
         centre = estimate_mean(means, 1e-2 * NOISELESS * math.sqrt(variance))
-        share = 1 - self.start / steps_needed(self.config, self.grids)
+        share = window_share(self.config, self.grids, self.start)
         solves = round((1 - share) * self.samples + share * curves.solves)  # in whole paths
         figures = {
             "solves": solves,

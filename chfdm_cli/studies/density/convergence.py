@@ -11,7 +11,7 @@ from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.studies.base import few_samples
 from chfdm_cli.studies.density.averages import StoredCurves
 from chfdm_cli.studies.density.distances import reduce_ladder
-from chfdm_cli.studies.density.sampler import sampler
+from chfdm_cli.studies.density.sampling import sampled_curves, sampler
 from chfdm_cli.studies.density.target import density_time, refuse_without_density
 from chfdm_cli.studies.density.trial import ladders_cost, trial
 from chfdm_cli.studies.ladders import LadderStudy
@@ -65,11 +65,11 @@ class DensityConvergence(LadderStudy):
             sampler(self.config, self.ladder(axis))
 
     def compute(self, samples: range) -> Batch:
-        return {
-            f"{axis}_{name}": rows
-            for axis in self.ladder_axes
-            for name, rows in sampler(self.config, self.ladder(axis)).curves(samples).items()
-        }
+        batch: Batch = {}
+        for axis in self.ladder_axes:
+            curves = sampled_curves(sampler(self.config, self.ladder(axis)), samples)
+            batch |= {f"{axis}_{name}": rows for name, rows in curves.items()}
+        return batch
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
         summary: dict[str, Any] = {

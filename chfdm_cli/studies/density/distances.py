@@ -8,11 +8,11 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.config.schema import RESOLUTION_KEY, Axis, Config
+from chfdm_cli.estimators.conditional.cells import unresolved_mass
 from chfdm_cli.exact.linear import LinearCase
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Variable, coordinate
 from chfdm_cli.statistics.bootstrap import Bootstrap
-from chfdm_cli.statistics.conditional import unresolved_mass
 from chfdm_cli.statistics.gaussian import Z_95, l1_between_normals, mean_absolute
 from chfdm_cli.statistics.means import estimate_mean, heaviness
 from chfdm_cli.statistics.moments import RunningMoments

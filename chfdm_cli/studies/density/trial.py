@@ -12,7 +12,7 @@ from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.compile_cache import without_compiling
 from chfdm_cli.solvers.stepper import StepError
 from chfdm_cli.studies.base import SchemeStudy
-from chfdm_cli.studies.density.sampler import FIRST_NODES, sampler, sampling_cost
+from chfdm_cli.studies.density.sampling import FIRST_NODES, sampled_curves, sampler, sampling_cost
 from chfdm_cli.studies.density.target import PointMassError
 
 _NODE_STEPS, _MOST_SAMPLES = 5e6, 128
@@ -56,7 +56,7 @@ def _trial(config: Config, ladders: tuple[tuple[Grid, ...], ...], window: int) -
     node_steps = stored_bytes = seconds = 0.0
     for grids in ladders:
         ready, start = sampler(config, grids, window), time.perf_counter()
-        batch = ready.curves(spread)
+        batch = sampled_curves(ready, spread)
         seconds += (time.perf_counter() - start) / count
         solves = (1 + batch["node_count"].mean()) / (1 + len(FIRST_NODES))
         node_steps += solves * sampling_cost(config, grids, window).node_steps

@@ -1,30 +1,34 @@
-"""What the search for a limit needs to know of a mean, or of a density."""
+"""The quantity of interest: what the search needs to know of a mean, or of a density."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
-from chfdm_cli.arrays import Floats
 from chfdm_cli.config.schema import Config, Goal
 from chfdm_cli.errors import InputError
+from chfdm_cli.estimators.multilevel.first_level import Pilot
+from chfdm_cli.estimators.multilevel.hierarchy import derivatives_of_u
 from chfdm_cli.expressions.tree import Node
 from chfdm_cli.problem.orders import has_limit
 from chfdm_cli.problem.schemes import OwnScheme
 from chfdm_cli.results.findings import Findings
-from chfdm_cli.statistics.multilevel import Limit
-from chfdm_cli.studies.limit.hierarchy import Hierarchy, spare_derivatives
-from chfdm_cli.studies.limit.level import Summand
+from chfdm_cli.studies.multilevel.level import LevelEstimator
+
+if TYPE_CHECKING:
+    from chfdm_cli.studies.multilevel.state import State
+
+Estimator = TypeVar("Estimator", bound=LevelEstimator)
 
 
 @dataclass(frozen=True)
-class Question(ABC):
+class Quantity(ABC, Generic[Estimator]):
     config: Config
 
     kind: ClassVar[str]
     error_key: ClassVar[str]
     solves: ClassVar[int]  # of each path, as a rule
-    overlapping: ClassVar[bool] = False  # whether the levels' laws must lie on the same cells
+    needs_overlap: ClassVar[bool] = False  # whether the levels' laws must lie on the same cells
 
     def __post_init__(self) -> None:
         config, problem = self.config, self.config.problem
@@ -34,10 +38,11 @@ class Question(ABC):
                 "out your own scheme, or measure it with weak-order or density --converge."
             )
         if not has_limit(problem, config.grid):
+            where = " in 2-D" if config.dimension == 2 else ""
             raise InputError(
-                f"{config.equation} with this {config.noise} noise has no limit as h -> 0"
-                f"{' in 2-D' * (config.dimension == 2)}, so no tolerance can be met. Use a "
-                "smoother noise, or simulate or density on a grid of your choice."
+                f"{config.equation} with this {config.noise} noise has no limit as h -> 0{where}, "
+                "so no tolerance can be met. Use a smoother noise, or simulate or density on a "
+                "grid of your choice."
             )
         if problem.starts_at_random:
             raise InputError(
@@ -56,7 +61,7 @@ class Question(ABC):
     @property
     def smoothness(self) -> float:
         """How many derivatives u has beyond those that the quantity needs."""
-        return spare_derivatives(self.config.problem)
+        return derivatives_of_u(self.config.problem)
 
     @property
     def order(self) -> float:
@@ -68,9 +73,14 @@ class Question(ABC):
         return ()
 
     @property
-    def jumps(self) -> bool:
-        """Whether a rare sample may differ by a whole step from all that were seen."""
-        return False
+    @abstractmethod
+    def places(self) -> tuple[tuple[float, ...], ...]:
+        """Those at which the law of u matters."""
+
+    @property
+    def field_derivatives(self) -> int | None:
+        """How many derivatives it takes of u over the whole domain, or None if it needs no such."""
+        return None
 
     @abstractmethod
     def asked(self) -> dict[str, Any]:
@@ -80,12 +90,12 @@ class Question(ABC):
         return self.asked()
 
     @abstractmethod
-    def summand(self, hierarchy: Hierarchy) -> Summand:
-        """It may run a pilot."""
+    def estimator(self, pilot: Pilot) -> Estimator:
+        """It may run a further pilot."""
 
     @abstractmethod
-    def other_errors(self, summand: Any, value: Floats) -> dict[str, float]:
-        """Those that neither samples nor levels are chosen to lower."""
+    def shared_errors(self, state: "State[Estimator]") -> dict[str, float]:
+        """Those that the corrections cannot show. More levels lower `resolution`, and no other."""
 
     @abstractmethod
-    def findings(self, summand: Any, limit: Limit, other_error: float) -> Findings: ...
+    def findings(self, state: "State[Estimator]") -> Findings: ...

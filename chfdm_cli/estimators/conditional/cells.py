@@ -1,4 +1,4 @@
-"""The law of g(Z) for a standard normal Z: exact for any g, monotone or not."""
+"""The cells in y on which a law is kept, and the error that they leave."""
 
 import math
 from collections.abc import Sequence
@@ -8,11 +8,8 @@ from scipy.ndimage import maximum_filter1d
 from scipy.special import ndtr, ndtri
 
 from chfdm_cli.arrays import Floats
-from chfdm_cli.statistics.curves import QUINTIC, Curves, weighted_quantile
-from chfdm_cli.statistics.gaussian import normal_pdf
+from chfdm_cli.estimators.conditional.curves import Curves, weighted_quantile
 
-_CHORDS = 16  # to an interval; g is taken as straight along each
-_FAR_Z = 9.0  # g is continued in a straight line to here, where no probability is left
 _TAILS = (1e-7, 1e-5, 1e-4, 1e-3, 1e-2, 0.1)  # the least is left out that the cells can afford
 _FEWEST_CELLS, _MOST_CELLS = 512, 4096
 _GRADED_CELLS = 1024
@@ -78,36 +75,6 @@ def cell_width(edges: Floats) -> float:
     return float(edges[-1] - edges[0]) / (len(edges) - 1)
 
 
-def conditional_cdfs(curves: Curves, edges: Floats, stencil: int = QUINTIC) -> Floats:
-    """P(g(Z) ≤ edge) for each (sample, edge).
-
-    Each place z where g rises through an edge adds Φ(z), and each where it falls takes Φ(z)
-    away. If g ends below the edge, 1 is added.
-    """
-    owner, z, g, final = _chords(curves, stencil)
-
-    def first_edge_above(values: Floats) -> np.ndarray:
-        if not _is_uniform(edges):
-            return edges.searchsorted(values)
-        position = np.ceil((values - edges[0]) / cell_width(edges))
-        return np.asarray(np.clip(position, 0, len(edges)), dtype=np.int64)
-
-    start, end = first_edge_above(g[0]), first_edge_above(g[1])
-    crossed = np.abs(end - start)
-    chord = np.repeat(np.arange(len(owner)), crossed)
-    edge = np.arange(len(chord)) + (np.minimum(start, end) - np.cumsum(crossed) + crossed)[chord]
-    rise = (g[1] - g[0])[chord]
-    fraction = np.clip((edges[edge] - g[0][chord]) / rise, 0, 1)
-    crossing = z[0][chord] + fraction * (z[1] - z[0])[chord]
-    sums = np.bincount(
-        owner[chord] * len(edges) + edge,
-        weights=np.copysign(ndtr(crossing), rise),
-        minlength=len(final) * len(edges),
-    )
-    ends_below = np.arange(len(edges)) >= first_edge_above(final)[:, None]
-    return np.asarray(sums.reshape(len(final), len(edges)) + ends_below)
-
-
 def cell_densities(cdfs: Floats, edges: Floats) -> Floats:
     """The density's mean over each cell. Unlike its value at a point, that is always bounded."""
     return np.asarray(np.maximum(np.diff(cdfs), 0) / cell_widths(edges))
@@ -129,39 +96,3 @@ def unresolved_mass(pdf: Floats, cell: Floats | float) -> float:
     """The most that mass outside the grid, and spikes within one cell, can add to an L¹ error."""
     masses = pdf * cell
     return float(abs(1 - masses.sum()) + 2 * masses[masses > _SPIKE].sum())
-
-
-def conditional_moments(curves: Curves) -> Floats:
-    """The mean and the variance of g(Z): (sample, 2)."""
-    points, weights = np.polynomial.legendre.leggauss(5)
-    z, g = curves.interpolate((points + 1) / 2)
-    weights = normal_pdf(z) * weights * curves.widths[:, None]
-
-    def expected(values: Floats) -> Floats:
-        total = np.bincount(curves.owner, (weights * values).sum(axis=1))
-        return np.asarray(total / np.bincount(curves.owner, weights.sum(axis=1)))
-
-    mean = expected(g)
-    return np.stack([mean, expected((g - mean[curves.owner, None]) ** 2)], axis=1)
-
-
-def _chords(curves: Curves, stencil: int) -> tuple[np.ndarray, Floats, Floats, Floats]:
-    """Each chord's sample, its ends in z and in g as (2, chord), and where each sample's g ends."""
-    z, g = curves.interpolate(np.linspace(0, 1, _CHORDS + 1), stencil)
-    g[:, 0], g[:, -1] = curves.u[curves.left], curves.u[curves.left + 1]  # no gaps from round-off
-    last = np.cumsum(curves.counts - 1) - 1
-    first = last - (curves.counts - 2)
-
-    def continued(row: np.ndarray, end: int, inner: int, far: float) -> Floats:
-        slope = (g[row, end] - g[row, inner]) / (z[row, end] - z[row, inner])
-        return np.asarray(g[row, end] + slope * (far - z[row, end]))
-
-    def ends(values: Floats, before: Floats, after: Floats) -> Floats:
-        starts = [values[:, :-1].ravel(), before, values[last, -1]]
-        stops = [values[:, 1:].ravel(), values[first, 0], after]
-        return np.stack([np.concatenate(starts), np.concatenate(stops)])
-
-    samples, far = np.arange(len(last)), np.full(len(last), _FAR_Z)
-    final = continued(last, -1, -2, _FAR_Z)
-    owner = np.concatenate([np.repeat(curves.owner, _CHORDS), samples, samples])
-    return owner, ends(z, -far, far), ends(g, continued(first, 0, 1, -_FAR_Z), final), final

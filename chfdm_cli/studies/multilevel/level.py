@@ -7,7 +7,7 @@ a few, and later rows hold more: N samples take about 4√N rows.
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -15,26 +15,29 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.config.schema import Config
+from chfdm_cli.estimators.multilevel.correction import Correction
+from chfdm_cli.estimators.multilevel.coupling import Coupling
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Findings, Rows
 from chfdm_cli.results.layout import EVIDENCE
 from chfdm_cli.runner.study import Batch, Cost
-from chfdm_cli.simd.blocks import LANES
-from chfdm_cli.solvers.noise import groups
-from chfdm_cli.solvers.stepper import block_width, engine_for
+from chfdm_cli.solvers.stepper import engine_for
 from chfdm_cli.studies.base import SchemeStudy, method_identity, scheme_identity
-from chfdm_cli.studies.limit.coupling import Coupling
 
+# Raise it whenever the levels' samples or the answer's error change, so that no older file is used.
+_METHOD_REVISION = 2
 _ROWS_OF_A_SIZE = 8
-_STATE_VALUES = 2**17  # in a group: enough to hide Python's share, few enough to stay in the cache
-_NOISE_BYTES = 120e6
+_NOISE_BYTES = 150e6
 
 
-class Summand(ABC):
-    """What is taken from each path."""
+class LevelEstimator(ABC):
+    """What a level takes from its paths.
 
-    columns: ClassVar[int]
-    controls: ClassVar[int] = 0  # so many last columns have mean zero
+    A row's `sums` add up its samples' corrections. Its `checks` measure errors that all
+    levels share.
+    """
+
+    columns: ClassVar[dict[str, int]]  # of the two arrays
 
     @property
     @abstractmethod
@@ -45,8 +48,12 @@ class Summand(ABC):
     def identity(self) -> dict[str, Any]: ...
 
     @abstractmethod
-    def add(self, coupling: Coupling, lanes: Integers, rows: Integers, sums: Floats) -> None:
-        """Add the first lanes' corrections to these rows of `sums`, one after another."""
+    def add(self, coupling: Coupling, samples: range, rows: Integers, batch: Batch) -> None:
+        """Add each of the samples to its row of the batch, one after another."""
+
+    @abstractmethod
+    def correction(self, batch: Mapping[str, Floats], level: int) -> Correction:
+        """From a level's first rows."""
 
     def work(self, coupling: Coupling) -> float:
         """Of one sample, in node-steps."""
@@ -73,24 +80,20 @@ def rows_for(samples: float) -> int:
 def equation_identity(config: Config) -> dict[str, Any]:
     """The config's own grid and scheme play no part in a limit."""
     unused = {"n", "m", "T", *method_identity(config.grid.method)}
-    return {key: value for key, value in scheme_identity(config).items() if key not in unused}
-
-
-def lane_groups(grid: Grid, solves: float, samples: Sequence[int]) -> list[tuple[slice, Integers]]:
-    width = block_width(grid, LANES)
-    blocks = _STATE_VALUES / (2 * solves * math.prod(grid.shape) * width)
-    size = width * int(np.clip(blocks, 1, 128))
-    return [(place, samples[0] + lanes) for place, lanes in groups(len(samples), size, width)]
+    used = {key: value for key, value in scheme_identity(config).items() if key not in unused}
+    return used | {"multilevel": _METHOD_REVISION}
 
 
 @dataclass(frozen=True)
 class Level(SchemeStudy):
+    """To the runner, each of its `rows` is a sample."""
+
     coupling: Coupling
-    summand: Summand
+    estimator: LevelEstimator
     rows: int
 
     kind = EVIDENCE
-    axes = {"sums": ("sample", "component")}
+    axes = {"sums": ("sample", "component"), "checks": ("sample", "check")}
     setting_to_shrink = "the accuracy, with a larger --tolerance"
 
     @property
@@ -99,49 +102,53 @@ class Level(SchemeStudy):
 
     @property
     def grids(self) -> list[Grid]:
-        return self.coupling.grids
+        return list(self.coupling.grids)
 
     @property
     def block(self) -> int:
-        return block_width(self.coupling.fine, LANES)
+        return self.coupling.width
 
     def identity(self) -> dict[str, Any]:
         grids = [[grid.n, grid.m, grid.T] for grid in self.grids]
-        return equation_identity(self.config) | self.summand.identity() | {"level": grids}
+        return equation_identity(self.config) | self.estimator.identity() | {"level": grids}
 
     def warnings(self) -> list[str]:
         return []
 
     def cost(self) -> Cost:
-        fine, solves = self.coupling.fine, math.ceil(self.summand.solves)
+        fine, solves = self.coupling.finest, math.ceil(self.estimator.solves)
+        row_bytes = 8 * sum(self.estimator.columns.values())
+        lanes = len(self.coupling.weights) * solves * self.block
         return Cost(
-            node_steps=self.summand.work(self.coupling) * samples_in(self.rows) / self.rows,
-            stored_bytes=8 * self.summand.columns,
-            working_bytes=_NOISE_BYTES
-            + engine_for(fine).working_bytes(fine, 3 * solves * self.block),
-            reduction_bytes=3 * 8 * self.summand.columns * self.rows,
+            node_steps=self.estimator.work(self.coupling) * samples_in(self.rows) / self.rows,
+            stored_bytes=row_bytes,
+            working_bytes=_NOISE_BYTES + engine_for(fine).working_bytes(fine, lanes),
+            reduction_bytes=3 * row_bytes * self.rows,
         )
 
     def prepare(self) -> None:
         """The pilot has compiled all that a level needs."""
 
     def seconds_per_node_step(self) -> float:
-        _, lanes = lane_groups(self.coupling.fine, self.summand.solves, range(2**10))[0]
-        sums, seconds = np.zeros((1, self.summand.columns)), []
+        """On one group of late samples, since the first ones take longer checks."""
+        count, seconds = min(self.coupling.group_size, samples_in(self.rows)), []
+        samples, rows = range(2**10, 2**10 + count), np.zeros(count, np.int64)
         for _ in range(2):  # the first may have a pilot to run
             start = time.perf_counter()
-            self.summand.add(self.coupling, lanes, np.zeros_like(lanes), sums)
+            self.estimator.add(self.coupling, samples, rows, self._empty(1))
             seconds.append(time.perf_counter() - start)
-        return min(seconds) / (len(lanes) * self.summand.work(self.coupling))
+        return min(seconds) / (count * self.estimator.work(self.coupling))
 
     def compute(self, samples: range) -> Batch:
-        own = range(samples_in(samples.start), samples_in(samples.stop))
+        summed = range(samples_in(samples.start), samples_in(samples.stop))
         rows = np.repeat(np.arange(len(samples)), row_sizes(samples.stop)[samples.start :])
-        sums = np.zeros((len(samples), self.summand.columns))
-        for place, lanes in lane_groups(self.coupling.fine, self.summand.solves, own):
-            self.summand.add(self.coupling, lanes, rows[place], sums)
-        return {"sums": sums}
+        batch = self._empty(len(samples))
+        self.estimator.add(self.coupling, summed, rows, batch)
+        return batch
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
-        fine = self.coupling.fine
+        fine = self.coupling.finest
         return Findings({"n": fine.n, "m": fine.m, "summed": samples_in(self.rows), "warnings": []})
+
+    def _empty(self, rows: int) -> Batch:
+        return {name: np.zeros((rows, count)) for name, count in self.estimator.columns.items()}

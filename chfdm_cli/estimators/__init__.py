@@ -1,0 +1,1 @@
+"""Monte Carlo methods that several experiments share. They know no config and no files."""

@@ -1,0 +1,125 @@
+"""The reduction over the levels, as a study that solves nothing, so that the runner stores it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from chfdm_cli import limits
+from chfdm_cli.estimators.multilevel.extrapolation import WeightedSum
+from chfdm_cli.estimators.multilevel.hierarchy import METHOD
+from chfdm_cli.problem.cautions import problem_warnings
+from chfdm_cli.results.findings import Findings, Rows
+from chfdm_cli.studies.base import Conclusion
+from chfdm_cli.studies.multilevel.allocation import projected_rows
+from chfdm_cli.studies.multilevel.level import equation_identity
+from chfdm_cli.studies.multilevel.quantity import Quantity
+from chfdm_cli.studies.multilevel.state import State
+
+_CAUSES = {
+    "sampling": "the sampling error, which counts rare events that no sample has met",
+    "discretisation": "the bias of the finest level",
+    "resolution": "a scale that no level resolves, such as the distance to a wall or a jump, or "
+    "the cut-off of a spectrum",
+    "precision": "the sampling of u0 and of the observable on a fine grid",
+    "interpolation": "the interpolation in Z, since u depends very steeply on the noise",
+    "grid": "a spike or a long tail of the law, which its cells do not resolve",
+}
+
+
+@dataclass(frozen=True)
+class Answer(Conclusion):
+    """Without a `state`, it only names the result's file.
+
+    Each tolerance has a file of its own, which only an answer from more samples replaces.
+    """
+
+    quantity: Quantity[Any]
+    state: State[Any] | None = field(default=None, compare=False)
+
+    axes = {}
+    setting_to_shrink = "the accuracy, with a larger --tolerance"
+
+    @property
+    def kind(self) -> str:  # type: ignore[override]
+        return self.quantity.kind
+
+    @property
+    def samples(self) -> int:
+        return sum(level.count for level in self.state.corrections) if self.state else 1
+
+    def identity(self) -> dict[str, Any]:
+        tolerance = {"tolerance": self.quantity.goal.tolerance}
+        return equation_identity(self.config) | self.quantity.identity() | tolerance
+
+    def warnings(self) -> list[str]:
+        """Those about the problem. The step is so short that there are none about a scheme."""
+        grid = replace(self.config.grid, m=limits.STEPS, method=METHOD)
+        return problem_warnings(self.config.problem, [grid])
+
+    def reduce(self, stored: Mapping[str, Rows]) -> Findings:
+        quantity, state, tolerance = self.quantity, self.state, self.quantity.goal.tolerance
+        assert state is not None and tolerance is not None
+        found, key, reliable = quantity.findings(state), quantity.error_key, not state.heavy
+        paths = sum(
+            level.count * len(state.design.hierarchy.coupling(index, 0).weights)
+            for index, level in enumerate(state.corrections)
+        )
+        summary = {
+            **quantity.asked(),
+            **found.summary,
+            key: state.error,
+            f"{key}_parts": state.error_parts,
+            f"{key}_reliable": reliable,
+            "tolerance": tolerance,
+            "reached": state.error <= tolerance and reliable,
+            "samples": self.samples,
+            "solves": round(paths * state.design.estimator.solves),
+            "scheme": METHOD.scheme.name,
+            "laplacian": "spectral",
+            "extrapolated": list(state.limit.orders),
+            "levels": _levels(state),
+            **self.notes(),
+            "warnings": self.warnings() + self._shortfalls(state, tolerance),
+        }
+        return Findings(summary, found.variables)
+
+    def _shortfalls(self, state: State[Any], tolerance: float) -> list[str]:
+        warnings, parts = [], state.error_parts
+        if state.heavy:
+            warnings.append(
+                "the error is unreliable: the tails are heavy, so a few samples decide the mean."
+            )
+        if state.error > tolerance:
+            cause = _CAUSES[max(parts, key=parts.__getitem__)]
+            cure = "Neither more samples nor the finest grids would reach it. Raise the tolerance"
+            if rows := projected_rows(state, tolerance):
+                cure = (
+                    f"It would take about {state.design.work(rows):.1g} node-steps or more, and "
+                    f"{self.kind}.budget is {self.quantity.goal.most_work:.2g}. Raise that, or "
+                    "the tolerance"
+                )
+            warnings.append(
+                f"the tolerance {tolerance:g} is out of reach, and the error reached is "
+                f"{state.error:.2g}. Its largest part is {cause}. {cure}."
+            )
+        return warnings
+
+
+def _levels(state: State[Any]) -> list[dict[str, Any]]:
+    levels, rows = state.corrections, []
+    for index, cost in enumerate(state.design.costs(len(levels))):
+        grid, alone = state.grids[index], WeightedSum(levels, np.eye(len(levels))[index])
+        rows.append(
+            {
+                "n": grid.n,
+                "m": grid.m,
+                "samples": levels[index].count,
+                "correction": float(alone.value[0]) if len(alone.value) == 1 else alone.size,
+                "noise": alone.noise,
+                "weight": float(state.limit.estimate.weights[index]),
+                "node_steps": float(cost * levels[index].count),
+            }
+        )
+    return rows

@@ -26,6 +26,7 @@ AXES = {
 _LOOKS_AN_OCTAVE, _OCTAVES = 4, 10
 _STEPS_APART = 16  # a look costs a few steps, so closer ones would slow a short run
 _FITTED_SPAN, _FEWEST_FITTED, _FALL = 10, 4, 1.05
+_LEAST_GROWTH = 1.1  # over the fitted range; less is no coarsening
 _ROUND_OFF = 1e-13
 
 
@@ -94,17 +95,25 @@ def reduce_coarsening(
             size = 2 * math.pi * factor.values.sum(axis=1) / (factor.values * k).sum(axis=1)
             variables[f"{prefix}domain_size"] = Variable(factor.axes[:1], size)
     last = float(variables["domain_size"].values[-1])
-    summary = {
-        "domain_size": last if math.isfinite(last) else None,
-        "coarsening": growth_law(history_times, variables["history_domain_size"].values),
-    }
-    return summary, variables
+    law = growth_law(history_times, variables["history_domain_size"].values)
+    if law is not None:
+        factors = variables["history_structure_factor"].values
+        first = factors[np.searchsorted(history_times, law["from"])]
+        # Stripes whose edges only soften lose their harmonics, and so seem to grow.
+        if _median_shell(k * factors[-1]) >= _median_shell(k * first):
+            law = None
+    return {"domain_size": last if math.isfinite(last) else None, "coarsening": law}, variables
+
+
+def _median_shell(powers: Floats) -> int:
+    return int(np.searchsorted(np.cumsum(powers), powers.sum() / 2))
 
 
 def growth_law(times: Floats, sizes: Floats) -> dict[str, float] | None:
     """The least-squares power law over the last decade of t, less any fall that it starts with.
 
-    It has no interval: the exponent depends far more on the range than on the samples.
+    There is none unless the size grows. It has no interval: the exponent depends far more on the
+    range than on the samples.
     """
     fitted = (times >= times[-1] / _FITTED_SPAN) & np.isfinite(sizes)
     if fitted.sum() < _FEWEST_FITTED:
@@ -112,6 +121,8 @@ def growth_law(times: Floats, sizes: Floats) -> dict[str, float] | None:
     least = np.flatnonzero(fitted)[sizes[fitted].argmin()]
     if sizes[fitted][0] > _FALL * sizes[least] and fitted[least:].sum() >= _FEWEST_FITTED:
         fitted[:least] = False  # the phases were still separating
+    if sizes[fitted][-1] < _LEAST_GROWTH * sizes[fitted][0]:
+        return None
     exponent = np.polyfit(np.log(times[fitted]), np.log(sizes[fitted]), 1)[0]
     start, end = times[fitted][[0, -1]].tolist()
     return {"exponent": float(exponent), "from": start, "to": end}

@@ -19,6 +19,7 @@ from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.compile_cache import without_compiling
 from chfdm_cli.solvers.noise import GENERATOR, Sheet, group_size, groups
 from chfdm_cli.solvers.stepper import StepError, block_width, engine_for
+from chfdm_cli.studies.spectrum import spectrum_warnings
 
 FEWEST_SAMPLES = 100  # with fewer, intervals cover too rarely
 _CHUNK_BYTES = 40e6  # a chunk of noise, its coarser copies and its history
@@ -100,6 +101,11 @@ class SchemeStudy(Study):
         return [self.config.grid]
 
     @property
+    def finest_grids(self) -> list[Grid]:
+        """Those on which the answer rests. Any others are coarse on purpose."""
+        return [max(self.grids, key=lambda grid: grid.n)]
+
+    @property
     def block(self) -> int:
         return block_width(self.config.grid, LANES)
 
@@ -118,7 +124,9 @@ class SchemeStudy(Study):
         return scheme_identity(self.config) | noise_identity(self.config.problem, self.grids)
 
     def warnings(self) -> list[str]:
-        return problem_warnings(self.config.problem, self.grids)
+        problem = self.config.problem
+        coarsest = min(self.finest_grids, key=lambda grid: grid.n)
+        return problem_warnings(problem, self.grids) + spectrum_warnings(problem, coarsest)
 
     def notes(self) -> dict[str, list[str]]:
         """For the summary: what the reader should know, although nothing is amiss."""

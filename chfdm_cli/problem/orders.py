@@ -1,11 +1,17 @@
-"""The strong orders that theory expects, and the problems that have no limit."""
+"""The orders that theory expects, the data that void them, and the problems that have no limit."""
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from chfdm_cli.expressions.tree import Expression
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
+from chfdm_cli.problem.smoothness import smoothness
 
 _MARGIN = 1e-3  # on an exponent that is measured from the spectrum
+_DATA_MARGIN = 0.15  # on one that is measured from u₀, σ or f
+_LIPSCHITZ = 1.5  # the derivatives of a kink
 
 
 @dataclass(frozen=True)
@@ -21,12 +27,68 @@ def regularity(problem: Problem, grid: Grid) -> float:
     return problem.noise.smoothness(grid) + _half_order(problem) - grid.dimension / 2
 
 
-def has_limit(problem: Problem, grid: Grid) -> bool:
-    """Whether the solution converges as h → 0."""
-    return problem.is_noiseless or regularity(problem, grid) > _MARGIN
+def has_limit(problem: Problem, grid: Grid, of: Expression | None = None) -> bool:
+    """Whether the solution, or the observable `of`, converges as h → 0."""
+    return problem.is_noiseless or _spare_derivatives(problem, grid, of) > _MARGIN
+
+
+def noise_order(problem: Problem, grid: Grid, axis: str, of: Expression | None = None) -> float:
+    """The most that the noise's finest modes allow: of the strong error, or the weak one of `of`.
+
+    With r derivatives to spare, the modes beyond k hold the variance k⁻²ʳ. A grid loses those
+    beyond k ~ 1/h, and a step those that relax within it. A weak error is of the size of that
+    variance, and a strong one of its root. Without a limit as h → 0, the order is not positive.
+    """
+    if problem.is_noiseless:
+        return np.inf
+    order = _spare_derivatives(problem, grid, of) * (1 if of is None else 2)
+    return order if axis == "space" else order / (2 * _half_order(problem))
 
 
 def expected_orders(problem: Problem, grid: Grid) -> Orders:
+    """The strong ones."""
+    smooth = _orders_for_smooth_data(problem, grid)
+    return Orders(
+        None if rough_data(problem, grid, "space") else smooth.space,
+        None if rough_data(problem, grid, "time") else smooth.time,
+    )
+
+
+def rough_data(problem: Problem, grid: Grid, axis: str) -> str | None:
+    """What denies this problem the strong order that smooth data would give, if anything."""
+    order = getattr(_orders_for_smooth_data(problem, grid), axis)
+    if order is None:
+        return None
+    found, half_order = smoothness(problem, grid.T), _half_order(problem)
+    u0, sigma = f"u0 = {problem.u0}", f"sigma = {problem.sigma}"
+    # Each has the derivatives that it has, those that it needs, and what to say if they are few.
+    needs = [
+        (found.sigma_in_u, _LIPSCHITZ, f"{sigma} is not Lipschitz in u"),
+        (found.f, _LIPSCHITZ, f"f = {problem.f} has a jump or a cusp"),
+    ]
+    if axis == "space":
+        # The nodes misplace a jump by up to h, so one in u₀ leaves order 1.
+        moved = "has a jump or a cusp, which each grid puts in another place"
+        needs.append((found.u0_inside, order - 0.5, f"{u0} {moved}"))
+        needs.append((found.sigma_in_space, max(order - 0.5, 1), f"{sigma} {moved}"))
+    else:
+        needs.append((found.sigma_in_time, 1, f"{sigma} jumps in t"))
+        if problem.noise.by_mode:
+            # σ lends its own roughness to the noise. A kink costs too little to be seen.
+            wanted = min(half_order * (2 * order - 1), _LIPSCHITZ)
+            why = f"{sigma} has a jump or a cusp in space, which makes the noise rough"
+            needs.append((found.sigma_round_ring, wanted, why))
+    if not _damps_stiff_modes(grid):
+        # The modes of u₀ beyond k ~ τ^(−1/half_order) outlast the run.
+        why = (
+            f"{u0} is rough, or it or f breaks the boundary condition, and "
+            f"{grid.method.scheme.name} does not damp the finest modes"
+        )
+        needs.append((found.u0_in_modes, order if axis == "space" else half_order * order, why))
+    return next((why for has, needed, why in needs if has < needed - _DATA_MARGIN), None)
+
+
+def _orders_for_smooth_data(problem: Problem, grid: Grid) -> Orders:
     scheme, smooth = grid.method.scheme, regularity(problem, grid)
     if not has_limit(problem, grid):
         return Orders(None, None)
@@ -40,10 +102,25 @@ def expected_orders(problem: Problem, grid: Grid) -> Orders:
         wanted = 0.5 if "variable" in problem.sigma.tree.variables else 1.0
         time = wanted if smooth > 2 * _half_order(problem) * wanted - _MARGIN else None
     else:  # a cell's noise sits within h of its unknown, which caps the order in space
-        space, time = min(1.0, smooth), smooth / (2 * _half_order(problem))
+        space, time = min(1.0, smooth), noise_order(problem, grid, "time")
     if grid.method.spectral and space == 2:
         space = None  # it depends on how far x is from the nodes
     return Orders(space, time if scheme.order else None)
+
+
+def uses_energy(of: Expression) -> bool:
+    return any(term.name == "energy" for term in of.terms)
+
+
+def _spare_derivatives(problem: Problem, grid: Grid, of: Expression | None) -> float:
+    """The energy takes one for its gradient."""
+    return regularity(problem, grid) - (1 if of is not None and uses_energy(of) else 0)
+
+
+def _damps_stiff_modes(grid: Grid) -> bool:
+    """Whether the scheme is L-stable."""
+    keep, _, _ = grid.method.scheme.multipliers(np.array(1e9))
+    return bool(abs(keep) < 0.5)
 
 
 def _half_order(problem: Problem) -> int:

@@ -44,8 +44,10 @@ def step_matrices(config, **options):
 @pytest.mark.parametrize("scheme", ["crank-nicolson", "exponential", trapezoid])
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 def test_a_step_that_is_exact_in_law_keeps_the_gibbs_covariance(boundary, scheme):
-    shapes = (1, 7), (1, 18), (2, 5), (2, 12)
-    for (dimension, n), laplacian in itertools.product(shapes, LAPLACIANS):
+    cases = list(itertools.product([(1, 7), (1, 18), (2, 4)], LAPLACIANS))
+    if scheme == "exponential":  # it has a compiled step for planes of this size
+        cases.append(((2, 18), "spectral"))
+    for (dimension, n), laplacian in cases:
         settings = SCALES | {"n": n, "m": 1, "T": 0.01, "dimension": dimension}
         settings |= {"boundary": boundary, "laplacian": laplacian}
         config, dense = small(**settings, f=0, sigma=SIGMA), Dense(**settings)

@@ -34,6 +34,14 @@ def comparison_tables(sweep: Result) -> list[Table]:
     return [Table(caption, headings, cells, list(dict.fromkeys(notes)))]
 
 
+def _bias_columns(ladder: dict[str, Any], level: dict[str, Any]) -> Row:
+    is_first = level is ladder["levels"][0]
+    return {
+        "corrected": estimate(level["corrected"], "error"),
+        "reference's bias": estimate(ladder["reference"]["bias"], "error") if is_first else "",
+    }
+
+
 def _rows(result: Result) -> Iterator[Row]:
     summary: dict[str, Any] = result.summary
     for axis, ladder in ladders(result):
@@ -48,6 +56,7 @@ def _rows(result: Result) -> Iterator[Row]:
                     if "resolved" in level
                     else {}
                 ),
+                **(_bias_columns(ladder, level) if "corrected" in level else {}),
                 **({"seconds a sample": f"{level['seconds']:.2g}"} if "seconds" in level else {}),
                 "order": order_estimate(ladder) if level is ladder["levels"][0] else "",
             }

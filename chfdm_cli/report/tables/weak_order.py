@@ -1,9 +1,20 @@
 """Weak errors and their orders."""
 
-from chfdm_cli.config.schema import RESOLUTION_KEY
+from typing import Any
+
+from chfdm_cli.config.schema import RESOLUTION_KEY, Axis
 from chfdm_cli.report.tables.shared import against, estimate, ladders, order_estimate
 from chfdm_cli.report.typesetting import Cell, Table
 from chfdm_cli.results.result import Result
+
+
+def bias_note(axis: Axis, ladder: dict[str, Any]) -> str:
+    if (bias := ladder["reference"].get("bias")) is None:
+        return f"The {axis} reference's own bias is not known. It shifts every error against it."
+    return (
+        f"The {axis} reference's own bias is about {estimate(bias, 'error')}, by extrapolation. "
+        "The corrected errors are free of it."
+    )
 
 
 def weak_order_tables(result: Result) -> list[Table]:
@@ -15,6 +26,7 @@ def weak_order_tables(result: Result) -> list[Table]:
                 level[key],
                 estimate(level, "error"),
                 "yes" if level["resolved"] else "no",
+                estimate(level.get("corrected"), "error"),
                 estimate(level["next"], "error"),
                 "yes" if level["fitted"] else "no",
             ]
@@ -24,11 +36,12 @@ def weak_order_tables(result: Result) -> list[Table]:
         notes = [
             "No order." if ladder["order"] is None else order,
             f"The reference's mean is {estimate(ladder['reference'], 'mean')}.",
+            bias_note(axis, ladder),
         ]
         caption = (
             f"Weak error in {axis} of {result.summary['of']} {against(axis, ladder)}, "
             "with 95% intervals."
         )
-        headings = [key, "error", "resolved", "difference from next level", "fitted"]
+        headings = [key, "error", "resolved", "corrected", "difference from next level", "fitted"]
         found.append(Table(caption, headings, rows, notes))
     return found

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
@@ -11,14 +10,12 @@ from chfdm_cli.config.schema import Axis, Config
 from chfdm_cli.problem.assumptions import has_lipschitz_drift
 from chfdm_cli.problem.drift import steepest_fall
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.problem.orders import expected_orders
+from chfdm_cli.problem.orders import rough_data
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.statistics.slopes import fitted_order
-from chfdm_cli.studies.ladders import resolutions, shape_warnings
+from chfdm_cli.studies.ladders import resolutions
 from chfdm_cli.studies.scales import linear_model, scales
 
-_STIFF = 100  # the least τλ² at which the linear case's local order is still near 3/8
-_RESOLVED = 2  # the most at which that of conservative noise in space is still near 1/2
 _SENSITIVE = 3  # past this amplification, rare paths part ways and slow the order
 _STALLED = 0.4  # of the expected order; coarse levels slow an order, but not so far
 
@@ -38,29 +35,10 @@ def setting_warnings(config: Config) -> list[str]:
     return warnings
 
 
-def ladder_warnings(problem: Problem, axis: Axis, grids: Sequence[Grid]) -> list[str]:
-    warnings, finest = shape_warnings(axis, grids), grids[-2]
-    order = getattr(expected_orders(problem, finest), axis)
-    if order is None or problem.is_noiseless or problem.noise.by_mode:
-        return warnings
-    # A rough noise's orders come from its finest modes.
-    rates = problem.mobilities(finest) * problem.kappa * -finest.eigenvalues
-    stiffness, shown = finest.tau * float(rates.max()), Fraction(order).limit_denominator(8)
-    if axis == "time" and stiffness < _STIFF:
-        warnings.append(
-            f"the time ladder leaves the stiff regime: tau times the fastest mode's rate is "
-            f"{stiffness:.3g} at m = {finest.m}, and order {shown} shows only while that is above "
-            f"about {_STIFF}. The steps resolve every mode of n = {finest.n}, so another order, up "
-            "to 1, is correct. Raise n, or lower m."
-        )
-    if axis == "space" and order < 1 and stiffness > _RESOLVED:
-        warnings.append(
-            f"the step does not resolve the modes of n = {finest.n}: tau times the fastest one's "
-            f"rate is {stiffness:.3g}. It smooths the noise, so the order in space climbs from "
-            f"{shown} towards 1, which is correct. To see {shown}, use m of "
-            f"{math.ceil(finest.m * stiffness / _RESOLVED):,} or more, or coarser levels."
-        )
-    return warnings
+def theory_notes(problem: Problem, axis: Axis, grid: Grid) -> list[str]:
+    if why := rough_data(problem, grid, axis):
+        return [f"No order in {axis} is given as the theory, since {why}."]
+    return []
 
 
 def too_coarse(

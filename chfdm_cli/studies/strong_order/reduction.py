@@ -18,7 +18,12 @@ from chfdm_cli.statistics.moments import RunningMoments, slices
 from chfdm_cli.statistics.rectified import hull, plausible_maxima
 from chfdm_cli.statistics.slopes import fitted_order, local_orders
 from chfdm_cli.studies.base import FEWEST_SAMPLES
-from chfdm_cli.studies.ladders import fits_successive, resolutions
+from chfdm_cli.studies.ladders import (
+    fits_successive,
+    floor_warnings,
+    resolutions,
+    slow_order_warnings,
+)
 from chfdm_cli.studies.strong_order.diagnoses import too_coarse
 
 _ROUND_OFF = 1e-11  # relative to the solution's size
@@ -131,6 +136,13 @@ def reduce_ladder(
             "order. That happens on the boundary, and without noise. Change x or sigma."
         ]
     warnings = []
+    steps = at_x.against_next[0, :-1]
+    if len(steps) >= 2:
+        step_order = float(fitted_order(sizes[:-1], steps))
+        warnings += floor_warnings(axis, grids, levels[-1]["error"], steps[-1], step_order)
+    if successive and headline["order"] is not None and not coarse:
+        fastest = headline["ci"][1] if headline["ci"] else headline["order"]
+        warnings += slow_order_warnings(config.problem, axis, grids, fastest)
     if heavy:
         warnings.append(
             f"the intervals of all {axis} errors and orders are unreliable: the tails are heavy, "

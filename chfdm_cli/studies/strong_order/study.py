@@ -12,8 +12,8 @@ from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
 from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.studies.base import few_samples, joined, working_bytes
-from chfdm_cli.studies.ladders import LadderStudy, final_states
-from chfdm_cli.studies.strong_order.diagnoses import ladder_warnings, setting_warnings
+from chfdm_cli.studies.ladders import LadderStudy, final_states, ladder_warnings
+from chfdm_cli.studies.strong_order.diagnoses import setting_warnings, theory_notes
 from chfdm_cli.studies.strong_order.reduction import reduce_ladder
 
 _PROFILE_INTERVALS = {1: 128, 2: 12}  # along each axis, by dimension
@@ -52,6 +52,12 @@ class StrongOrder(LadderStudy):
             for axis in self.ladder_axes
             for warning in ladder_warnings(self.config.problem, axis, self.ladder(axis))
         ]
+
+    def notes(self) -> dict[str, list[str]]:
+        notes = super().notes().get("notes", [])
+        for axis in self.ladder_axes:
+            notes += theory_notes(self.config.problem, axis, self.ladder(axis)[0])
+        return {"notes": notes} if notes else {}
 
     def cost(self) -> Cost:
         values = sum(

@@ -50,7 +50,7 @@ def strong_order_measurements(result: Result) -> dict[str, Measurement]:
 
 def _strong_order_verdict(result: Result, axis: Axis) -> Verdict:
     config, ladder = result.config, result.summary[axis]
-    verdict = rules.rate_at_least(ladder["ci"], ladder["theory"])
+    verdict = rules.rate_at_least(ladder["ci"], _THEORY[axis])
     if ladder["ci"] is None:
         return verdict
     differences = result[f"{axis}_difference"][:_MOST_ROWS]
@@ -60,7 +60,7 @@ def _strong_order_verdict(result: Result, axis: Axis) -> Verdict:
     if verdict[0] != PASS:
         # The expected order is that of the noise, so it sets no limit on a deterministic error.
         measured = None if deterministic else ladder["ci"][1]
-        slow = rules.SLOW_SHARE * ladder["theory"]
+        slow = rules.SLOW_SHARE * _THEORY[axis]
         if too_coarse(config, axis, _levels(result, axis), slow, measured):
             return _TOO_COARSE
         return _NOT_NOISE if deterministic and scales(config.problem, config.T).faint else verdict
@@ -69,7 +69,7 @@ def _strong_order_verdict(result: Result, axis: Axis) -> Verdict:
     # A deterministic error that falls fast on the coarse levels can carry a stalled random one.
     sizes = [level[RESOLUTION_KEY[axis]] for level in ladder["levels"][:-1]]
     carried = np.any(np.abs(gaps.mean(axis=0)) > spreads / 2) and (
-        fitted_order(sizes, spreads) < rules.RATE_SHARE * ladder["theory"]
+        fitted_order(sizes, spreads) < rules.RATE_SHARE * _THEORY[axis]
     )
     return _NOT_NOISE if deterministic or carried else verdict
 

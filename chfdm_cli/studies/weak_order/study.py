@@ -1,25 +1,38 @@
 """What a batch of the weak-order study computes: each sample's observable on every level."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from chfdm_cli.arrays import Integers
 from chfdm_cli.config.schema import AXES, RESOLUTION_KEY, Axis, WeakOrderSection
-from chfdm_cli.errors import RunError
+from chfdm_cli.errors import InputError, RunError
+from chfdm_cli.problem.orders import has_limit
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
-from chfdm_cli.runner.study import Batch, Cost
+from chfdm_cli.results.layout import EVIDENCE
+from chfdm_cli.runner.run import Runner
+from chfdm_cli.runner.study import Batch, Cost, Study
 from chfdm_cli.solvers.observables import Observer
+from chfdm_cli.solvers.stepper import StepError
 from chfdm_cli.studies.base import few_samples, joined, working_bytes
-from chfdm_cli.studies.ladders import LadderStudy, final_states, shape_warnings
+from chfdm_cli.studies.ladders import LadderStudy, final_states, ladder_warnings
 from chfdm_cli.studies.observations import observables_identity
+from chfdm_cli.studies.weak_order.bias import reference_bias
 from chfdm_cli.studies.weak_order.reduction import reduce_ladder
+
+
+class _NoMean(RunError):
+    """An observable that is not finite."""
 
 
 @dataclass(frozen=True)
 class WeakOrder(LadderStudy):
+    # Of the references that have another method than the levels. `with_biases` finds them.
+    biases: Mapping[Axis, dict[str, Any] | None] = field(default_factory=dict, compare=False)
+
     kind = "weak-order"
     setting_to_shrink = "the levels and the references under weak_order"
 
@@ -37,10 +50,18 @@ class WeakOrder(LadderStudy):
         return super().identity() | observables_identity(self.config, {name: of})
 
     def warnings(self) -> list[str]:
-        shapes = [
-            text for axis in self.ladder_axes for text in shape_warnings(axis, self.ladder(axis))
-        ]
-        return super().warnings() + few_samples(self.samples) + shapes
+        problem, grid, of = self.config.problem, self.config.grid, self.section.of
+        warnings = super().warnings() + few_samples(self.samples)
+        if has_limit(problem, grid) and not has_limit(problem, grid, of):
+            warnings.append(
+                f"{of} has no limit as h -> 0, and so no order in space: with this "
+                f"{problem.noise.name} noise u has no derivative in x, and the energy grows "
+                "without bound. Use the potential's part alone, such as integral((u^2 - 1)^2/4), "
+                "or a smoother noise."
+            )
+        for axis in self.ladder_axes:
+            warnings += ladder_warnings(problem, axis, self.ladder(axis), of)
+        return warnings
 
     def cost(self) -> Cost:
         grids = self.grids
@@ -62,7 +83,7 @@ class WeakOrder(LadderStudy):
         )
         if not np.isfinite(values).all():
             lane, level = np.argwhere(~np.isfinite(values))[0]
-            raise RunError(
+            raise _NoMean(
                 f"{of} is not finite for sample {lanes[lane]} at n = {grids[level].n}, m = "
                 f"{grids[level].m}, so it has no mean. Use an observable that is always defined."
             )
@@ -74,15 +95,50 @@ class WeakOrder(LadderStudy):
         variables: dict[str, Variable] = {}
         for axis in self.ladder_axes:
             ladder, name = self.section.ladder(axis), self.axes[f"{axis}_value"][1]
-            summary[axis], found = reduce_ladder(
-                axis,
-                self.ladder(axis),
-                stored[f"{axis}_value"],
-                self.samples,
-                self.config.problem.is_random,
-            )
+            grids, values = self.ladder(axis), stored[f"{axis}_value"]
+            bias = self._bias(axis, values)
+            summary[axis], found = reduce_ladder(self.config, axis, grids, values, bias)
             warnings += found
             errors = np.array([*(level["error"] for level in summary[axis]["levels"]), 0])
             variables |= coordinate(name, (*ladder.levels, ladder.reference))
             variables[f"{axis}_error"] = Variable((name,), errors)
         return Findings(summary | self.notes() | {"warnings": warnings}, variables)
+
+    def _bias(self, axis: Axis, values: Rows) -> dict[str, Any] | None:
+        if axis in self.other_methods():
+            return self.biases.get(axis)
+        problem, of = self.config.problem, self.section.of
+        return reference_bias(problem, of, axis, self.ladder(axis), values, self.samples)
+
+
+@dataclass(frozen=True)
+class ReferenceLadder(WeakOrder):
+    """The levels again, by the reference's method, since only they show how that converges."""
+
+    kind = EVIDENCE
+
+    @classmethod
+    def of(cls, study: WeakOrder, axis: Axis) -> "ReferenceLadder":
+        keys = ("laplacian",) if axis == "space" else ("scheme", "stabilisation")
+        chosen: Mapping[str, Any] = study.config.compare_with or {}
+        method: dict[str, Any] = {key: chosen[key] for key in keys if key in chosen}
+        return cls(replace(study.config, **method), (axis,))
+
+    def relatives(self) -> Mapping[str, list[Study]]:
+        """A comparison of schemes usually has this very ladder among its runs."""
+        (axis,) = self.ladder_axes
+        studies: list[Study] = [WeakOrder(self.config, (axis,))]
+        with suppress(InputError):  # the other axis may not suit the config
+            studies.append(WeakOrder(self.config, AXES))
+        return {f"{axis}_": studies}
+
+
+def with_biases(study: WeakOrder, runner: Runner) -> WeakOrder:
+    """The study, once it knows the bias of each reference that has another method."""
+    biases = {}
+    for axis in study.other_methods():
+        runner.plan(study)  # refuse what cannot run before any work is done for it
+        with suppress(StepError, _NoMean):  # an explicit scheme may blow up on a coarse level
+            summary = runner.run(ReferenceLadder.of(study, axis)).summary
+            biases[axis] = summary[axis]["reference"]["bias"]
+    return replace(study, biases=biases)

@@ -1,0 +1,97 @@
+"""How many derivatives the data of a problem have, in the mean square.
+
+It is read from how fast their modes decay. A function has s derivatives if the energy in an octave
+of modes falls like k⁻²ˢ: s is 1/2 at a jump, 1 at a square root's cusp and 3/2 at a kink. The
+functions are probed along lines, which finds the usual faults and proves nothing.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from chfdm_cli.arrays import Floats
+from chfdm_cli.expressions.analysis import natural_sizes
+from chfdm_cli.expressions.tree import Node
+from chfdm_cli.problem.boundaries import BOUNDARIES
+from chfdm_cli.problem.boundaries.boundary import Boundary
+from chfdm_cli.problem.problem import Problem
+
+Ranges = Mapping[str, tuple[float, float]]
+# Mirrored at its ends, a function gains at most a kink there, so only its inside can be rougher.
+_MIRRORED = BOUNDARIES["neumann"]
+_CELLS, _LINES = 4096, 48
+_LOW_OCTAVE, _HIGH_OCTAVE = slice(128, 256), slice(512, 1024)
+_ROUND_OFF = 1e-28  # of the whole energy
+
+
+@dataclass(frozen=True)
+class Smoothness:
+    """Numbers of derivatives. All but the second tell nothing beyond 3/2."""
+
+    u0_inside: float
+    u0_in_modes: float  # also low if u₀ or f(u₀) breaks the boundary condition
+    sigma_in_space: float
+    sigma_round_ring: float  # also low if σ differs between the ends that `periodic` joins
+    sigma_in_time: float
+    sigma_in_u: float
+    f: float
+
+
+@lru_cache(maxsize=32)
+def smoothness(problem: Problem, final_time: float) -> Smoothness:
+    domain, sigma, f = problem.domain, problem.sigma.tree, problem.f.tree
+    side, dimension = (0.0, domain.length), domain.dimension
+    inside = in_modes = 0.0
+    if not problem.starts_at_random:
+        u0, space = problem.u0.tree, dict.fromkeys(["variable", "y"][:dimension], side)
+        inside = min(_derivatives(u0, name, space) for name in space)
+        # The drift is two derivatives weaker than the highest term of the equation.
+        in_modes = min(
+            _derivatives(tree, name, space, domain.boundary) + gain
+            for tree, gain in ((u0, 0), (f.substituted(variable=u0), 2))
+            for name in space
+        )
+    axes = ["x", "y"][:dimension]
+    ranges = {"variable": _range_of_u(sigma), "t": (0.0, final_time)} | dict.fromkeys(axes, side)
+    ends = domain.boundary if domain.boundary.wraps else _MIRRORED
+    values_of_u = _range_of_u(f)
+    # A barrier such as a logarithm's keeps u away from where f is singular.
+    has_barrier = not np.isfinite(f(np.linspace(*values_of_u, _CELLS))).all()
+    return Smoothness(
+        u0_inside=inside,
+        u0_in_modes=in_modes,
+        sigma_in_space=min(_derivatives(sigma, name, ranges) for name in axes),
+        sigma_round_ring=min(_derivatives(sigma, name, ranges, ends) for name in axes),
+        sigma_in_time=_derivatives(sigma, "t", ranges),
+        sigma_in_u=_derivatives(sigma, "variable", ranges),
+        f=math.inf if has_barrier else _derivatives(f, "variable", {"variable": values_of_u}),
+    )
+
+
+def _range_of_u(tree: Node) -> tuple[float, float]:
+    """It holds every value at which the function changes character."""
+    of_u_alone = tree.variables <= {"variable"}
+    size = 4 * max(natural_sizes(tree) if of_u_alone else (), default=1.0)
+    return -size, 1.1 * size  # lopsided, so that no symmetry hides a fault at 0
+
+
+def _derivatives(tree: Node, along: str, ranges: Ranges, boundary: Boundary = _MIRRORED) -> float:
+    """In one variable, with the others at values that are scattered over their ranges."""
+    if along not in tree.variables and not boundary.walls:
+        return math.inf
+    lines = _LINES if tree.variables - {along} else 1
+    points: dict[str, Floats] = {}
+    for prime, (name, (low, high)) in zip((2, 3, 5, 7), ranges.items(), strict=False):
+        shares = (np.arange(1, lines + 1)[:, None] * math.sqrt(prime)) % 1
+        if name == along:
+            shares = boundary.points(_CELLS)[None, boundary.walls : _CELLS] / _CELLS
+        points[name] = low + (high - low) * shares
+    values = np.nan_to_num(tree(points.pop("variable"), **points), posinf=0, neginf=0)
+    energies = np.sum(boundary.to_modes(values / (np.abs(values).max() or 1), -1) ** 2, axis=0)
+    low, high = energies[_LOW_OCTAVE].sum(), energies[_HIGH_OCTAVE].sum()
+    if min(low, high) <= _ROUND_OFF * energies.sum():
+        return math.inf
+    return math.log(low / high) / (2 * math.log(_HIGH_OCTAVE.start / _LOW_OCTAVE.start))

@@ -1,0 +1,99 @@
+"""The reference's own weak error, by Richardson extrapolation of a ladder of its own method.
+
+Suppose that the mean on a grid is limit + a·s₁(grid) + b·s₂(grid). Three grids then give a and b,
+and so the reference's bias a·s₁ + b·s₂, as a fixed combination of each sample's three values. The
+estimate takes s₁ as the error in the variance of the equation without f, which follows a rough
+noise into and out of the stiff regime, and s₂ as the power that smooth solutions have.
+
+The true shapes are unknown. So the interval spans the 95% intervals of that estimate, of the same
+from coarser levels, and of one with a slow power for s₁, and then a margin.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from chfdm_cli.arrays import Floats
+from chfdm_cli.config.schema import Axis
+from chfdm_cli.errors import InputError
+from chfdm_cli.exact.variances import MOST_CELLS, variances_of_scheme, variances_without_steps
+from chfdm_cli.expressions.tree import Expression
+from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.orders import has_limit, noise_order, rough_data, uses_energy
+from chfdm_cli.problem.problem import Problem
+from chfdm_cli.results.findings import Rows
+from chfdm_cli.statistics.means import estimate_mean
+from chfdm_cli.statistics.moments import RunningMoments, slices
+from chfdm_cli.studies.ladders import resolutions
+
+_MARGIN = 0.15  # of the bias, for the terms that no model has
+_SLOWEST = 0.125  # a slower power would turn any noise into a huge bias
+_DISTINCT = 0.02  # shapes that differ by less on the ladder count as one
+_ROUND_OFF = 1e-10
+
+
+def reference_bias(
+    problem: Problem, of: Expression, axis: Axis, grids: Sequence[Grid], values: Rows, count: int
+) -> dict[str, Any] | None:
+    """The reference's mean minus the limit along this axis, with its `ci` and `reliable`."""
+    if len(grids) < 3 or (axis == "space" and not has_limit(problem, grids[0], of)):
+        return None
+    sizes = np.array(resolutions(axis, grids), dtype=float)
+    smooth_order = 2 if axis == "space" else 1
+    slow_order = float(np.clip(_slow_order(problem, of, axis, grids[0]), _SLOWEST, 1))
+    linear = [_variance_errors(problem, of, axis, grids), sizes**-smooth_order]
+    powers = [sizes**-slow_order, sizes ** (-1 if slow_order < 0.9 else -2)]
+    last = len(grids) - 1
+    models = [_weights(shapes, [last - 2, last - 1, last]) for shapes in (linear, powers)]
+    if last >= 3:
+        models.append(_weights(linear, [last - 3, last - 2, last]))
+    weights = np.transpose(models)
+    estimate = estimate_mean(RunningMoments(part @ weights for part in slices(values, count)))
+    bias, margin = float(estimate.mean[0]), _MARGIN * float(np.abs(estimate.mean).max())
+    return {
+        "error": bias,
+        "ci": [float(estimate.low.min()) - margin, float(estimate.high.max()) + margin],
+        # Nested grids may all misplace a jump alike, and no difference between them shows that.
+        "reliable": rough_data(problem, grids[0], axis) is None,
+    }
+
+
+def _slow_order(problem: Problem, of: Expression, axis: Axis, grid: Grid) -> float:
+    """An extreme of u misses the peaks, so it has only the strong order."""
+    takes_extreme = any(term.name in ("maximum", "minimum") for term in of.terms)
+    order = noise_order(problem, grid, axis, of)
+    return min(order, noise_order(problem, grid, axis)) if takes_extreme else order
+
+
+def _variance_errors(problem: Problem, of: Expression, axis: Axis, grids: Sequence[Grid]) -> Floats:
+    """Each grid's error in E∫u², or in E∫|∇u|² for the energy, if f = 0 and u₀ = 0."""
+
+    def total(grid: Grid, variances: Floats) -> float:
+        return float(np.sum(-grid.eigenvalues * variances if uses_energy(of) else variances))
+
+    if problem.is_noiseless:
+        return np.zeros(len(grids))
+    if axis == "time":
+        limit = total(grids[-1], variances_without_steps(problem, grids[-1]))
+    else:
+        finest = replace(grids[-1], n=max(MOST_CELLS[grids[-1].dimension], grids[-1].n))
+        try:
+            limit = total(finest, variances_of_scheme(problem, finest))
+        except InputError:  # the spectrum is a variance only on coarser grids
+            return np.zeros(len(grids))
+    errors = np.array([total(grid, variances_of_scheme(problem, grid)) for grid in grids]) - limit
+    return errors if np.abs(errors).max() > _ROUND_OFF * limit else np.zeros(len(grids))
+
+
+def _weights(shapes: Sequence[Floats], used: list[int]) -> Floats:
+    """Of each grid's mean in the bias, if these shapes pass through the `used` grids' means."""
+    terms = np.transpose(shapes)
+    gaps = terms[used[:-1]] - terms[-1]
+    lengths = np.linalg.norm(gaps, axis=0)
+    lengths[lengths == 0] = np.inf
+    weights = np.zeros(len(terms))
+    weights[used[:-1]] = (terms[-1] / lengths) @ np.linalg.pinv(gaps / lengths, _DISTINCT)
+    weights[-1] = -weights.sum()
+    return weights

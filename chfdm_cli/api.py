@@ -22,6 +22,7 @@ from chfdm_cli.experiments import (
     expectation,
     one_study,
     verification,
+    weak_errors,
     with_plots,
 )
 from chfdm_cli.results.result import Result, read_result
@@ -31,7 +32,6 @@ from chfdm_cli.studies.ensemble import Ensemble
 from chfdm_cli.studies.given_noise import increments_of, paths_from
 from chfdm_cli.studies.ladders import chosen_axes
 from chfdm_cli.studies.strong_order.study import StrongOrder
-from chfdm_cli.studies.weak_order.study import WeakOrder
 from chfdm_cli.sweeps import carry_out
 
 
@@ -125,7 +125,7 @@ def weak_order(
 ) -> Result:
     """Measure the errors in the mean of an observable at T, and their orders."""
     axes = chosen_axes(axis)
-    experiment = one_study(lambda own: WeakOrder(own, axes))
+    experiment = weak_errors(axes)
     return _run(experiment, partial(load, config), options, "weak_order", of=of)
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from chfdm_cli.arrays import Floats
-from chfdm_cli.config.schema import Config
+from chfdm_cli.config.schema import Axis, Config
 from chfdm_cli.errors import warn
 from chfdm_cli.results.result import Result
 from chfdm_cli.results.sources import Source
@@ -39,6 +39,15 @@ class Experiment:
 def one_study(make: Callable[[Config], Study]) -> Experiment:
     return Experiment(
         lambda config: [make(config)], lambda config, runner: run_study(make(config), runner)
+    )
+
+
+def weak_errors(axes: tuple[Axis, ...]) -> Experiment:
+    from chfdm_cli.studies.weak_order.study import WeakOrder, with_biases
+
+    return Experiment(
+        lambda config: [WeakOrder(config, axes)],
+        lambda config, runner: run_study(with_biases(WeakOrder(config, axes), runner), runner),
     )
 
 

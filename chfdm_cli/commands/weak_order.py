@@ -20,8 +20,7 @@ def weak_order(of: str | None, axis: str, **options: Any) -> None:
     invocation = Invocation(**options)
     config = invocation.load("weak_order", of=of)
 
-    from chfdm_cli.experiments import one_study
+    from chfdm_cli.experiments import weak_errors
     from chfdm_cli.studies.ladders import chosen_axes
-    from chfdm_cli.studies.weak_order.study import WeakOrder
 
-    invocation.carry_out(one_study(lambda own: WeakOrder(own, chosen_axes(axis))), config)
+    invocation.carry_out(weak_errors(chosen_axes(axis)), config)

@@ -116,12 +116,15 @@ def _ladders(sweep: Result, series: list[_Series]) -> Figure:
     name = _ERRORS[sweep.summary["kind"]]
     for axis, places in zip(found, grid if timed else grid.T, strict=True):
         own = [(one, one.result.summary[axis]) for one in series if axis in one.result.summary]
+        # Methods that share a reference are told apart only once its bias is removed.
+        corrected = timed and all(ladder["levels"][0].get("corrected") for _, ladder in own)
+        label = f"{name}, " + ("corrected for the reference" if corrected else "from the reference")
         for axes, key in zip(places, (RESOLUTION_KEY[axis], "seconds"), strict=False):
             drawn = [
                 ladder_series(
                     axes,
                     [level[key] for level in ladder["levels"]],
-                    ladder["levels"],
+                    [level["corrected"] if corrected else level for level in ladder["levels"]],
                     color=one.colour,
                     marker=one.marker,
                     label=f"{one.label}: "
@@ -137,7 +140,7 @@ def _ladders(sweep: Result, series: list[_Series]) -> Figure:
                 )
                 log_log(axes)
             else:
-                axes.set(title=f"Refining {axis}", xlabel=RESOLUTION_LABEL[axis], ylabel=name)
+                axes.set(title=f"Refining {axis}", xlabel=RESOLUTION_LABEL[axis], ylabel=label)
                 log_log(
                     axes, sorted({level[key] for _, ladder in own for level in ladder["levels"]})
                 )

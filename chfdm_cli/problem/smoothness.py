@@ -24,6 +24,7 @@ Ranges = Mapping[str, tuple[float, float]]
 _MIRRORED = BOUNDARIES["neumann"]
 _CELLS, _LINES = 4096, 48
 _LOW_OCTAVE, _HIGH_OCTAVE = slice(128, 256), slice(512, 1024)
+_JUMP = 0.75  # fewer derivatives than any cusp that matters
 _ROUND_OFF = 1e-28  # of the whole energy
 
 
@@ -69,6 +70,16 @@ def smoothness(problem: Problem, final_time: float) -> Smoothness:
         sigma_in_u=_derivatives(sigma, "variable", ranges),
         f=math.inf if has_barrier else _derivatives(f, "variable", {"variable": values_of_u}),
     )
+
+
+def has_fixed_edge(problem: Problem, integrand: Node) -> bool:
+    """Whether it jumps at the same place in every sample: in x or y, or in a u without noise."""
+    axes = ["x", "y"][: problem.domain.dimension]
+    ranges = {"variable": _range_of_u(integrand)} | dict.fromkeys(
+        axes, (0.0, problem.domain.length)
+    )
+    names = [*axes, "variable"] if problem.is_noiseless else axes
+    return any(_derivatives(integrand, name, ranges) < _JUMP for name in names)
 
 
 def _range_of_u(tree: Node) -> tuple[float, float]:

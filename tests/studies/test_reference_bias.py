@@ -87,6 +87,19 @@ def test_without_an_estimate_of_the_bias_nothing_is_resolved(settings):
     assert "cannot be estimated" in " ".join(summary["warnings"])
 
 
+@pytest.mark.parametrize(
+    ("of", "reliable"), [("integral(u*(x < 0.37))", False), ("integral(u*x)", True)]
+)
+def test_an_edge_that_every_grid_misplaces_makes_the_bias_unreliable(of, reliable):
+    """Each grid here has the edge at 3/8, so every level is off by the same 0.005."""
+    space = {"n": [8, 16, 32], "reference": 64}
+    config = small(
+        boundary="neumann", length=1, u0=1, sigma=0, samples=100, weak_order__space=space
+    )
+    ladder = chfdm.weak_order(config, of=of, axis="space").summary["space"]
+    assert ladder["reference"]["bias"]["reliable"] == reliable
+
+
 def test_the_bias_is_covered_on_random_linear_problems():
     problems = (random_problem(seed) for seed in range(500, 520))
     covered = [

@@ -23,6 +23,7 @@ from chfdm_cli.expressions.tree import Expression
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.orders import has_limit, noise_order, rough_data, uses_energy
 from chfdm_cli.problem.problem import Problem
+from chfdm_cli.problem.smoothness import has_fixed_edge
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.statistics.means import estimate_mean
 from chfdm_cli.statistics.moments import RunningMoments, slices
@@ -55,9 +56,16 @@ def reference_bias(
     return {
         "error": bias,
         "ci": [float(estimate.low.min()) - margin, float(estimate.high.max()) + margin],
-        # Nested grids may all misplace a jump alike, and no difference between them shows that.
-        "reliable": rough_data(problem, grids[0], axis) is None,
+        "reliable": _is_regular(problem, of, axis, grids[0]),
     }
+
+
+def _is_regular(problem: Problem, of: Expression, axis: Axis, grid: Grid) -> bool:
+    """Nested grids may all misplace a jump alike, and no difference between them shows that."""
+    integrands = [argument for term in of.terms for argument in term.arguments]
+    if axis == "space" and any(has_fixed_edge(problem, tree) for tree in integrands):
+        return False
+    return rough_data(problem, grid, axis) is None
 
 
 def _slow_order(problem: Problem, of: Expression, axis: Axis, grid: Grid) -> float:

@@ -48,6 +48,7 @@ def reduce_ladder(
     )
     unmoved = problem.is_random and count > 1 and not own.std.any()
     reliable &= not unmoved
+    irregular = bias is not None and not bias["reliable"]
     if bias is not None:
         bias = bias | {"reliable": bias["reliable"] and reliable}
     corrected = [_corrected(errors, level, bias, round_off) for level in range(len(sizes))]
@@ -101,6 +102,11 @@ def reduce_ladder(
     }
     doubted = np.any((above_noise > _VISIBLE) & ~is_levels_own)
     warnings = _bias_warnings(axis, bias, float(errors.mean[-1]), bool(doubted), round_off)
+    if irregular:
+        warnings.append(
+            f"the estimate of the {axis} reference's bias is unreliable: the data or the "
+            "observable are not smooth, so every level may share an error that no difference shows."
+        )
     if unmoved:
         warnings.append(
             f"the intervals of the weak {axis} errors are unreliable: every sample gave the same "

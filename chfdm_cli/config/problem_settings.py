@@ -12,7 +12,7 @@ from chfdm_cli.config.schema import Config, Named
 from chfdm_cli.config.section import Section
 from chfdm_cli.errors import InputError
 from chfdm_cli.expressions.derivative import slope_where_defined
-from chfdm_cli.expressions.parser import BUILT_IN_NAMES, Call
+from chfdm_cli.expressions.parser import RESERVED_NAMES, Call
 from chfdm_cli.expressions.spelling import plain_mathematics
 from chfdm_cli.expressions.tree import Expression
 from chfdm_cli.problem.boundaries import BOUNDARIES
@@ -83,7 +83,7 @@ def refuse_undefined(top: Section, config: Config) -> None:
 
 
 def _parameters(top: Section) -> Named[float]:
-    taken = BUILT_IN_NAMES | _TAKEN | ({"lambda", "j"} if top.optional("spectrum") else set())
+    taken = RESERVED_NAMES | _TAKEN | ({"lambda", "j"} if top.optional("spectrum") else set())
     pairs = []
     for spelling, field in top.named("parameters", "`eps: 0.05`"):
         name = plain_mathematics(spelling).replace("λ", "lambda")

@@ -8,9 +8,9 @@ import numpy as np
 from chfdm_cli.expressions.tree import COMPARISONS, FUNCTIONS, OPERATIONS, Node
 
 _SIZES = 2.0 ** np.arange(-200, 200, 0.25)
-# These compare their two operands. Any other function but the last four has a unit argument.
-_BALANCES = ("+", "-", "min", "max", *COMPARISONS)
-_UNIT_ARGUMENT = FUNCTIONS.keys() - {"min", "max", "where", "abs", "sqrt", "sign", "heaviside"}
+# These compare their two operands. Any other function but those named below has a unit argument.
+_BALANCES = ("+", "-", "min", "max", "hypot", "atan2", *COMPARISONS)
+_UNIT_ARGUMENT = FUNCTIONS.keys() - {*_BALANCES, "where", "abs", "sqrt", "sign", "heaviside"}
 _EPSILON, _MAGNIFICATION = 2.0**-52, 2.0**20
 
 

@@ -58,6 +58,18 @@ def _slope(node: Node, slopes: list[Node]) -> Node:
             return apply("if_less", left, right, left_slope, right_slope)
         case "max":
             return apply("if_less", left, right, right_slope, left_slope)
+        case "hypot":  # (a a′ + b b′)/hypot(a, b)
+            return _plus(
+                _times(apply("/", left, node), left_slope),
+                _times(apply("/", right, node), right_slope),
+            )
+        case "atan2":  # (b a′ − a b′)/(a² + b²), without squares, which could overflow
+            radius = apply("hypot", left, right)
+            turning = _minus(
+                _times(apply("/", right, radius), left_slope),
+                _times(apply("/", left, radius), right_slope),
+            )
+            return apply("/", turning, radius)
         case "where":
             return apply("where", left, *slopes[1:])
     return apply("if_less", left, right, *slopes[2:])

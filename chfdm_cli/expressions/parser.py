@@ -3,12 +3,12 @@
 import difflib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from chfdm_cli import limits
 from chfdm_cli.errors import InputError
-from chfdm_cli.expressions.spelling import plain_mathematics, quoted
+from chfdm_cli.expressions.spelling import plain_mathematics, quoted, symbol_count
 from chfdm_cli.expressions.tree import (
     COMPARISONS,
     FUNCTIONS,
@@ -22,14 +22,22 @@ from chfdm_cli.expressions.tree import (
 
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 _SYNONYMS = {"ln": "log", "arctan": "atan", "arctanh": "atanh", "artanh": "atanh", "λ": "lambda"}
-_EXAMPLE_CALLS = {
-    "min": "two arguments, as in min(a, 0.5)",
-    "max": "two arguments, as in max(a, 0.5)",
-    "pow": "two arguments, as in pow(a, 0.5)",
-    "where": "three arguments, as in where(x < 1, a, 0.5)",
+_OPERATION_OF = {**{name: name for name in FUNCTIONS}, "pow": "^", "arctan2": "atan2"}
+# The least and the most arguments of each function that takes several, and that rule in words.
+_ARGUMENTS: dict[str, tuple[int, float, str]] = {
+    "min": (2, math.inf, "two arguments or more, as in min(a, 0.5)"),
+    "max": (2, math.inf, "two arguments or more, as in max(a, 0.5)"),
+    "hypot": (2, math.inf, "two arguments or more, as in hypot(x, y)"),
+    "pow": (2, 2, "two arguments, as in pow(a, 0.5)"),
+    "atan2": (2, 2, "two arguments, as in atan2(y, x)"),
+    "arctan2": (2, 2, "two arguments, as in arctan2(y, x)"),
+    "where": (3, 3, "three arguments, as in where(x < 1, a, 0.5)"),
 }
 _LIBRARIES = ("np", "numpy", "math", "sp", "scipy", "sympy", "jnp", "torch")
-BUILT_IN_NAMES = frozenset({*_CONSTANTS, *_SYNONYMS, *FUNCTIONS, "pow"})
+# Stored configs may have parameters of these names, so they are built in only before a bracket
+# or where no parameter has taken them. A new function belongs here.
+_UNRESERVED = frozenset({"hypot", "atan2", "arctan2", "not"})
+RESERVED_NAMES = frozenset({*_CONSTANTS, *_SYNONYMS, *_OPERATION_OF} - _UNRESERVED)
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _NUMBER = re.compile(rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:e[+-]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|[^\W\d]\w*|[<>=!]=|\S")
@@ -38,11 +46,15 @@ _COMMA_ADVICE = (
     "a comma in a number is ambiguous. Write decimals with a point (0.25) "
     "and thousands without a comma (10000). A list takes brackets: [0.1, 0.2]"
 )
-_CHARACTER_ADVICE = {
+_STRAY_ADVICE = {
     ",": _COMMA_ADVICE,
     "=": "a comparison is written ==",
-    "&": "multiply two conditions to require both",
-    "|": "write abs(u) for |u|",
+    "&": "write `and` for &",
+    "|": "write abs(u) for |u|, and `or` between two conditions",
+    **dict.fromkeys("!~", "write `not` before a condition to negate it"),
+    **dict.fromkeys(("?", "if"), "write a choice as where(condition, a, b)"),
+    **{word: f"`{word}` needs a condition on each side" for word in ("and", "or")},
+    "not": "`not` comes before a whole condition. Put the two in brackets, as in 2*(not x < 1)",
     "√": "write sqrt(u) for √u",
     "%": "write a plain number, such as 0.05 for 5%",
     "#": "a comment needs a space before its #",
@@ -63,24 +75,28 @@ class Call:
 
 @dataclass(frozen=True)
 class Names:
-    """What an expression may use beside its own variable and the built-in names."""
+    """What an expression may use beside its own variable and the built-in names.
+
+    A constant in lower case matches in any case. One with capitals, such as E, matches only so.
+    """
 
     others: tuple[str, ...] = ()
     constants: Mapping[str, float] = field(default_factory=dict)
     calls: Mapping[str, Call] = field(default_factory=dict)
+    spellings: Collection[str] = ()  # of the constants, as they were defined
 
 
 def parse_expression(text: str, variable: str | None, names: Names | None = None) -> Expression:
     """Parse a function of `variable`, or a constant if that is None."""
-    if len(text) > limits.EXPRESSION_CHARACTERS:
-        raise InputError(
-            f"the expression has {len(text):,} characters and the limit is "
-            f"{limits.EXPRESSION_CHARACTERS:,}. Shorten it"
-        )
+    names = names or Names()
+    _check_length(text)
+    plain = plain_mathematics(text, names.constants)
+    _check_length(plain)  # this is what a result stores, and must read again
     try:
-        return _Parser(plain_mathematics(text), variable, names or Names()).parse()
+        expression = _Parser(plain, variable, names).parse()
     except InputError as error:
         raise InputError(f"cannot read {quoted(text)}: {error}") from None
+    return replace(expression, cased_text=plain_mathematics(text, names.spellings))
 
 
 class _Parser:
@@ -88,14 +104,16 @@ class _Parser:
 
     def __init__(self, text: str, variable: str | None, names: Names) -> None:
         self._text, self._variable, self._names = text, variable, names
-        self._tokens = [_SYNONYMS.get(token, token) for token in _TOKEN.findall(text)] + [_END]
+        found = list(_TOKEN.finditer(text))
+        self._tokens = [_SYNONYMS.get(token[0], token[0]) for token in found] + [_END]
+        self._starts = [token.start() for token in found]
         self._position = 0
         self._nesting = 0
         self._terms: list[Term] = []
         self._constants: set[str] = set()
 
     def parse(self) -> Expression:
-        tree = self._comparison()
+        tree = self._logic()
         self._expect(_END)
         for part in (tree, *(argument for term in self._terms for argument in term.arguments)):
             heights: dict[int, int] = {}
@@ -103,6 +121,30 @@ class _Parser:
                 heights[id(node)] = 1 + max((heights[id(o)] for o in node.operands), default=0)
             _check_depth(heights[id(part)])
         return Expression(self._text, tree, tuple(self._terms), frozenset(self._constants))
+
+    def _logic(self) -> Node:
+        """As in Python, `not` binds tighter than `and`, and `and` than `or`.
+
+        One method reads all three, so that the deepest brackets still fit Python's stack.
+        """
+        alternatives: list[list[Node]] = [[]]
+        while True:
+            negations = 0
+            while self._is_built_in(self._position) and self._take("not"):
+                negations += 1
+            condition = self._comparison()
+            for _ in range(negations):
+                condition = apply("==", condition, number(0))
+            alternatives[-1].append(condition)
+            if self._take("or"):
+                alternatives.append([])
+            elif not self._take("and"):
+                break
+        if len(alternatives) == len(alternatives[0]) == 1:
+            return condition
+        # On values of 0 and 1, `and` is a product and `or` is a maximum.
+        products = [_in_pairs("*", list(map(_truth, factors))) for factors in alternatives]
+        return _in_pairs("max", products)
 
     def _comparison(self) -> Node:
         """A chain such as 1 < x < 2 holds if each link does."""
@@ -147,48 +189,67 @@ class _Parser:
             return VARIABLE
         if token in self._names.others:
             return Node(token)
-        if token in self._names.constants:
+        if not self._is_built_in(self._position - 1):
             self._constants.add(token)
             return number(self._names.constants[token])
         if token in _CONSTANTS:
             return number(_CONSTANTS[token])
-        if token in FUNCTIONS or token == "pow":
-            count = 3 if token == "where" else 2 if token in _EXAMPLE_CALLS else 1
-            return _finite(apply("^" if token == "pow" else token, *self._arguments(token, count)))
+        if token in _OPERATION_OF:
+            least, most, rule = _ARGUMENTS.get(token, (1, 1, "one argument"))
+            arguments = self._arguments(token, least, most, rule)
+            if most == math.inf:
+                return _finite(_in_pairs(token, arguments))
+            return _finite(apply(_OPERATION_OF[token], *arguments))
         if token in self._names.calls:
             return self._term(token, self._names.calls[token])
         if token == "(":
-            tree = self._comparison()
+            tree = self._logic()
             self._expect(")")
             return tree
         if token in _LIBRARIES and self._tokens[self._position] == ".":
             raise InputError(f"functions and constants need no library here. Drop `{token}.`")
-        raise InputError(self._unknown_name(token) if token.isidentifier() else _stray(token))
+        is_name = token.isidentifier() and token not in _STRAY_ADVICE
+        raise InputError(self._unknown_name(token) if is_name else _stray(token))
+
+    def _is_built_in(self, position: int) -> bool:
+        """False where the token stands for a parameter."""
+        token = self._tokens[position]
+        if token not in self._names.constants:
+            return True
+        return token in _UNRESERVED and self._tokens[position + 1] == "("
 
     def _term(self, name: str, call: Call) -> Node:
         outer = self._variable, self._names
         self._variable, self._names = call.variable, replace(outer[1], others=call.others, calls={})
-        arguments = [] if call.count is None else self._arguments(name, call.count)
+        arguments = []
+        if (count := call.count) is not None:
+            rule = "one argument" if count == 1 else f"{count} arguments"
+            arguments = self._arguments(name, count, count, rule)
         self._variable, self._names = outer
         self._terms.append(Term(f"{name}_{len(self._terms)}", name, tuple(arguments)))
         return Node(self._terms[-1].symbol)
 
-    def _arguments(self, name: str, count: int) -> list[Node]:
+    def _arguments(self, name: str, least: int, most: float, rule: str) -> list[Node]:
         if not self._take("("):
-            inside = "..." if count else ""
+            inside = "..." if most else ""
             raise InputError(
                 f"{name} needs brackets. Write {name}({inside}), "
                 f"and its power as {name}({inside})^2"
             )
-        if not count and self._tokens[self._position] not in (")", _END):
+        if not most and self._tokens[self._position] not in (")", _END):
             raise InputError(f"{name} takes no arguments. Write {name}()")
-        arguments = [self._comparison()] if count else []
-        while count > 1 and self._take(","):
-            arguments.append(self._comparison())
-        if len(arguments) != count:
-            wanted = _EXAMPLE_CALLS.get(name, f"{count} arguments")
-            raise InputError(f"{name} takes {wanted}. Decimals take a point")
-        self._expect(")")
+        arguments, commas = [self._logic()] if most else [], []
+        while self._take(","):
+            commas.append(self._starts[self._position - 1])
+            arguments.append(self._logic())
+        self._expect(")")  # first, since a stray word also cuts the arguments short
+        if not least <= len(arguments) <= most:
+            raise InputError(f"{name} takes {rule}. Decimals take a point")
+        if len(arguments) > least and (digits := _decimal_comma(self._text, commas)):
+            raise InputError(
+                f"{name} takes {rule}, and {digits} could be one number or two. "
+                f"Write {digits.replace(',', '.')} or {digits.replace(',', ', ')}"
+            )
         return arguments
 
     def _take(self, *wanted: str) -> str | None:
@@ -204,6 +265,17 @@ class _Parser:
             self._position += 1
         elif token == _END:
             raise InputError("a bracket is not closed. Add the )")
+        elif token in _STRAY_ADVICE and token not in self._names.constants:
+            raise InputError(_stray(token))
+        elif token.isidentifier() and token not in (
+            *self._own_names(),
+            *_CONSTANTS,
+            *_OPERATION_OF,
+        ):
+            raise InputError(
+                f"{token!r} is unknown here, and no operator. The operators are + - * / ^, "
+                "the comparisons, `and`, `or` and `not`"
+            )
         elif token == "(" or token[0].isalnum() or _NUMBER.fullmatch(token):
             raise InputError(
                 f"an operator is missing between {previous} and {token}. "
@@ -212,11 +284,14 @@ class _Parser:
         else:
             raise InputError(_stray(token))
 
-    def _unknown_name(self, name: str) -> str:
+    def _own_names(self) -> list[str]:
         given = self._names
-        own = [*filter(None, [self._variable]), *given.others, *given.calls, *given.constants]
+        return [*filter(None, [self._variable]), *given.others, *given.calls, *given.constants]
+
+    def _unknown_name(self, name: str) -> str:
+        own = self._own_names()
         names = [*own, *_CONSTANTS, *FUNCTIONS, "pow"]
-        is_constant = self._variable is None and not given.calls
+        is_constant = self._variable is None and not self._names.calls
         if is_constant and not difflib.get_close_matches(name, [*own, *FUNCTIONS]):
             return (
                 f"{name!r} is not a number. Write one such as 0.25, 1e-3, 2^-10 or pi/2, "
@@ -227,8 +302,42 @@ class _Parser:
         return f"{name!r} is unknown here.{guess} Use only {', '.join(names)}"
 
 
+def _truth(tree: Node) -> Node:
+    """1 where `tree` is not zero, and 0 elsewhere."""
+    return tree if _is_condition(tree) else apply("!=", tree, number(0))
+
+
+def _is_condition(tree: Node) -> bool:
+    parts = [tree]
+    while parts:
+        part = parts.pop()
+        if part.operation in ("*", "max"):
+            parts += part.operands
+        elif part.operation not in COMPARISONS:
+            return False
+    return True
+
+
+def _in_pairs(operation: str, operands: Sequence[Node]) -> Node:
+    """An associative operation on any number of operands, as a tree of the least depth."""
+    if len(operands) == 1:
+        return operands[0]
+    half = (len(operands) + 1) // 2
+    left, right = _in_pairs(operation, operands[:half]), _in_pairs(operation, operands[half:])
+    return apply(operation, left, right)
+
+
+def _decimal_comma(text: str, commas: Sequence[int]) -> str | None:
+    """The 0,5 of max(u, 0,5): digits round a comma, in a call whose other commas have a space."""
+    if any(text[comma + 1] == " " for comma in commas):
+        for found in re.finditer(r"(?<![\w.])[0-9]+(?=(,[0-9]+)(?![0-9.]))", text):
+            if found.end() in commas:
+                return found[0] + found[1]
+    return None
+
+
 def _stray(token: str) -> str:
-    return _CHARACTER_ADVICE.get(
+    return _STRAY_ADVICE.get(
         token, f"{token!r} does not belong here. Remove it; the operators are + - * / ^"
     )
 
@@ -239,6 +348,14 @@ def _finite(tree: Node) -> Node:
             "a constant in it overflows or is undefined. Keep numbers real and below 1e308"
         )
     return tree
+
+
+def _check_length(text: str) -> None:
+    if symbol_count(text) > limits.EXPRESSION_CHARACTERS:
+        raise InputError(
+            f"the expression has {len(text):,} characters and the limit is "
+            f"{limits.EXPRESSION_CHARACTERS:,}. Shorten it"
+        )
 
 
 def _check_depth(depth: int) -> None:

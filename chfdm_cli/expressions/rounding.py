@@ -7,14 +7,17 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-_INEXACT = ("sin", "cos", "tan", "exp", "log", "tanh", "sinh", "cosh", "sech", "atan", "atanh")
+_INEXACT = (
+    *("sin", "cos", "tan", "exp", "log", "tanh", "sinh", "cosh", "sech", "atan", "atanh"),
+    *("erf", "hypot", "atan2", "^"),
+)
 _LARGEST_EXACT_POWER = 1100
 _BITS = 200
 
 
 def correctly_rounded(operation: str, arguments: Sequence[float], estimate: float) -> float:
     """The float nearest the true value. `estimate` stands if it is exact, infinite or NaN."""
-    if operation not in (*_INEXACT, "erf", "^") or not estimate:
+    if operation not in _INEXACT or not estimate:
         return estimate
     if not all(map(math.isfinite, (estimate, *arguments))):
         return estimate

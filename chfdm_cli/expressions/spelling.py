@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 _FROM_SUPERSCRIPT = str.maketrans(_SUPERSCRIPTS, "0123456789+-")
@@ -19,20 +20,36 @@ _SYMBOLS = str.maketrans(
 )
 _GROUPED_DIGITS = re.compile(r"(?<![\w.])[1-9]\d{0,2}(?:[ '’]\d{3})+(?!\d)")
 
+_ONCE_A_SYMBOL = re.compile(r"pi|[<>!]=|\^[-+0-9]|\([0-9]/[0-9]+\)")  # π, ≤, ², ½
+_NAME = re.compile(r"((?<![\w.])[^\W\d]\w*)")  # not the E of 1E-3
 
-def plain_mathematics(text: str) -> str:
+
+def plain_mathematics(text: str, cased: Collection[str] = ()) -> str:
+    """All is in lower case, but for the names in `cased`."""
     # Superscripts and fractions go first: NFKC alone would read u³ as u3 and 1½ as 11/2.
     text = re.sub(f"[{_SUPERSCRIPTS}]+", _exponent, text)
     text = re.sub("[¼-¾⅐-⅞]", lambda found: f"({unicodedata.normalize('NFKC', found[0])})", text)
     text = text.replace("º", "°")  # NFKC would turn this into the letter o
-    text = unicodedata.normalize("NFKC", text).lower().translate(_SYMBOLS)
+    text = _lower(unicodedata.normalize("NFKC", text), cased).translate(_SYMBOLS)
     text = _GROUPED_DIGITS.sub(lambda found: re.sub(r"\D", "", found[0]), text)
     return " ".join(text.replace("**", "^").split())
+
+
+def symbol_count(text: str) -> int:
+    """Its length, in a measure that spelling out π or ½ does not add to."""
+    return len(_ONCE_A_SYMBOL.sub("#", text))
 
 
 def quoted(text: str) -> str:
     """Users' text, made safe and short enough for a message."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def _lower(text: str, cased: Collection[str]) -> str:
+    parts = _NAME.split(text)
+    if not any(part in cased for part in parts):
+        return text.lower()
+    return "".join(part if part in cased else part.lower() for part in parts)
 
 
 def _exponent(found: re.Match[str]) -> str:

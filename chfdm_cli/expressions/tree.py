@@ -40,6 +40,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "heaviside": lambda x: np.heaviside(x, 0.5),
     "min": np.minimum,
     "max": np.maximum,
+    "hypot": np.hypot,
+    "atan2": np.arctan2,
     "where": lambda condition, then, otherwise: np.where(condition != 0, then, otherwise),
 }
 COMPARISONS = {
@@ -168,12 +170,13 @@ class Term:
 
 @dataclass(frozen=True)
 class Expression:
-    """A function, with the text that the user wrote."""
+    """A function, with the text that the user wrote, in plain lower case."""
 
     text: str
     tree: Node
     terms: tuple[Term, ...] = ()
     constants: frozenset[str] = field(default=frozenset(), compare=False)  # the named ones it uses
+    cased_text: str = field(default="", compare=False)  # with its parameters' capitals kept
 
     def __call__(self, points: ArrayLike, /, **others: ArrayLike) -> Floats:
         return self.tree(points, **others)

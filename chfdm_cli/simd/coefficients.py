@@ -23,7 +23,8 @@ from math import inf
 from numba import cfunc, types
 from chfdm_cli.simd.elementary import cos, exp, log, maximum, minimum, sign, sin, tanh
 from chfdm_cli.simd.primitives import (
-    absolute, atan, atanh, cosh, erf, filled, power, rows, sinh, sqrt, tan, where, zeros,
+    absolute, atan, atan2, atanh, cosh, erf, filled, hypot, power, rows, sinh, sqrt, tan, where,
+    zeros,
 )
 
 @cfunc(
@@ -152,7 +153,9 @@ class _Program:
             if (2 * exponent).is_integer() and 0 < abs(exponent) <= _LARGEST_UNROLLED_POWER:
                 power = self._power(operands[0], abs(exponent))
                 return power if exponent > 0 else self._name(f"1.0 / {power}")
-        return self._name(_CODE.get(node.operation, node.operation + "({})").format(*operands))
+        if node.operation in _CODE:
+            return self._name(_CODE[node.operation].format(*operands))
+        return self._name(f"{node.operation}({', '.join(operands)})")
 
     def _power(self, base: str, exponent: float) -> str:
         """A whole or half-whole power by products, which is far quicker than pow."""

@@ -71,6 +71,16 @@ def power(context: Any, base: Any, exponent: Any) -> Definition:
 
 
 @intrinsic
+def hypot(context: Any, x: Any, y: Any) -> Definition:
+    return _elementwise(_libm("hypot"), x, y)
+
+
+@intrinsic
+def atan2(context: Any, y: Any, x: Any) -> Definition:
+    return _elementwise(_libm("atan2"), y, x)
+
+
+@intrinsic
 def copysign(context: Any, size: Any, sign: Any) -> Definition:
     return _elementwise(_llvm("copysign"), size, sign)
 

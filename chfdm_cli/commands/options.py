@@ -30,7 +30,8 @@ _SHARED = (
         "variations",
         multiple=True,
         metavar="KEY=A,B,C",
-        help="Run each value, and compare them. Repeat it for a product.",
+        help="Run each value, and compare them. Repeat it for a product. The values may be "
+        "range(3), linspace(a,b,count) or geomspace(a,b,count).",
     ),
     click.option(
         "--scheme-from", multiple=True, metavar="FILE.py:FUNCTION", help="Use a scheme of your own."

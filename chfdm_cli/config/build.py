@@ -5,25 +5,18 @@ import re
 from typing import Any
 
 from chfdm_cli import limits
-from chfdm_cli.config.entry import Entry, to_python
+from chfdm_cli.config.advice import OWN_SCHEME_ADVICE, unknown_key
+from chfdm_cli.config.entry import Entry, normal_key, to_python
 from chfdm_cli.config.experiment_settings import experiment_settings
-from chfdm_cli.config.problem_settings import problem_settings, refuse_undefined
-from chfdm_cli.config.schema import METHOD_KEYS, OWN_SCHEME, Config, Named
+from chfdm_cli.config.problem_settings import parameter_name, problem_settings, refuse_undefined
+from chfdm_cli.config.schema import KEYS, METHOD_KEYS, OWN_SCHEME, Config, Named
 from chfdm_cli.config.section import Section
-from chfdm_cli.errors import warn
-from chfdm_cli.expressions.spelling import plain_mathematics
+from chfdm_cli.errors import InputError, warn
 from chfdm_cli.problem.schemes import LAPLACIANS, SCHEMES
-
-_KEYS = (
-    *("n", "tau", "m", "T", "sigma", "u0", "samples", "seed", "f", "potential", "cutoff"),
-    *("equation", "length", "boundary", "dimension", "kappa", "mobility", "noise", "spectrum"),
-    *("scheme", "stabilisation", "laplacian", "parameters", "observables", "vary", "compare_with"),
-    *("save", "strong_order", "weak_order", "density", "expect"),
-)
 
 
 def build_config(settings: Entry, name: str) -> Config:
-    top = Section(settings, _KEYS)
+    top = Section(settings, KEYS)
     vary = _vary(top)
     problem = problem_settings(top, vary)
     n = top.required("n", "64").whole(2, limits.CELLS[problem["dimension"]])
@@ -34,6 +27,8 @@ def build_config(settings: Entry, name: str) -> Config:
     samples = top.required("samples", "10000").whole(1, limits.SAMPLES)
     reference = top.section("compare_with", METHOD_KEYS)
     compared = {key: value for key, value in _method(reference).items() if reference.optional(key)}
+    for key in METHOD_KEYS:
+        reference.tell_default(key, "the config's own")
     written = settings.content if vary and isinstance(settings.content, dict) else {}
     config = Config(
         n=n,
@@ -48,22 +43,24 @@ def build_config(settings: Entry, name: str) -> Config:
         **experiment_settings(top, problem["length"], problem["dimension"], final_time, samples),
         name=name,
         _formulas=top.formulas,
-        _written={key: to_python(written[key.lower()]) for key in _KEYS if key.lower() in written},
+        _written={key: to_python(written[key.lower()]) for key in KEYS if key.lower() in written},
     )
     refuse_undefined(top, config)
+    for message in top.missing_values():
+        warn(message)
     for name, field in top.named("parameters", ""):
-        if field.entry.origin.startswith("--set") and plain_mathematics(name) not in top.used:
+        if field.entry.origin.startswith("--set") and parameter_name(top, name) not in top.used:
             warn(f"{field.entry.origin}: nothing uses the parameter {name}. Check its name.")
     return config
 
 
 def _method(section: Section) -> dict[str, Any]:
     scheme = section.field("scheme", "backward-euler")
-    is_own = re.fullmatch(OWN_SCHEME + r"\w+", scheme.text)
+    is_own = re.fullmatch(OWN_SCHEME + r"\w*", scheme.text)
     if ".py" in scheme.text:
         scheme.refuse("a config never runs code. Give your own scheme with --scheme-from")
     return {
-        "scheme": scheme.text if is_own else scheme.choice(list(SCHEMES)),
+        "scheme": scheme.text if is_own else scheme.choice(list(SCHEMES), OWN_SCHEME_ADVICE),
         "stabilisation": section.field("stabilisation", 0).real(0, limits.LARGEST),
         "laplacian": section.field("laplacian", LAPLACIANS[0]).choice(LAPLACIANS),
     }
@@ -74,9 +71,11 @@ def _vary(top: Section) -> Named[list[Any]]:
     for key, field in top.named("vary", "`parameters.eps: [0.1, 0.05]`"):
         values = to_python(field.entry)
         if not isinstance(values, list) or not values:
-            field.refuse("it must be a list of values, such as [0.1, 0.05]")
+            field.refuse("it must be a list of values, such as [0.1, 0.05], or a range")
         if key.lower().startswith("vary"):
             field.refuse("a sweep cannot vary itself. Vary several keys for their product")
+        if normal_key(first := key.partition(".")[0]) not in map(normal_key, KEYS):
+            raise InputError(f"{field.entry.origin}: {unknown_key('', first, KEYS)}")
         pairs.append((key, values))
     return Named(tuple(pairs))
 

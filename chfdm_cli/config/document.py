@@ -6,11 +6,10 @@ from collections.abc import Callable
 import yaml
 
 from chfdm_cli.config.decoding import UNREADABLE, tidy
-from chfdm_cli.config.entry import Budget, Entry, add_key
+from chfdm_cli.config.entry import Budget, Entry, add_key, written_entry
 from chfdm_cli.errors import InputError
 from chfdm_cli.expressions.spelling import quoted
 
-NULLS = ("", "~", "null", "none")
 _PLAIN_TAGS = {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "null", "seq", "map")
 }
@@ -18,7 +17,7 @@ _COMMON_SLIPS = (
     (r"^ *\t", "this line is indented with a tab, which YAML forbids. Indent it with spaces"),
     (r"^ *[^\W\d]\w* *:[^\s#]", "there is no space after the colon. Write it as `key: value`"),
     (
-        r"^ *[^\W\d]\w* *=",
+        r"^ *[^\W\d]\w* *=(?!=)",  # a long value may go on with `t == 0`
         "YAML separates a key from its value with a colon. Write it as `key: value`",
     ),
 )
@@ -70,16 +69,18 @@ class _Composer:
     def document(self) -> Entry:
         found = Entry(None, self._locate(1))
         for event in self._events:
-            if isinstance(event, yaml.NodeEvent) and (entry := self._node(event, 0)).content:
-                if found.content:
+            if isinstance(event, yaml.NodeEvent):
+                entry = self._node(event, 0)
+                if found.content and entry.content:
                     raise InputError(
                         f"{entry.origin}: a second YAML document starts here. "
                         "Keep one config a file."
                     )
-                found = entry
+                if entry.content or (entry.placeholder and not found.content):
+                    found = entry
         return found
 
-    def _node(self, event: yaml.Event, depth: int) -> Entry:
+    def _node(self, event: yaml.Event, depth: int, is_key: bool = False) -> Entry:
         assert isinstance(event, yaml.NodeEvent) and event.start_mark is not None
         origin = self._locate(event.start_mark.line + 1)
         if isinstance(event, yaml.AliasEvent):
@@ -94,31 +95,36 @@ class _Composer:
         if (tag := getattr(event, "tag", None)) and tag not in _PLAIN_TAGS:
             raise InputError(f"{origin}: the YAML tag {quoted(tag)} is not allowed. Remove it.")
         used_before = self._budget.used
-        self._budget.spend(1, depth, origin)
         if isinstance(event, yaml.ScalarEvent):
-            entry = Entry(_scalar(event.value, origin), origin)
+            self._budget.spend(0 if is_key else 1, depth, origin)  # as a mapping is counted
+            entry = _scalar(event, origin, is_key)
         elif isinstance(event, yaml.SequenceStartEvent):
-            entry = Entry(self._children(depth), origin)
+            entry = Entry(self._children(depth, origin, has_keys=False), origin)
         else:
-            entry = Entry(_mapping(self._children(depth)), origin)
+            entry = Entry(_mapping(self._children(depth, origin, has_keys=True)), origin)
         if event.anchor:
             self._anchors[event.anchor] = entry, self._budget.used - used_before
         return entry
 
-    def _children(self, depth: int) -> list[Entry]:
-        children = []
+    def _children(self, depth: int, origin: str, has_keys: bool) -> list[Entry]:
+        self._budget.spend(1, depth, origin)
+        children: list[Entry] = []
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
-            children.append(self._node(event, depth + 1))
+            is_key = has_keys and len(children) % 2 == 0
+            children.append(self._node(event, depth + 1, is_key))
         return children
 
 
-def _scalar(text: str, origin: str) -> str | None:
+def _scalar(event: yaml.ScalarEvent, origin: str, is_key: bool) -> Entry:
+    text = event.value
     if UNREADABLE in text:
         raise InputError(
             f"{origin}: {quoted(text)} holds a character in an unknown encoding. "
             "Save the file as UTF-8."
         )
-    return None if text.strip().lower() in NULLS else text
+    if is_key and text.strip():  # even `null` is a name here
+        return Entry(text, origin)
+    return written_entry(text, origin, is_quoted=bool(event.style))
 
 
 def _mapping(children: list[Entry]) -> dict[str, Entry]:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -23,12 +23,25 @@ _KEY_SYNONYMS = {
     "stabilization": "stabilisation",
 }
 
+_YAML_NULLS = ("~", "null", "Null", "NULL")
+
 
 @dataclass
 class Entry:
     content: "str | list[Entry] | dict[str, Entry] | None"
     origin: str
     spelling: str = field(default="", kw_only=True)  # of its key
+    # What stood for a missing value, if that was not YAML's own null: nothing at all, or `none`.
+    placeholder: str | None = field(default=None, kw_only=True)
+
+
+def written_entry(text: str, origin: str, is_quoted: bool = False) -> Entry:
+    """A single value from a file or the command line, where some words stand for no value."""
+    if text in _YAML_NULLS and not is_quoted:
+        return Entry(None, origin)
+    if text.strip().lower() in ("", "~", "null", "none"):
+        return Entry(None, origin, placeholder=text)
+    return Entry(text, origin)
 
 
 def normal_key(key: str) -> str:
@@ -42,7 +55,7 @@ def add_key(mapping: dict[str, Entry], key: str, content: Entry, origin: str) ->
             f"{origin}: the key {quoted(key)} repeats {quoted(earlier.spelling)} "
             f"({earlier.origin}). Keep one of them."
         )
-    mapping[normal_key(key)] = Entry(content.content, origin, spelling=key)
+    mapping[normal_key(key)] = replace(content, origin=origin, spelling=key)
 
 
 class Budget:

@@ -8,6 +8,7 @@ from typing import Any
 from chfdm_cli import limits
 from chfdm_cli.config.schema import (
     AXES,
+    DEFAULT_BUDGET,
     DENSITY_METHODS,
     MIDDLE,
     RESOLUTION_KEY,
@@ -22,6 +23,7 @@ from chfdm_cli.config.schema import (
 )
 from chfdm_cli.config.section import Field, Section
 from chfdm_cli.expressions.parser import Call
+from chfdm_cli.expressions.spelling import plain_mathematics
 from chfdm_cli.expressions.tree import Expression
 from chfdm_cli.problem.grid import COORDINATES
 
@@ -100,6 +102,10 @@ class _Reader:
                 f"it cannot be combined with save.times ({times.entry.origin}). Keep one of them"
             )
         y = self._y(section)
+        if not every:
+            section.tell_default("times", "only the time T")
+        for name in COORDINATES[: self.dimension]:
+            section.tell_default(name, "the grid's own points")
         return Save(
             times=times.increasing(lambda item: item.time(self.final_time)) if times else None,
             every=every.whole(1, limits.STEPS) if every else None,
@@ -117,6 +123,8 @@ class _Reader:
 
     def goal(self, section: Section) -> dict[str, Any]:
         t, tolerance, budget = map(section.optional, _GOAL_KEYS)
+        section.tell_default("t", "the final time T")
+        section.tell_default("budget", f"`budget: {DEFAULT_BUDGET:g}`")
         return {
             "t": t.time(self.final_time) if t else None,
             "tolerance": tolerance.real(limits.SMALLEST, limits.LARGEST) if tolerance else None,
@@ -142,9 +150,11 @@ class _Reader:
 
     def observable(self, field: Field, named: Named[Expression]) -> Expression:
         """An expression, or the name of one."""
-        for name, observable in named.items():
-            if name.casefold() == field.text.strip().casefold():
-                return replace(observable, text=name)
+        # The plain spelling is the one that is stored, so it must mean the same.
+        for text in (field.text.strip(), plain_mathematics(field.text)):
+            for name, observable in named.items():
+                if name.casefold() == text.casefold():
+                    return replace(observable, text=name, cased_text=name)
         over_domain = Call(1, "u", COORDINATES[: self.dimension])
         calls = {
             **dict.fromkeys(("energy", "mass"), Call(None)),

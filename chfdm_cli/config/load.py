@@ -8,9 +8,12 @@ from pathlib import Path
 from chfdm_cli.config.build import build_config
 from chfdm_cli.config.decoding import read_text
 from chfdm_cli.config.document import read_yaml
-from chfdm_cli.config.entry import Entry, from_python
+from chfdm_cli.config.entry import Entry, from_python, to_python
 from chfdm_cli.config.overrides import Override, apply_overrides, with_fallbacks
+from chfdm_cli.config.ranges import with_ranges_expanded
 from chfdm_cli.config.schema import Config
+from chfdm_cli.config.user_names import with_null_words_as_names, with_parameter_keys
+from chfdm_cli.errors import InputError
 
 _EXAMPLES = resources.files("chfdm_cli.config") / "examples"
 
@@ -55,13 +58,32 @@ def config_from_config(config: Config, source: str, overrides: Sequence[Override
 def _resolve(settings: Entry, name: str, overrides: Sequence[Override]) -> Config:
     if isinstance(settings.content, str | list):
         return build_config(settings, name)
-    content = apply_overrides(settings.content or {}, list(overrides))
+    content = apply_overrides(*with_parameter_keys(settings.content or {}, overrides))
+    if not content:
+        raise InputError(f"{settings.origin}: it has no settings. `chfdm init` writes an example.")
     # A key that is varied need not be given a second time.
     if "vary" in content and isinstance(varied := content["vary"].content, dict):
+        varied = {key: with_ranges_expanded(values) for key, values in varied.items()}
+        content["vary"] = replace(content["vary"], content=varied)
         firsts = [
             (values.spelling, values.content[0])
             for values in varied.values()
             if isinstance(values.content, list) and values.content
         ]
         content = with_fallbacks(content, firsts)
-    return build_config(replace(settings, content=content), name)
+    config = build_config(with_null_words_as_names(replace(settings, content=content)), name)
+    if config.vary:
+        _refuse_unstorable(config, content["vary"].origin)
+    return config
+
+
+def _refuse_unstorable(config: Config, origin: str) -> None:
+    """A sweep's values are stored as they were written, and only its runs will check them."""
+    stored = read_yaml(config.to_yaml(), lambda line: origin)
+    varied = to_python(with_null_words_as_names(stored))["vary"]
+    for key, values in config.vary.items():
+        if varied.get(key) != values:
+            raise InputError(
+                f"{origin}: vary.{key}: {values!r:.60} holds text that no setting takes. "
+                "For a key's default, give None in Python and null elsewhere."
+            )

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from chfdm_cli import limits
 from chfdm_cli.config.decoding import tidy
-from chfdm_cli.config.document import NULLS, read_yaml
-from chfdm_cli.config.entry import Entry, normal_key
+from chfdm_cli.config.document import read_yaml
+from chfdm_cli.config.entry import Entry, normal_key, written_entry
 from chfdm_cli.errors import InputError
 from chfdm_cli.expressions.spelling import quoted
 
@@ -24,7 +24,7 @@ def parse_assignment(assignment: str) -> Override:
         raise InputError(f"{origin}: the limit is {limits.FILE_BYTES:,} characters. Shorten it.")
     if text[0] in "[{'\"":
         return key, read_yaml(text, lambda line: origin)
-    return key, Entry(None if text.lower() in NULLS else text, origin)
+    return key, written_entry(text, origin)
 
 
 def with_fallbacks(settings: dict[str, Entry], fallbacks: list[Override]) -> dict[str, Entry]:
@@ -78,7 +78,21 @@ def apply_overrides(settings: dict[str, Entry], overrides: list[Override]) -> di
     save = changes["save"].content if "save" in changes else None
     if isinstance(save, dict) and save.keys() & {"times", "every"}:
         settings = _without_inner(settings, "save", "times", "every")
+    if "parameters" in settings and "parameters" in changes:
+        changes["parameters"] = _spelt_as(settings["parameters"], changes["parameters"])
     return _merge(settings, changes)
+
+
+def _spelt_as(defined: Entry, changed: Entry) -> Entry:
+    """A new value for w does not rename the parameter W."""
+    if not isinstance(defined.content, dict) or not isinstance(changed.content, dict):
+        return changed
+    content = {}
+    for name, entry in changed.content.items():
+        old = defined.content.get(name, entry).spelling
+        is_same = old.lower() == entry.spelling.lower()  # τ and tau differ in an expression
+        content[name] = replace(entry, spelling=old) if is_same else entry
+    return replace(changed, content=content)
 
 
 def _merge(base: dict[str, Entry], changes: dict[str, Entry]) -> dict[str, Entry]:

@@ -1,13 +1,15 @@
 """The settings that define the equation."""
 
 import math
+import re
+import unicodedata
 from collections.abc import Collection
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from chfdm_cli import limits
+from chfdm_cli.config.advice import NO_NOISE_ADVICE, OWN_TERM_ADVICE
 from chfdm_cli.config.schema import Config, Named
 from chfdm_cli.config.section import Section
 from chfdm_cli.errors import InputError
@@ -32,7 +34,7 @@ def problem_settings(top: Section, varied: Collection[str]) -> dict[str, Any]:
     top.constants.setdefault("length", length)
     dimension = top.field("dimension", 1).whole(1, 2)
     coordinates, cutoff = COORDINATES[:dimension], top.optional("cutoff")
-    noise = top.field("noise", "white").choice(list(NOISES))
+    noise = top.field("noise", "white").choice(list(NOISES), NO_NOISE_ADVICE)
     return {
         "parameters": parameters,
         "equation": top.field("equation", "cahn-hilliard").choice(list(EQUATIONS)),
@@ -40,7 +42,7 @@ def problem_settings(top: Section, varied: Collection[str]) -> dict[str, Any]:
         "boundary": top.field("boundary", "dirichlet").choice(list(BOUNDARIES)),
         "dimension": dimension,
         "kappa": top.field("kappa", 1).real(limits.SMALLEST, limits.LARGEST),
-        "mobility": top.field("mobility", 1).real(limits.SMALLEST, limits.LARGEST),
+        "mobility": _mobility(top),
         **_drift(top),
         "cutoff": cutoff and cutoff.real(limits.SMALLEST**0.5, 1e12),
         "sigma": top.required("sigma", "1 + 0.5*sin(u)").expression("u", (*coordinates, "t")),
@@ -82,29 +84,55 @@ def refuse_undefined(top: Section, config: Config) -> None:
         raise InputError(f"{top.field('spectrum', '').entry.origin}: {error}") from None
 
 
+def parameter_name(top: Section, spelling: str) -> str:
+    """As expressions know it: in lower case, unless only its capitals set it apart, as E from e."""
+    name = plain_mathematics(spelling).replace("λ", "lambda")
+    cased = unicodedata.normalize("NFKC", spelling)
+    return cased if _is_taken(top, name) and cased != cased.lower() else name
+
+
+def _is_taken(top: Section, name: str) -> bool:
+    in_spectrum = name in ("lambda", "j") and top.optional("spectrum") is not None
+    return in_spectrum or name in RESERVED_NAMES or name in _TAKEN
+
+
 def _parameters(top: Section) -> Named[float]:
-    taken = RESERVED_NAMES | _TAKEN | ({"lambda", "j"} if top.optional("spectrum") else set())
     pairs = []
     for spelling, field in top.named("parameters", "`eps: 0.05`"):
-        name = plain_mathematics(spelling).replace("λ", "lambda")
+        name = parameter_name(top, spelling)
         if not name.isidentifier():
             field.refuse("a name is letters, digits and _, and starts with a letter. Rename it")
-        if name in taken:
-            field.refuse(f"{name} already has a meaning in expressions, in either case. Rename it")
+        if name == "T":
+            field.refuse("T already has a meaning: the final time. Rename it, as in Temp")
+        if _is_taken(top, name):
+            field.refuse(f"{name} already has a meaning in expressions. Rename it")
         top.constants[name] = field.real(-math.inf, math.inf)
+        top.spellings.add(unicodedata.normalize("NFKC", spelling))
         pairs.append((spelling, top.constants[name]))
     return Named(tuple(pairs))
 
 
+def _mobility(top: Section) -> float:
+    given = top.field("mobility", 1)
+    if re.search(r"\b[uxyt]\b", plain_mathematics(given.text, top.constants)):
+        given.refuse(f"chfdm has only a constant mobility. Give a number. {OWN_TERM_ADVICE}")
+    return given.real(limits.SMALLEST, limits.LARGEST)
+
+
 def _drift(top: Section) -> dict[str, Expression | None]:
     if (given := top.optional("potential")) is None:
-        return {"f": top.field("f", "u^3 - u").expression("u"), "potential": None}
+        slope = top.field("f", "u^3 - u").expression("u")
+        if top.optional("f") is None:
+            top.tell_default("potential", f"`f: {slope}`")
+        return {"f": slope, "potential": None}
     if f := top.optional("f"):
         given.refuse(
             f"it cannot be combined with f ({f.entry.origin}), which is its slope. Keep one"
         )
     potential = given.expression("u")
-    slope = replace(potential, text=f"({potential})'", tree=slope_where_defined(potential.tree))
+    slope = Expression(
+        f"({potential})'", slope_where_defined(potential.tree), constants=potential.constants
+    )
     return {"f": slope, "potential": potential}
 
 

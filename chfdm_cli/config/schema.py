@@ -8,7 +8,7 @@ from typing import Any, Generic, Literal, TypeVar
 import yaml
 
 from chfdm_cli.errors import InputError
-from chfdm_cli.expressions.spelling import quoted
+from chfdm_cli.expressions.spelling import plain_mathematics, quoted
 from chfdm_cli.expressions.tree import Expression
 from chfdm_cli.problem.boundaries import BOUNDARIES
 from chfdm_cli.problem.grid import Domain, Grid
@@ -21,7 +21,14 @@ AXES: tuple[Axis, ...] = ("space", "time")
 RESOLUTION_KEY: dict[Axis, str] = {"space": "n", "time": "m"}
 DENSITY_METHODS = ("conditional", "kde", "histogram")
 OWN_SCHEME = "own:"  # and the function's name: a config can say that much, and no more
+DEFAULT_BUDGET = 1e11
 MIDDLE = "length/2"
+KEYS = (
+    *("n", "tau", "m", "T", "sigma", "u0", "samples", "seed", "f", "potential", "cutoff"),
+    *("equation", "length", "boundary", "dimension", "kappa", "mobility", "noise", "spectrum"),
+    *("scheme", "stabilisation", "laplacian", "parameters", "observables", "vary", "compare_with"),
+    *("save", "strong_order", "weak_order", "density", "expect"),
+)
 METHOD_KEYS = ("scheme", "stabilisation", "laplacian")
 SAMPLE_KEYS = ("samples", "strong_order.samples", "weak_order.samples", "density.samples")
 Value = TypeVar("Value")
@@ -105,7 +112,7 @@ class Goal:
     @property
     def most_work(self) -> float:
         """In node-steps."""
-        return self.budget or 1e11
+        return self.budget or DEFAULT_BUDGET
 
 
 @dataclass(frozen=True)
@@ -203,7 +210,8 @@ class Config:
     def to_yaml(self) -> str:
         """Every setting, as YAML that loads to an equal config."""
         settings = self._settings()
-        if self.length == math.pi and "length" not in self._formulas and not self.vary:
+        is_fixed = "length" not in (*self._formulas, *map(plain_mathematics, self.parameters))
+        if self.length == math.pi and is_fixed and not self.vary:
             for section, key in ((s, k) for s in ("strong_order", "density") for k in "xy"):
                 if settings[section][key] == MIDDLE:  # programs read the paper's as a number
                     settings[section][key] = self.length / 2
@@ -234,7 +242,7 @@ class Config:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Expression):
-        return value.text
+        return value.cased_text or value.text
     if isinstance(value, Named):
         return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, tuple):

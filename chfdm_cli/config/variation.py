@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,23 +13,36 @@ from chfdm_cli.config.entry import Entry, from_python, normal_key
 from chfdm_cli.config.load import config_from_config
 from chfdm_cli.config.overrides import Override, parse_assignment
 from chfdm_cli.config.own_scheme import own_scheme
+from chfdm_cli.config.ranges import split_at_commas
 from chfdm_cli.config.schema import METHOD_KEYS, OWN_SCHEME, SAMPLE_KEYS, Config, Named
 from chfdm_cli.errors import InputError
 from chfdm_cli.expressions.spelling import quoted
 from chfdm_cli.problem.schemes import OwnScheme
+
+_TAKES_A_LIST = re.compile(r"save\.(times|x|y)|\w+\.(space\.n|time\.m)")
 
 
 def parse_variation(variation: str) -> Override:
     """Read the KEY=A,B,C of --vary. Values split at commas outside brackets."""
     origin = f"--vary {quoted(variation)}"
     key, _, text = (part.strip() for part in tidy(variation).partition("="))
-    depths = itertools.accumulate((letter in "([{") - (letter in ")]}") for letter in text)
-    cuts = [at for at, depth in enumerate(depths) if text[at] == "," and not depth]
-    values = [text[a + 1 : b].strip() for a, b in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
+    values = split_at_commas(text)
+    if len(values) == 1 and _is_bracketed_list(key, text):
+        values = split_at_commas(text[1:-1])
     if not key or not all(values):
         raise InputError(f"{origin}: a key or a value is missing. Write it as --vary n=16,32,64.")
     entries = [replace(parse_assignment(f"{key}={value}")[1], origin=origin) for value in values]
     return f"vary.{key}", Entry(entries, origin)
+
+
+def _is_bracketed_list(key: str, text: str) -> bool:
+    """Whether brackets hold the values of the sweep, as in [0,1,2], and are not one value."""
+    if text[:1] + text[-1:] not in ("[]", "()"):
+        return False
+    inner = split_at_commas(text[1:-1])
+    if text[0] == "(":
+        return len(inner) > 1
+    return inner[0].startswith("[") or not _TAKES_A_LIST.fullmatch(normal_key(key))
 
 
 def python_variations(vary: Any, scheme: Any) -> tuple[list[Override], list[OwnScheme]]:

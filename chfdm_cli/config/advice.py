@@ -1,0 +1,102 @@
+"""What to say of a key or a choice that is unknown: a misspelling, or something chfdm lacks."""
+
+import difflib
+from collections.abc import Collection, Sequence
+
+from chfdm_cli.config.entry import normal_key
+from chfdm_cli.expressions.spelling import quoted
+
+_OWN = "a scheme of your own, a NumPy function that you give with --scheme-from FILE.py:FUNCTION"
+OWN_SCHEME_ADVICE = f"Any other can be {_OWN}"
+OWN_TERM_ADVICE = f"You can write the term into {_OWN}"
+NO_NOISE_ADVICE = "For no noise, set `sigma: 0`"
+
+# What other programs call our keys.
+_OTHER_NAMES = {
+    "tau": "dt timestep time_step step_size",
+    "m": "steps nt nsteps n_steps num_steps",
+    "n": "nx cells grid resolution",
+    "t": "t_end t_final t_max tmax final_time end_time",
+    "length": "l lx domain",
+    "boundary": "bc boundary_condition boundary_conditions",
+    "dimension": "dim ndim",
+    "u0": "ic initial initial_condition",
+    "samples": "realisations realizations paths",
+    "scheme": "method solver integrator",
+    "potential": "free_energy",
+    "parameters": "params constants",
+    "cutoff": "r",
+    "reference": "ref",
+}
+# Keys that people look for, by what to tell them.
+_ABSENT = {
+    f"chfdm has no source term. {OWN_TERM_ADVICE}": "source source_term forcing reaction",
+    f"chfdm has no advection. {OWN_TERM_ADVICE}": "advection convection velocity flow",
+    "chfdm reads the noise in the Itô sense only. For Stratonovich's, add the correction in "
+    + _OWN: "interpretation stratonovich ito calculus",
+    "chfdm has no adaptive step. For an answer to a given error, use --tolerance with `expect` "
+    "or `density`": "adaptive adaptivity adaptive_step rtol atol",
+    "chfdm has no values on the walls but u = 0, for `dirichlet`, and no flux, for `neumann`": (
+        "wall_value boundary_value boundary_values bc_value contact_angle wetting"
+    ),
+    "chfdm has only a uniform grid on an interval or a square, set by `n` and `length`": (
+        "mesh geometry ny nz ly lz"
+    ),
+    "chfdm cannot start from a stored state. Give `u0` as an expression": (
+        "start restart initial_file"
+    ),
+    "chfdm has no systems of equations: it solves for one field": "components fields species",
+    "chfdm has no noise that is correlated in time": "correlation_time hurst",
+    "chfdm has no temperature. Set the strength of the noise with `sigma`": "temperature",
+    "chfdm does not use a GPU": "gpu device backend",
+    "It is the option --workers, and no part of a config": "workers threads",
+    "It is the option --output, and no part of a config": "output output_dir",
+    "It belongs under `density` or `expect`": "tolerance budget",
+    "It belongs under `save`": "times every",
+}
+_SIMILARITY = 0.7  # of difflib's ratio: sgima is 0.8 of sigma, and source 0.5 of scheme
+
+
+def nearest(word: str, options: Collection[str]) -> str | None:
+    """The option that `word` is likely to be a misspelling of."""
+    found = difflib.get_close_matches(word[:60], options, n=1, cutoff=_SIMILARITY)
+    return found[0] if found else None
+
+
+def unknown_key(path: str, spelling: str, keys: Sequence[str]) -> str:
+    """The message for a key that is not among the `keys` of the section at `path`."""
+    advice = _advice(spelling, {normal_key(key): key for key in keys}, is_top=not path)
+    return (
+        f"the key {quoted(path + spelling)} is unknown. {advice} "
+        f"The keys here are {', '.join(keys)}."
+    )
+
+
+def _advice(spelling: str, known: dict[str, str], is_top: bool) -> str:
+    key = normal_key(spelling)
+    if key[:1].isdigit():
+        return (
+            "If it is part of a number, write decimals with a point and thousands without a comma."
+        )
+    if ":" in key:
+        return "Put a space after the colon."
+    if "?" in key:
+        return (
+            "A Greek letter may have been lost on saving: spell it out, or save the file as UTF-8."
+        )
+    if "." in key:
+        return "In a file, indent a section's keys under its name."
+    for ours, others in _OTHER_NAMES.items():
+        if ours in known and key in others.split():
+            return f"Did you mean {known[ours]}?"
+    for advice, absent in _ABSENT.items():
+        if is_top and key in absent.split():
+            return f"{advice}."
+    if guess := nearest(key, known):
+        return f"Did you mean {known[guess]}?"
+    if is_top and key.isidentifier() and len(key) <= 60:
+        return (
+            "chfdm has no such setting. If it is a constant of your own, put it under "
+            f"`parameters`, or write parameters.{spelling} in --set and --vary."
+        )
+    return "chfdm has no such setting."

@@ -1,0 +1,91 @@
+"""range, linspace and geomspace among the values of a sweep. They mean what they do in Python."""
+
+import decimal
+import itertools
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from decimal import Decimal
+
+import numpy as np
+
+from chfdm_cli import limits
+from chfdm_cli.config.entry import Entry
+from chfdm_cli.config.section import Field
+
+_CALL = re.compile(
+    r"(?:np\.|numpy\.)?(range|linspace|geomspace|arange|logspace) *\((.*)\)", re.IGNORECASE
+)
+_FORMS = "range(stop), range(start,stop,step), linspace(a,b,count) or geomspace(a,b,count)"
+_LARGEST_END = 1e300  # so that b − a cannot overflow
+
+
+def split_at_commas(text: str) -> list[str]:
+    """Commas inside brackets do not count."""
+    depths = itertools.accumulate((letter in "([{") - (letter in ")]}") for letter in text)
+    cuts = [at for at, depth in enumerate(depths) if text[at] == "," and not depth]
+    return [text[a + 1 : b].strip() for a, b in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
+
+
+def with_ranges_expanded(values: Entry) -> Entry:
+    """The values of one varied key: a range, or a list that may hold ranges."""
+    is_list = isinstance(values.content, list)
+    expanded: list[Entry] = []
+    for item in values.content if isinstance(values.content, list) else [values]:
+        call = _CALL.fullmatch(item.content.strip()) if isinstance(item.content, str) else None
+        if call is None:
+            if not is_list:
+                return values
+            expanded.append(item)
+            continue
+        field = Field(f"vary.{values.spelling}", item)
+        numbers = _numbers(field, call[1].lower(), split_at_commas(call[2]))
+        if len(expanded) + len(numbers) > limits.SWEEP_RUNS:
+            field.refuse(
+                f"there are more than {limits.SWEEP_RUNS} values, the limit for a sweep. "
+                "Vary fewer values, or split it"
+            )
+        expanded += [Entry(_text(number), item.origin) for number in numbers]
+    return replace(values, content=expanded)
+
+
+def _numbers(field: Field, name: str, texts: list[str]) -> Sequence[float]:
+    """Never more than one past the limit, however many were asked for."""
+    arguments = [Field(field.key, Entry(text, field.entry.origin)) for text in texts]
+    if name == "range" and len(arguments) <= 3 and all(texts):
+        bounds = [argument.whole(-limits.SEED, limits.SEED + 1) for argument in arguments]
+        if bounds[2:] == [0]:
+            field.refuse("the step of a range cannot be 0. Give another")
+        if not (numbers := range(*bounds)[: limits.SWEEP_RUNS + 1]):
+            field.refuse("the range is empty. It ends before its stop, as in Python")
+        return numbers
+    if name not in ("linspace", "geomspace") or len(arguments) != 3 or not all(texts):
+        field.refuse(f"write a range as {_FORMS}")
+    first, last = (end.real(-_LARGEST_END, _LARGEST_END) for end in arguments[:2])
+    count = arguments[2].whole(1, limits.SWEEP_RUNS)
+    if name == "linspace":
+        return list(map(float, np.linspace(first, last, count)))
+    if np.sign(first) * np.sign(last) != 1:
+        field.refuse("the ends of geomspace must have one sign, and not be 0. Change them")
+    return _geomspace(first, last, count)
+
+
+def _geomspace(first: float, last: float, count: int) -> list[float]:
+    """a·(b/a)^(k/(count − 1)), correctly rounded.
+
+    NumPy's own gives 32.00000000000001 between 16 and 128, and its last bit, which names files,
+    depends on the processor.
+    """
+    with decimal.localcontext(decimal.Context(prec=40)):
+        a, b = _as_meant(first), _as_meant(last)
+        return [float(a * (b / a) ** (Decimal(k) / max(1, count - 1))) for k in range(count)]
+
+
+def _as_meant(number: float) -> Decimal:
+    """A short decimal, such as 0.1, stands for itself and not for the float nearest to it."""
+    short = f"{number:.15g}"
+    return Decimal(short) if float(short) == number else Decimal(number)
+
+
+def _text(number: float) -> str:
+    return str(int(number)) if number == int(number) and abs(number) < 2**53 else repr(number)

@@ -16,7 +16,7 @@ _OTHER_NAMES = {
     "tau": "dt timestep time_step step_size",
     "m": "steps nt nsteps n_steps num_steps",
     "n": "nx cells grid resolution",
-    "t": "t_end t_final t_max tmax final_time end_time",
+    "t": "t_end t_final t_max tmax final_time end_time duration",
     "length": "l lx domain",
     "boundary": "bc boundary_condition boundary_conditions",
     "dimension": "dim ndim",
@@ -54,12 +54,13 @@ _ABSENT = {
     "It belongs under `density` or `expect`": "tolerance budget",
     "It belongs under `save`": "times every",
 }
-_SIMILARITY = 0.7  # of difflib's ratio: sgima is 0.8 of sigma, and source 0.5 of scheme
 
 
 def nearest(word: str, options: Collection[str]) -> str | None:
     """The option that `word` is likely to be a misspelling of."""
-    found = difflib.get_close_matches(word[:60], options, n=1, cutoff=_SIMILARITY)
+    # One wrong letter in four leaves a ratio of 0.75, but so does `duration` for `equation`.
+    cutoff = 0.75 if len(word) <= 4 else 0.8
+    found = difflib.get_close_matches(word[:60], options, n=1, cutoff=cutoff)
     return found[0] if found else None
 
 

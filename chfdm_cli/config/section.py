@@ -122,10 +122,11 @@ class Field:
         value = re.sub(r"[\s_-]+", "-", plain_mathematics(self.text))
         if (value := _SPELLINGS.get(value, value)) in options:
             return value
-        listed = f"Use one of {', '.join(options)}"
+        advice = f"Use one of {', '.join(options)}"
+        if otherwise:
+            advice += f". {otherwise}"
         if guess := nearest(value, options):
-            self.refuse(f"{quoted(self.text)} is unknown. Did you mean {guess}? {listed}")
-        advice = f"{listed}. {otherwise}" if otherwise else listed
+            self.refuse(f"{quoted(self.text)} is unknown. Did you mean {guess}? {advice}")
         self.refuse(f"chfdm does not have {quoted(self.text)}. {advice}")
 
     def increasing(

@@ -21,7 +21,7 @@ _SYMBOLS = str.maketrans(
 _GROUPED_DIGITS = re.compile(r"(?<![\w.])[1-9]\d{0,2}(?:[ '’]\d{3})+(?!\d)")
 
 _ONCE_A_SYMBOL = re.compile(r"pi|[<>!]=|\^[-+0-9]|\([0-9]/[0-9]+\)")  # π, ≤, ², ½
-_NAME = re.compile(r"((?<![\w.])[^\W\d]\w*)")  # not the E of 1E-3
+_WORD = re.compile(r"((?<=[0-9.])[eE][+-]?[0-9]+|[^\W\d]\w*)")  # the E of 1E-3 is no name
 
 
 def plain_mathematics(text: str, cased: Collection[str] = ()) -> str:
@@ -46,7 +46,7 @@ def quoted(text: str) -> str:
 
 
 def _lower(text: str, cased: Collection[str]) -> str:
-    parts = _NAME.split(text)
+    parts = _WORD.split(text)
     if not any(part in cased for part in parts):
         return text.lower()
     return "".join(part if part in cased else part.lower() for part in parts)

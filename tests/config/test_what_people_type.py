@@ -89,6 +89,8 @@ def test_capitals_set_a_parameter_apart_from_a_built_in_name():
     changed = chfdm.load_config(config, {"parameters.e": 1, "w": 4})
     assert (dict(changed.parameters), changed.kappa) == ({"E": 1, "U": 3, "W": 4}, 4)
     assert "kappa: E*W" in changed.to_yaml()
+    with pytest.raises(chfdm.InputError, match=r"write 2\*E"):
+        loaded(lines, ["kappa=2E"])
     assert loaded("kappa: E")[0].kappa == math.e
 
 
@@ -162,6 +164,7 @@ def test_a_range_is_the_same_sweep_as_its_values():
         ("--set", "seed=[0,1]", "--vary seed=A,B,C"),
         ("--set", "scheme=milstein", "does not have 'milstein'"),
         ("--set", "scheme=rk4", "--scheme-from"),
+        ("--set", "scheme=forward-euler", "does not have 'forward-euler'"),
         ("--set", "scheme=crank-nicholson", "Did you mean crank-nicolson"),
         ("--set", "mobility=1-u^2", "only a constant mobility"),
         ("--set", "source=1", "no source term. You can write the term into a scheme of your own"),

@@ -6,7 +6,8 @@
 dimension: 2
 boundary: periodic
 length: 512
-noise: conservative
+noise: coloured
+spectrum: lambda*exp(-lambda)
 
 potential: (u^2 - 1)^2/4
 sigma: 0.02

@@ -22,7 +22,12 @@ from chfdm_cli.statistics.means import FEWEST_FOR_A_MEAN
 from chfdm_cli.studies import coarsening
 from chfdm_cli.studies.base import SchemeStudy, joined, working_bytes
 from chfdm_cli.studies.fields import QUANTILES, Fields, has_intervals, is_large
-from chfdm_cli.studies.observations import observables_identity, quoted_interval, reduce_observable
+from chfdm_cli.studies.observations import (
+    observables_identity,
+    quoted_interval,
+    reduce_observable,
+    sensitivities,
+)
 from chfdm_cli.studies.watches import Watch, last_that_fits, record
 
 _PATH_INTERVALS = {1: (256, 256), 2: (60, 256)}  # in time and in space, by dimension
@@ -207,12 +212,10 @@ class Ensemble(SchemeStudy):
             )
             summary |= entries
             variables |= curves
-        size = float(np.hypot(u.mean, u.std).max()) * config.length**config.dimension
-        for name, observable in config.observables.items():
-            # A mass near zero still has the round-off of its terms.
-            rounding = size * any(term.name == "mass" for term in observable.terms)
+        size = float(np.hypot(u.mean, u.std).max())
+        for name, sensitivity in sensitivities(config, size).items():
             entry, curves, found = reduce_observable(
-                name, stored[f"observable_{name}"], self.samples, rounding
+                name, stored[f"observable_{name}"], self.samples, sensitivity
             )
             summary.setdefault("observables", {})[name] = entry
             variables |= curves | coordinate("observable_time", self._observable_times())

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from chfdm_cli.report.summary import setting_text
+from chfdm_cli.report.summary import count_text, setting_text
 from chfdm_cli.report.tables import refuse_evidence, tables
 from chfdm_cli.report.tables.shared import ladders
 from chfdm_cli.results.comparison import runs_of, value_text
@@ -31,8 +31,9 @@ def table_text(result: Result, table_format: str) -> str:
     refuse_evidence(result)
     if table_format == "csv":
         return _csv(list(_records(result)))
-    count = "" if result.kind == SWEEP else f"; {result.samples:,} samples"
-    facts = [setting_text(result) + count, *result.summary.get("notes", [])]
+    count = "" if result.kind == SWEEP else count_text(result)
+    facts = ["; ".join(filter(None, [setting_text(result), count]))]
+    facts += result.summary.get("notes", [])
     facts += [f"Warning: {warning}" for warning in result.summary["warnings"]]
     if table_format == "latex":
         return "\n\n".join(

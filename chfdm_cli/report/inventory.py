@@ -5,6 +5,7 @@ import textwrap
 from pathlib import Path
 
 from chfdm_cli.errors import InputError
+from chfdm_cli.report.names import with_typed_names
 from chfdm_cli.report.summary import equation_text, is_limit, unshown_keys
 from chfdm_cli.report.typesetting import Cell, Table
 from chfdm_cli.results.layout import EVIDENCE
@@ -38,11 +39,11 @@ def folder_text(folder: Path) -> str:
             notes.append(f"Unreadable: {error}")
             continue
         if result.kind != EVIDENCE:
-            config = result.config
+            config, summary = result.config, with_typed_names(result).summary
             question = ", ".join(
                 f"{key} = {value if isinstance(value, str) else format(value, '.6g')}"
                 for key in ("of", "x", "y", "t", "zeta", "method", "tolerance")
-                if result.kind != "ensemble" and (value := result.summary.get(key)) is not None
+                if result.kind != "ensemble" and (value := summary.get(key)) is not None
             )
             if 0 < len(claims := result.summary.get("claims", [])) <= 4:
                 question = ", ".join(claim["name"] for claim in claims)

@@ -1,6 +1,7 @@
 """Draws a result's figure, and saves it beside the result."""
 
 import io
+import warnings
 from pathlib import Path
 
 import matplotlib.style
@@ -11,12 +12,14 @@ from chfdm_cli.report.figures.comparison import comparison_figure
 from chfdm_cli.report.figures.convergence import convergence_figure
 from chfdm_cli.report.figures.density import density_figure
 from chfdm_cli.report.figures.ensemble import ensemble_figure
+from chfdm_cli.report.figures.fonts import supply_fonts
 from chfdm_cli.report.figures.limit import expect_figure
 from chfdm_cli.report.figures.movie import write_movie
 from chfdm_cli.report.figures.strong_order import strong_order_figure
 from chfdm_cli.report.figures.style import STYLE
 from chfdm_cli.report.figures.verify import verify_figure
 from chfdm_cli.report.figures.weak_order import weak_order_figure
+from chfdm_cli.report.names import with_typed_names
 from chfdm_cli.report.tables import refuse_evidence
 from chfdm_cli.results.layout import figure_path
 from chfdm_cli.results.result import Result
@@ -37,11 +40,15 @@ def save_plots(result: Result, file_format: str = "png") -> tuple[Path, ...]:
     refuse_evidence(result)
     first = result.samples if result.samples < result._stored_samples else None
     path, image = figure_path(result.path, file_format, first), io.BytesIO()
-    with matplotlib.style.context(["default", STYLE]):
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # the figure has a note for that
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support")
         if file_format == "gif":
             write_movie(result, image)
         else:
-            _FIGURES[result.kind](result).savefig(image, format=file_format)
+            figure = _FIGURES[result.kind](with_typed_names(result))
+            supply_fonts(figure)
+            figure.savefig(image, format=file_format)
     try:
         with refreshing(path) as temporary:
             temporary.write_bytes(image.getvalue())

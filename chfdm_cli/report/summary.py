@@ -6,6 +6,9 @@ from typing import Any
 
 from chfdm_cli.config.entry import normal_key
 from chfdm_cli.config.schema import METHOD_KEYS, OWN_SCHEME, Config
+from chfdm_cli.expressions.tree import Expression
+from chfdm_cli.report.names import as_typed
+from chfdm_cli.report.paths import is_random
 from chfdm_cli.report.tables import tables
 from chfdm_cli.results.layout import SWEEP
 from chfdm_cli.results.result import Result
@@ -40,6 +43,9 @@ def equation_text(config: Config, varied: Collection[str] = ()) -> str:
     left_out = {*map(normal_key, varied), *["f"] * ("potential" in found)}
     if any(key.startswith("parameters.") for key in left_out):  # others may follow them
         found |= {key: text for key, text in config._formulas.items() if key in found}
+    found |= {
+        key: as_typed(one, config) for key, one in found.items() if isinstance(one, Expression)
+    }
     return ", ".join(
         _FORMS.get(key, key.removeprefix("parameters.") + " = {}")
         .format(f"{value:.6g}" if isinstance(value, float) else value)
@@ -67,21 +73,48 @@ def unshown_keys(result: Result) -> list[str]:
     return [*result.summary.get("varied", ()), *METHOD_KEYS * is_limit(result)]
 
 
+def _is_sampled(result: Result) -> bool:
+    """Whether anything in it may be random. A sweep's config is only that of its first run."""
+    varied = {normal_key(key) for key in result.summary.get("varied", ())}
+    of_sigma = {f"parameters.{name}" for name in result.config.sigma.constants}
+    return is_random(result.config) or bool(varied & {"sigma", "u0", *of_sigma})
+
+
+def count_text(result: Result) -> str:
+    """As in 1,000 samples. It is empty if nothing is random."""
+    if not _is_sampled(result):
+        return ""
+    runs = result.summary.get("runs", [])
+    counts = sorted({run["samples"] for run in runs if "samples" in run}) or [result.samples]
+    if counts == [1]:
+        return "one path"
+    if len(counts) == 1:
+        return f"{counts[0]:,} samples"
+    return f"{counts[0]:,} to {counts[-1]:,} samples"
+
+
 def setting_text(result: Result) -> str:
     config, varied = result.config, result.summary.get("varied", ())
-    keys = "T seed" if is_limit(result) else "n m T seed"
+    keys = "T" if is_limit(result) else "n m T"
+    if _is_sampled(result):
+        keys += " seed"
     return f"{equation_text(config, unshown_keys(result))}; {grid_text(config, varied, keys)}"
+
+
+def _work_text(result: Result) -> str:
+    count, reused = count_text(result), result.samples - result.computed
+    if count and result.samples > 1:
+        return count + (f", of which {reused:,} were already stored." if reused else ".")
+    return ("One path." if count else "Nothing is random.") + (
+        "" if result.computed else " The result was already stored."
+    )
 
 
 def summary_text(result: Result) -> str:
     heading = [setting_text(result)]
     heading += result.summary.get("notes", [])
     if result.kind not in ("verify", SWEEP):
-        reused = result.samples - result.computed
-        heading.append(
-            f"{result.samples:,} sample{'s' * (result.samples > 1)}"
-            + (f", of which {reused:,} were already stored." if reused else ".")
-        )
+        heading.append(_work_text(result))
     files = [f"Result: {result.path}", *(f"Figure: {path}" for path in result.plots)]
     if result.samples < result._stored_samples:
         files[0] += f" (unchanged: it holds, and reports on, {result._stored_samples:,} samples)"

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -42,12 +43,13 @@ class Estimate:
     interval: Sequence[float] | None = None
     reliable: bool = True
     spread: float | None = None
+    digits: int = 4  # at least, if there is no interval
 
     def __str__(self) -> str:
         if self.value is None:
             return "-"
         if not self._has_interval:
-            return f"{self.value:.{self._digits(4, (self.spread or 0) / 100)}g}"
+            return f"{self.value:.{self._digits(self.digits, (self.spread or 0) / 100)}g}"
         low_end, high_end = self.interval or ()
         digits = self._digits(3, high_end - low_end)
         value, low, high = (
@@ -100,8 +102,8 @@ class Table:
 
     def text(self) -> str:
         lines = [self.headings, *(list(map(_cell_text, row)) for row in self.rows)]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        body = [("  " + "  ".join(map(str.ljust, line, widths))).rstrip() for line in lines]
+        widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
+        body = [("  " + "  ".join(map(_padded, line, widths))).rstrip() for line in lines]
         return "\n".join([self.caption, *body, *(f"  {note}" for note in self._notes)])
 
     def markdown(self) -> str:
@@ -134,6 +136,16 @@ class Table:
 
 def _cell_text(cell: Cell) -> str:
     return str(Estimate(cell) if cell is None or isinstance(cell, float) else cell)
+
+
+def _width(text: str) -> int:
+    """In a terminal's columns: a Chinese character takes two, and a combining accent none."""
+    wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
+    return len(text) + wide - sum(unicodedata.category(letter) == "Mn" for letter in text)
+
+
+def _padded(text: str, width: int) -> str:
+    return text + " " * (width - _width(text))
 
 
 def _markdown(text: str) -> str:

@@ -1,8 +1,9 @@
 """Several runs of one kind in one figure, each in a colour of its own."""
 
 import math
+import re
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,8 @@ from matplotlib.figure import Figure
 from chfdm_cli.config.schema import AXES, RESOLUTION_KEY
 from chfdm_cli.report.figures.density import shown_range
 from chfdm_cli.report.figures.ladder_series import explain_triangles, ladder_series
-from chfdm_cli.report.figures.lettering import typeset
+from chfdm_cli.report.figures.layout import name_ticks
+from chfdm_cli.report.figures.lettering import clipped, number_label, typeset
 from chfdm_cli.report.figures.style import (
     GREEN,
     GREY,
@@ -23,10 +25,12 @@ from chfdm_cli.report.figures.style import (
     VERMILION,
     log_log,
     panels,
+    place_below,
     say,
 )
+from chfdm_cli.report.paths import conservation_text, conserved_by_all, is_one_path
 from chfdm_cli.report.summary import grid_text, is_limit
-from chfdm_cli.report.tables.shared import order_estimate, stored_band
+from chfdm_cli.report.tables.shared import order_estimate, profile_index, stored_band
 from chfdm_cli.results.comparison import runs_of
 from chfdm_cli.results.result import Result
 
@@ -63,7 +67,8 @@ def comparison_figure(sweep: Result) -> Figure:
 
 
 def _label(text: str) -> str:
-    text = textwrap.shorten(typeset(text.replace("scheme = ", "")), 70, placeholder=" …")
+    text = re.sub(r"\w{30,}", lambda name: clipped(name[0], 27), text)  # before any value is cut
+    text = clipped(typeset(text.replace("scheme = ", "")), 70)
     return text.replace("$", r"\$").lstrip("_")
 
 
@@ -74,6 +79,7 @@ def _panels(
     columns: int,
     size: tuple[float, float],
     keys: str = "n m T",
+    remarks: Sequence[str] = (),
 ) -> tuple[Figure, Any]:
     """Under a title with all that the runs share."""
     summaries, failed = (
@@ -81,7 +87,7 @@ def _panels(
         len(sweep.summary["runs"]) - len(series),
     )
     shared = [
-        f"{key.replace('zeta', 'ζ')} = {value:.4g}"
+        f"{key.replace('zeta', 'ζ')} = {number_label(value)}"
         if key != "of"
         else f"the mean of {typeset(value)}"
         for key in ("of", "t", "x", "y", "zeta")
@@ -90,7 +96,7 @@ def _panels(
         and all(summary.get(key) == value for summary in summaries)
     ]
     keys = "" if is_limit(sweep) else keys
-    parts = [grid_text(sweep.config, sweep.summary["varied"], keys), *shared]
+    parts = [grid_text(sweep.config, sweep.summary["varied"], keys), *shared, *remarks]
     parts += [f"{failed} failed run{'s' * (failed > 1)} not shown"] * (failed > 0)
     return panels(sweep, rows, columns, size, ", ".join(filter(None, parts)))
 
@@ -142,7 +148,7 @@ def _ladders(sweep: Result, series: list[_Series]) -> Figure:
                     axes, sorted({level[key] for _, ladder in own for level in ladder["levels"]})
                 )
                 explain_triangles(axes)
-                _legend(axes, len(own), loc="upper center", bbox_to_anchor=(0.5, -0.16))
+                _legend(axes, len(own), **place_below(axes))
     return figure
 
 
@@ -165,35 +171,46 @@ def _densities(sweep: Result, series: list[_Series]) -> Figure:
 
 
 def _ensembles(sweep: Result, series: list[_Series]) -> Figure:
-    names = list(
-        dict.fromkeys(name for one in series for name in one.result.summary.get("observables", {}))
-    )
-    count = 2 + len(names)
-    columns = 2 if count in (2, 4) else 3
-    figure, grid = _panels(sweep, series, math.ceil(count / columns), columns, (4.6, 3.7))
-    mean_axes, std_axes, *others = grid.flat
+    runs = [one.result for one in series]
+    names = list(dict.fromkeys(name for run in runs for name in run.summary.get("observables", {})))
+    # One that each run keeps at a value of its own still tells the runs apart.
+    kept = {name: by for name, by in conserved_by_all(runs).items() if _is_shared(runs, name, by)}
+    names = [name for name in names if name not in kept]
+    single = all(map(is_one_path, runs))
+    count = len(names) + (1 if single else 2)
+    columns = 2 if count == 4 else min(count, 3)
+    remarks = [conservation_text(*one) for one in kept.items()]
+    rows = math.ceil(count / columns)
+    figure, grid = _panels(sweep, series, rows, columns, (4.6, 3.7), remarks=remarks)
+    places = list(grid.flat)
+    mean_axes, std_axes = places.pop(0), None if single else places.pop(0)
     for one in series:
         result, mean, std = one.result, one.result["u_mean"], one.result["u_std"]
         band = stored_band(result, "u_mean", mean, std / result.samples**0.5)[:2]
-        line: Any = (
-            -1,
-            slice(None),
-            *([np.abs(result["y"] - result.summary["y"]).argmin()] if "y" in result else []),
-        )
+        line = profile_index(result)[0]
         _curve(mean_axes, one, result["x"], mean[line], *(end[line] for end in band))
-        _curve(std_axes, one, result["x"], *[std[line]] * 3)
-        for axes, name in zip(others, names, strict=False):
+        if std_axes:
+            _curve(std_axes, one, result["x"], *[std[line]] * 3)
+        for axes, name in zip(places, names, strict=False):
             if f"mean_of_{name}" in result:
                 curves = (result[f"{part}_of_{name}"] for part in ("mean", "low", "high"))
                 _curve(axes, one, result["observable_time"], *curves)
-    mean_axes.set(title="The mean of u at the last time, with 95% bands", xlabel="x")
-    std_axes.set(title="Its standard deviation", xlabel="x")
-    for axes, name in zip(others, names, strict=False):
-        axes.set(title=f"The mean of {name}", xlabel="t")
-    for axes in others[len(names) :]:
+    title = "u at the last time" if single else "The mean of u at the last time, with 95% bands"
+    mean_axes.set(title=title, xlabel="x")
+    if std_axes:
+        std_axes.set(title="Its standard deviation", xlabel="x")
+    for axes, name in zip(places, names, strict=False):
+        axes.set(title=name if single else f"The mean of {name}", xlabel="t")
+    for axes in places[len(names) :]:
         axes.set_axis_off()
-    _legend(others[0] if names else std_axes, len(series))
+    _legend(places[0] if names else std_axes or mean_axes, len(series))
     return figure
+
+
+def _is_shared(runs: list[Result], name: str, change: float) -> bool:
+    """Whether the runs keep a conserved observable at one value, up to its round-off."""
+    values = [run[f"mean_of_{name}"][0] for run in runs]
+    return bool(np.allclose(values, values[0], rtol=1e-11, atol=100 * change))
 
 
 def _means(sweep: Result, series: list[_Series]) -> Figure:
@@ -217,7 +234,7 @@ def _means(sweep: Result, series: list[_Series]) -> Figure:
         axes.set(xlabel=_label(varied[0].removeprefix("parameters.")), ylabel="mean")
         axes.set_xscale("log" if spread else "linear")
     else:
-        axes.set_yticks(range(len(series)), [one.label for one in series])
+        name_ticks(axes.yaxis, [one.label for one in series])
         axes.set(xlabel="mean", ylim=(len(series) - 0.5, -0.5))
     axes.set(title="The equation's own means, with 95% intervals")
     return figure
@@ -240,8 +257,8 @@ def _verdicts(sweep: Result, series: list[_Series]) -> Figure:
                 va="center",
             )
     axes.set(xlim=(-0.5, len(series) - 0.5), ylim=(len(names) - 0.5, -0.5))
-    axes.set_xticks(range(len(series)), [textwrap.fill(one.label, 18) for one in series])
-    axes.set_yticks(range(len(names)), names)
+    name_ticks(axes.xaxis, [textwrap.fill(one.label, 18) for one in series])
+    name_ticks(axes.yaxis, names)
     return figure
 
 

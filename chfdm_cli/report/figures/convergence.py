@@ -22,6 +22,7 @@ from chfdm_cli.report.figures.style import (
 )
 from chfdm_cli.report.tables.convergence import fit_reasons, fits_successive, no_order_reason
 from chfdm_cli.report.tables.shared import (
+    estimate,
     ladders,
     order_estimate,
     stored_band,
@@ -96,4 +97,4 @@ def _distances(axes: Axes, axis: Axis, ladder: dict[str, Any]) -> None:
     )
     axes.set(title=title, xlabel=RESOLUTION_LABEL[axis], ylabel="L¹ distance")
     log_log(axes, sizes)
-    legend_below(axes, all(level.get("reliable", True) for level in levels))
+    legend_below(axes, [estimate(level, "l1") for level in levels])

@@ -6,9 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chfdm_cli.report.figures.observables import observable_panel
+from chfdm_cli.report.figures.colours import colour_scale
+from chfdm_cli.report.figures.lettering import number_label
+from chfdm_cli.report.figures.observables import drawn_observables, observable_panel, run_detail
 from chfdm_cli.report.figures.plane import plane_figure
-from chfdm_cli.report.figures.style import BLUE, colour_scale, panels, space_axis
+from chfdm_cli.report.figures.style import BLUE, panels, space_axis
+from chfdm_cli.report.paths import is_one_path
 from chfdm_cli.results.result import Result
 
 _MOST_PROFILES, _FEW_CROSSINGS = 6, 4
@@ -17,42 +20,55 @@ _MOST_PROFILES, _FEW_CROSSINGS = 6, 4
 def ensemble_figure(result: Result) -> Figure:
     if result.config.dimension == 2:
         return plane_figure(result)
-    config, has_paths = result.config, "path_u" in result
-    detail = f"n = {config.n}, m = {config.m}, T = {config.T:g}"
-    first = 3 if has_paths else 1
-    count = first + len(config.observables)
-    rows = math.ceil(count / 3)
-    figure, grid = panels(result, rows, 2 if count == 4 else min(count, 3), (4.3, 3.5), detail)
+    if is_one_path(result):
+        views = [_space_time, _last_profile] if "path_u" in result else [_last_profile]
+    else:
+        views = [_space_time, _profiles, _bands] if "path_u" in result else [_bands]
+    names = drawn_observables(result)
+    count = len(views) + len(names)
+    rows, columns = math.ceil(count / 3), 2 if count == 4 else min(count, 3)
+    figure, grid = panels(result, rows, columns, (4.3, 3.5), run_detail(result))
     places = list(grid.flat)
-    if has_paths:
-        paths = result["path_u"]
-        _space_time(figure, places[0], result, paths[0])
-        _profiles(places[1], result, paths)
-    _bands(places[first - 1], result)
-    for axes, name in zip(places[first:], config.observables, strict=False):
+    for axes, view in zip(places, views, strict=False):
+        view(axes, result)
+    for axes, name in zip(places[len(views) :], names, strict=False):
         observable_panel(axes, result, name)
     for axes in places[count:]:
         axes.set_axis_off()
     return figure
 
 
-def _space_time(figure: Figure, axes: Axes, result: Result, path: np.ndarray) -> None:
-    mesh = axes.pcolormesh(
-        result["path_x"], result["path_time"], path, rasterized=True, **colour_scale(path)
-    )
-    figure.colorbar(mesh, ax=axes)
-    axes.set(title="u(t, x) of sample 0", ylabel="t", ylim=(0, result.config.T))
+def _space_time(axes: Axes, result: Result) -> None:
+    path = result["path_u"][0]
+    scale = colour_scale(path, result.config.f)
+    mesh = axes.pcolormesh(result["path_x"], result["path_time"], path, rasterized=True, **scale)
+    axes.figure.colorbar(mesh, ax=axes)
+    title = "u(t, x)" if is_one_path(result) else "u(t, x) of sample 0"
+    axes.set(title=title, ylabel="t", ylim=(0, result.config.T))
     space_axis(axes, result.config.length)
 
 
-def _profiles(axes: Axes, result: Result, paths: np.ndarray) -> None:
+def _last_profile(axes: Axes, result: Result) -> None:
+    time = f"t = {number_label(result.summary['t'])}"
+    form = "-" if result.config.save.x is None else "o"
+    axes.plot(result["x"], result["u_mean"][-1], form, color=BLUE, label=time)
+    if "path_u" in result:
+        axes.plot(result["path_x"], result["path_u"][0, 0], ":", color="black", label="u₀")
+        _legend_above(axes)
+    axes.set(title=f"u at {time}", ylabel="u")
+    space_axis(axes, result.config.length)
+
+
+def _profiles(axes: Axes, result: Result) -> None:
+    paths = result["path_u"]
     frame = np.abs(result["path_time"] - result.summary["t"]).argmin()  # as near the bands' as kept
     last = paths[:, frame]
     crossings = np.count_nonzero(np.diff(last[0] > last[0].mean()))
     shown = _MOST_PROFILES if crossings <= _FEW_CROSSINGS else 2  # more would hide each other
     axes.plot(result["path_x"], last[:shown].T, linewidth=1.3)
     axes.plot(result["path_x"], paths[0, 0], ":", color="black", label="u₀")
-    axes.set(title=f"The first samples at t = {result['path_time'][frame]:.3g}", ylabel="u")
+    time = number_label(result["path_time"][frame])
+    axes.set(title=f"The first samples at t = {time}", ylabel="u")
     _legend_above(axes)
     space_axis(axes, result.config.length)
 
@@ -69,7 +85,7 @@ def _bands(axes: Axes, result: Result) -> None:
         else:
             axes.vlines(x, *ends, color=BLUE, alpha=alpha, linewidth=7, label=label)
     axes.plot(x, result["u_mean"][-1], "-" if whole_grid else "o", color=BLUE, label="mean")
-    axes.set(title=f"The ensemble at t = {result.summary['t']:g}", ylabel="u")
+    axes.set(title=f"The ensemble at t = {number_label(result.summary['t'])}", ylabel="u")
     _legend_above(axes, f"bands: first {ranked:,}" if ranked < result.samples else None)
     space_axis(axes, result.config.length)
 

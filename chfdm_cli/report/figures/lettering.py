@@ -24,3 +24,19 @@ def typeset(text: str) -> str:
     text = re.sub(factor + r"(?=\()", r"\1", text)
     text = re.sub(factor + r"(?=[^\W\d])", "\\1\u2009", text)
     return re.sub(r"[<>!]=|[*-]", lambda found: _SYMBOLS[found[0]], text)
+
+
+def number_label(value: float, digits: int = 4) -> str:
+    """As in 604800, 0.025 and 2.5×10⁻⁷."""
+    mantissa, _, power = f"{float(f'{value:.{digits}g}'):g}".partition("e")
+    if not power:
+        return mantissa
+    factor = "" if mantissa == "1" else f"{mantissa}×"
+    return f"{factor}10{str(int(power)).translate(_SUPERSCRIPTS)}"
+
+
+def clipped(text: str, length: int) -> str:
+    """Without its middle, if it is longer than that. The end is often a value, so it is kept."""
+    if len(text) <= length:
+        return text
+    return f"{text[: 2 * length // 3]} … {text[-(length // 3) :]}"

@@ -11,8 +11,12 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from chfdm_cli.errors import InputError
+from chfdm_cli.report.figures.colours import colour_scale
+from chfdm_cli.report.figures.fonts import supply_fonts
+from chfdm_cli.report.figures.lettering import number_label
 from chfdm_cli.report.figures.plane import show_plane
-from chfdm_cli.report.figures.style import PALETTE, colour_scale, panels, space_axis
+from chfdm_cli.report.figures.style import PALETTE, panels, space_axis
+from chfdm_cli.report.paths import is_one_path
 from chfdm_cli.results.result import Result
 
 _MOST_FRAMES, _MOST_PLANES = 129, 4
@@ -58,7 +62,7 @@ def _refuse_without_paths(result: Result) -> None:
 
 
 def _lines(result: Result, frames: list[int]) -> Scene:
-    paths = result["path_u"][: len(PALETTE)]
+    paths = result["path_u"][: 1 if is_one_path(result) else len(PALETTE)]
     figure, grid = panels(result, 1, 1, (7, 3.8), _detail(result, len(paths)))
     axes = grid[0, 0]
     lines = axes.plot(result["path_x"], paths[:, 0].T, linewidth=1.3)
@@ -75,12 +79,15 @@ def _lines(result: Result, frames: list[int]) -> Scene:
 
 
 def _planes(result: Result, frames: list[int]) -> Scene:
-    count = min(result.samples, result.config.save.paths, _MOST_PLANES)
+    count = (
+        1 if is_one_path(result) else min(result.samples, result.config.save.paths, _MOST_PLANES)
+    )
 
     def planes(frame: int) -> Any:
         return result._part("path_u", (slice(count), frame))
 
-    scale = colour_scale(np.array([(u.min(), u.max()) for u in map(planes, frames)]))
+    extremes = np.array([(u.min(), u.max()) for u in map(planes, frames)])
+    scale = colour_scale(extremes, result.config.f)
     rows, size = 1 + (count == 4), (5.6, 4.8) if count == 1 else (3.8, 3.4)
     figure, grid = panels(result, rows, math.ceil(count / rows), size, _detail(result, count))
     place = result.config.length, result["path_x"], result["path_y"]
@@ -97,17 +104,16 @@ def _planes(result: Result, frames: list[int]) -> Scene:
 
 
 def _detail(result: Result, shown: int) -> str:
-    part = f", {shown} shown" * (shown < result.samples)
+    part = f", {shown} shown" if shown < result.samples and not is_one_path(result) else ""
     return f"n = {result.config.n}, m = {result.config.m}{part}"
 
 
-def _palette(image: Image.Image) -> Image.Image:
-    palette = image.quantize(method=Image.Quantize.MAXCOVERAGE)
-    corner = np.asarray(image.quantize(palette=palette, dither=Image.Dither.NONE))[0, 0]
+def _quantised(image: Image.Image, palette: Image.Image) -> Image.Image:
+    frame = image.quantize(palette=palette, dither=Image.Dither.NONE)
     colours = np.reshape(palette.getpalette() or [], (-1, 3))
-    colours[corner] = 255  # the paper stays white
-    palette.putpalette(colours.ravel().tolist())
-    return palette
+    colours[np.asarray(frame)[0, 0]] = 255  # the paper stays white
+    frame.putpalette(colours.ravel().tolist())
+    return frame
 
 
 def _images(scene: Scene, times: Any, frames: list[int]) -> Iterator[Image.Image]:
@@ -115,14 +121,17 @@ def _images(scene: Scene, times: Any, frames: list[int]) -> Iterator[Image.Image
     figure, moving, move = scene
     figure.set_dpi(_DOTS_AN_INCH)
     canvas: Any = FigureCanvasAgg(figure)
-    clock = figure.axes[0].set_title("t = 0", loc="left")
+    readings = {frame: f"t = {number_label(times[frame])}" for frame in frames}
+    # The layout leaves room for the longest. On the left, the y axis may show its power of ten.
+    clock = figure.axes[0].set_title(max(readings.values(), key=len), x=0.4, ha="left")
+    supply_fonts(figure)
 
     def image() -> Image.Image:
         return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
     move(frames[-1])
     canvas.draw()
-    palette = _palette(image())
+    palette = image().quantize(method=Image.Quantize.MAXCOVERAGE)
     figure.set_layout_engine("none")
     for artist in moving:
         artist.set_animated(True)
@@ -131,8 +140,8 @@ def _images(scene: Scene, times: Any, frames: list[int]) -> Iterator[Image.Image
     background = canvas.copy_from_bbox(figure.bbox)
     for frame in frames:
         move(frame)
-        clock.set_text(f"t = {times[frame]:.4g}")
+        clock.set_text(readings[frame])
         canvas.restore_region(background)
         for artist in (*moving, clock):
             figure.draw_artist(artist)
-        yield image().quantize(palette=palette, dither=Image.Dither.NONE)
+        yield _quantised(image(), palette)

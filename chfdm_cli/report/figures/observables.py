@@ -1,15 +1,27 @@
 """An observable against time, with its bands."""
 
-import textwrap
-
 import numpy as np
 from matplotlib.axes import Axes
 
-from chfdm_cli.report.figures.lettering import typeset
+from chfdm_cli.report.figures.lettering import clipped, typeset
 from chfdm_cli.report.figures.style import BLUE, GREY, VERMILION, say
+from chfdm_cli.report.names import as_typed
+from chfdm_cli.report.paths import conservation_text, conserved, is_one_path
 from chfdm_cli.results.result import Result
 
 _ROUND_OFF = 1e-11
+_LONGEST_TITLE = 120
+
+
+def drawn_observables(result: Result) -> list[str]:
+    """A conserved one has only round-off to show, so `run_detail` names it instead."""
+    return [name for name in result.config.observables if name not in conserved(result)]
+
+
+def run_detail(result: Result) -> str:
+    config = result.config
+    kept = [conservation_text(*one) for one in conserved(result).items()]
+    return ", ".join([f"n = {config.n}, m = {config.m}, T = {config.T:g}", *kept])
 
 
 def observable_panel(axes: Axes, result: Result, name: str) -> None:
@@ -20,7 +32,8 @@ def observable_panel(axes: Axes, result: Result, name: str) -> None:
     if not np.isfinite(mean).any():
         say(axes, f"{name} is not finite.")
         return
-    if banded := result.summary["mean_ci"] is not None:
+    several = not is_one_path(result)
+    if banded := several and result.summary["mean_ci"] is not None:
         axes.fill_between(
             t, least, most, color=GREY, alpha=0.16, lw=0, label="5% to 95% of samples"
         )
@@ -29,12 +42,12 @@ def observable_panel(axes: Axes, result: Result, name: str) -> None:
             axes.plot(
                 t[doubted], high[doubted], "x", color=VERMILION, ms=3, label="band unreliable"
             )
-    elif result.samples > 1:
+    elif several:
         axes.plot(t, result[f"observable_{name}"].T, color=GREY, alpha=0.4, linewidth=0.6)
     axes.plot(t, mean, color=BLUE, linewidth=1.4, label="mean")
-    formula = str(result.config.observables[name])
+    formula = as_typed(result.config.observables[name], result.config)
     title = name if formula == name.lower() else f"{name} = {typeset(formula)}"
-    axes.set_title(textwrap.shorten(title, 52, placeholder=" …"), parse_math=False)
+    axes.set_title(clipped(title, _LONGEST_TITLE), parse_math=False)
     axes.set(xlabel="t", xlim=(0, t[-1]))
     steady_limits(axes)
     if banded:

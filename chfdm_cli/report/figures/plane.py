@@ -7,20 +7,25 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 
-from chfdm_cli.report.figures.observables import observable_panel, steady_limits
+from chfdm_cli.report.figures.colours import colour_scale
+from chfdm_cli.report.figures.lettering import number_label
+from chfdm_cli.report.figures.observables import (
+    drawn_observables,
+    observable_panel,
+    run_detail,
+    steady_limits,
+)
 from chfdm_cli.report.figures.style import (
     BLUE,
     VERMILION,
-    colour_scale,
     log_log,
     panels,
-    rounded,
     say,
     slope_line,
     space_axis,
 )
+from chfdm_cli.report.paths import is_one_path
 from chfdm_cli.results.result import Result
 
 _SNAPSHOTS = (0, 1 / 20, 1 / 4, 1)  # as shares of the frames, since coarsening slows down
@@ -30,13 +35,12 @@ _UNIFORM = "u is uniform, so it has no structure."
 
 
 def plane_figure(result: Result) -> Figure:
-    config = result.config
-    energies = [name for name, one in config.observables.items() if str(one) == "energy"][:1]
-    others = [name for name in config.observables if name not in energies]
+    names = drawn_observables(result)
+    energies = [name for name in names if str(result.config.observables[name]) == "energy"][:1]
+    others = [name for name in names if name not in energies]
     columns = 4 if len(others) in (1, 4, 5) else 3
     rows = 1 + math.ceil((3 + len(others)) / columns)
-    detail = f"n = {config.n}, m = {config.m}, T = {config.T:g}"
-    figure, cells = panels(result, rows, 1, (12.9, 3.3), detail)
+    figure, cells = panels(result, rows, 1, (12.9, 3.3), run_detail(result))
     top, *lower = (axes.get_subplotspec() for axes in cells.flat)
     for axes in cells.flat:
         axes.remove()
@@ -78,11 +82,12 @@ def _snapshots(figure: Figure, cell: Any, result: Result) -> None:
     along_x, along_y = (slice(None, None, math.ceil(len(p) / _MOST_POINTS)) for p in (x, y))
     frames = np.array([result._part(f"{prefix}u", (0, k))[along_x, along_y] for k in shown])
     places = [figure.add_subplot(part) for part in cell.subgridspec(1, len(shown))]
-    scale, length = colour_scale(frames), result.config.length
+    scale, length = colour_scale(frames, result.config.f), result.config.length
     for axes, k, frame in zip(places, shown, frames, strict=True):
         mesh = show_plane(axes, length, x[along_x], y[along_y], frame, **scale)
-        axes.set_title(f"t = {rounded(times[k])}")
-    figure.colorbar(mesh, cax=places[-1].inset_axes((1.05, 0, 0.05, 1)), label="u of sample 0")
+        axes.set_title(f"t = {number_label(times[k])}")
+    label = "u" if is_one_path(result) else "u of sample 0"
+    figure.colorbar(mesh, cax=places[-1].inset_axes((1.05, 0, 0.05, 1)), label=label)
 
 
 def _energy(axes: Axes, result: Result) -> None:
@@ -91,7 +96,7 @@ def _energy(axes: Axes, result: Result) -> None:
         say(axes, "The energy is not finite.")
         return
     axes.plot(t, energy, ".-", color=BLUE, linewidth=1.4)
-    axes.set(title="mean energy" if result.samples > 1 else "energy", xlabel="t", xlim=(0, t[-1]))
+    axes.set(title="energy" if is_one_path(result) else "mean energy", xlabel="t", xlim=(0, t[-1]))
     steady_limits(axes)
 
 
@@ -109,11 +114,9 @@ def _structure_factor(axes: Axes, result: Result) -> None:
     for index, colour in zip(shown, colours, strict=True):
         factor = np.where(factors[index] > floor, factors[index], np.nan)
         axes.plot(
-            k, factor, ".-", color=colour, lw=1.2, ms=2.5, label=f"t = {rounded(times[index])}"
+            k, factor, ".-", color=colour, lw=1.2, ms=2.5, label=f"t = {number_label(times[index])}"
         )
     log_log(axes)
-    if len(k) > 128:  # the labels of every 1, 2 and 5 would touch
-        axes.xaxis.set_major_locator(LogLocator())
     axes.set(title="structure factor", xlabel="wavenumber")
     axes.legend(fontsize=7.5, handlelength=1, labelspacing=0.25)
 
@@ -126,9 +129,8 @@ def _domain_size(axes: Axes, result: Result) -> None:
     axes.plot(t, sizes, "o", color=BLUE)
     if law := result.summary["coarsening"]:
         fitted, exponent = (t >= law["from"]) & np.isfinite(sizes), law["exponent"]
-        label = (
-            f"exponent {exponent:z.3f},\nover t = {rounded(law['from'])} to {rounded(law['to'])}"
-        )
+        start, end = number_label(law["from"]), number_label(law["to"])
+        label = f"exponent {exponent:z.3f},\nover t = {start} to {end}"
         slope_line(axes, t[fitted], sizes[fitted], exponent, label)
         axes.lines[-1].set(color=VERMILION, linewidth=1.4)
         axes.legend()

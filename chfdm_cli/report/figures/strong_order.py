@@ -14,10 +14,12 @@ from chfdm_cli.report.figures.style import (
     error_bars,
     log_log,
     panels,
+    place_below,
     say,
     slope_line,
 )
-from chfdm_cli.report.tables.shared import ladders, order_estimate, point_text
+from chfdm_cli.report.tables.shared import estimate, ladders, order_estimate, point_text
+from chfdm_cli.report.typesetting import Estimate
 from chfdm_cli.results.result import Result
 
 
@@ -65,12 +67,10 @@ def _ladder(axes: Axes, axis: Axis, ladder: dict[str, Any]) -> None:
         ylabel=r"error  $(\mathrm{E}\,|\cdot|^\zeta)^{1/\zeta}$",
     )
     log_log(axes, sizes)
-    legend_below(axes, all(level.get("reliable", True) for level in levels))
+    legend_below(axes, [estimate(level, "error") for level in levels])
 
 
-def legend_below(axes: Axes, reliable: bool) -> None:
+def legend_below(axes: Axes, shown: list[Estimate]) -> None:
     """Outside the panel, where no error bar can reach it."""
-    title = None if reliable else "The error bars are unreliable."
-    axes.legend(
-        loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, title=title, title_fontsize=8.5
-    )
+    title = "The error bars are unreliable." if any(one.is_doubtful for one in shown) else None
+    axes.legend(**place_below(axes), ncols=2, title=title, title_fontsize=8.5)

@@ -8,9 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
+from matplotlib.transforms import ScaledTranslation
 
-from chfdm_cli.report.figures.lettering import typeset
-from chfdm_cli.report.summary import equation_text, unshown_keys
+from chfdm_cli.report.figures.layout import ClearLayout
+from chfdm_cli.report.figures.lettering import clipped, number_label, typeset
+from chfdm_cli.report.summary import count_text, equation_text, unshown_keys
 from chfdm_cli.results.result import Result
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -25,6 +27,8 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
 GREY = "#666666"
 PALETTE = [BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY]
 STYLE: dict[str, Any] = {
+    "axes.formatter.limits": (-4, 5),  # beyond these powers of ten, the axis has one factor
+    "axes.formatter.use_mathtext": True,
     "axes.prop_cycle": f"cycler(color={PALETTE})",
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -37,6 +41,7 @@ STYLE: dict[str, Any] = {
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "savefig.dpi": 150,
 }
+_TITLE_LETTERS_AN_INCH = 45  # so that each part of a title takes about four lines at most
 RESOLUTION_LABEL = {"space": "cells n", "time": "steps m"}
 
 
@@ -49,23 +54,14 @@ def panels(
     heights: Sequence[float] | None = None,
 ) -> tuple[Figure, Any]:
     """A grid of panels, each of this size in inches, under a title that gives the setting."""
-    figure = Figure((max(5.5, columns * size[0]), rows * size[1] + 0.5), layout="constrained")
-    counts = sorted({run["samples"] for run in result.summary.get("runs", []) if "samples" in run})
-    count = " to ".join(
-        f"{n:,}" for n in dict.fromkeys([*counts[:1], *counts[-1:]] or [result.samples])
-    )
-    count += " sample" + "s" * (count != "1")
+    figure = Figure((max(5.5, columns * size[0]), rows * size[1] + 0.5), layout=ClearLayout())
     setting = [
         typeset(equation_text(result.config, unshown_keys(result))),
-        ", ".join(filter(None, [detail, count])),
+        ", ".join(filter(None, [detail, count_text(result)])),
     ]
-    width = int(12 * figure.get_figwidth())
-    lines = [
-        line.replace("\0", " ")
-        for text in setting
-        for line in textwrap.wrap(text.replace(" = ", "\0=\0"), width, max_lines=2)  # kept whole
-    ]
-    figure.suptitle("\n".join(lines), parse_math=False)
+    longest = int(_TITLE_LETTERS_AN_INCH * figure.get_figwidth())
+    title = "\n".join(clipped(line, longest) for line in setting if line)
+    figure.suptitle(title, parse_math=False)
     return figure, figure.subplots(rows, columns, squeeze=False, height_ratios=heights)
 
 
@@ -78,22 +74,17 @@ def error_bars(
     axes.errorbar(x, y, yerr=np.abs(ends - y), **{"marker": "o", **style})
 
 
-def rounded(value: float) -> str:
-    """To three digits, with 1000 and not 1e+03."""
-    return f"{float(f'{value:.3g}'):g}"
-
-
 def log_log(axes: Axes, ticks: Sequence[float] | None = None) -> None:
     axes.set(xscale="log", yscale="log")
     for axis in (axes.xaxis, axes.yaxis):
         low, high = axis.get_view_interval()
         steps = (1,) if high > 500 * low else (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 5, 7)
         axis.set_major_locator(LogLocator(subs=steps))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: rounded(value)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number_label(value)))
         axis.set_minor_formatter(NullFormatter())
     if ticks is not None:
         shown = ticks[:: 1 + len(ticks) // 9]
-        axes.set_xticks(shown, [f"{tick:.0f}" if tick >= 1 else f"{tick:.2g}" for tick in shown])
+        axes.set_xticks(shown, [f"{x:.0f}" if 1 <= x < 1e7 else number_label(x, 2) for x in shown])
         axes.xaxis.set_minor_locator(NullLocator())
     axes.grid(alpha=0.25, linewidth=0.5)
 
@@ -105,19 +96,17 @@ def slope_line(axes: Axes, x: Any, y: Any, slope: float, label: str, offset: flo
     axes.plot(x, level * x**slope, "--", color="black", linewidth=1, label=label)
 
 
-def colour_scale(values: np.ndarray) -> dict[str, Any]:
-    """White at zero if u takes both signs, and otherwise in the middle of its range."""
-    low, high = float(values.min()), float(values.max())
-    if low <= 0 <= high or low == high:
-        low, high = -(reach := max(-low, high, abs(low)) or 1), reach
-    return {"cmap": "RdBu_r", "vmin": low, "vmax": high}
-
-
 def space_axis(axes: Axes, length: float, name: str = "x") -> None:
     axes.set(**{f"{name}label": name, f"{name}lim": (0, length)})
     if 0 < (turns := length / np.pi) <= 2 and turns.is_integer():
         labels = ["0", "π/4", "π/2", "3π/4", "π"] if turns == 1 else ["0", "π/2", "π", "3π/2", "2π"]
         getattr(axes, f"{name}axis").set_ticks(np.linspace(0, length, 5), labels)
+
+
+def place_below(axes: Axes) -> dict[str, Any]:
+    """For a legend: a fixed distance under the panel, which clears the label of its x axis."""
+    lowered = axes.transAxes + ScaledTranslation(0, -0.47, axes.figure.dpi_scale_trans)  # inches
+    return {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": lowered}
 
 
 def say(axes: Axes, message: str) -> None:

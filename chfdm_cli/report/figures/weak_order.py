@@ -18,7 +18,7 @@ from chfdm_cli.report.figures.style import (
     say,
     slope_line,
 )
-from chfdm_cli.report.tables.shared import ladders, order_estimate
+from chfdm_cli.report.tables.shared import estimate, ladders, order_estimate
 from chfdm_cli.results.result import Result
 
 
@@ -56,4 +56,4 @@ def _ladder(axes: Axes, axis: Axis, ladder: dict[str, Any]) -> None:
     )
     log_log(axes, sizes)
     explain_triangles(axes)
-    legend_below(axes, all(level["reliable"] for level in levels))
+    legend_below(axes, [estimate(level, "error") for level in levels])

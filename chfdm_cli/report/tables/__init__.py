@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from chfdm_cli.errors import InputError
+from chfdm_cli.report.names import with_typed_names
 from chfdm_cli.report.tables.comparison import comparison_tables
 from chfdm_cli.report.tables.convergence import convergence_tables
 from chfdm_cli.report.tables.density import density_tables
@@ -28,7 +29,7 @@ _TABLES: dict[str, Callable[[Result], list[Table]]] = {
 
 def tables(result: Result) -> list[Table]:
     refuse_evidence(result)
-    return _TABLES[result.kind](result)
+    return _TABLES[result.kind](with_typed_names(result))
 
 
 def refuse_evidence(result: Result) -> None:

@@ -10,6 +10,7 @@ from chfdm_cli.results.findings import Array
 from chfdm_cli.results.result import Result
 
 Z_95 = 1.959964
+_MOST_ROWS = 9
 
 
 def ladders(result: Result) -> list[tuple[Axis, dict[str, Any]]]:
@@ -21,6 +22,20 @@ def stored_band(result: Result, name: str, value: Array, error: Array) -> tuple[
     if f"{name}_low" in result:
         return result[f"{name}_low"], result[f"{name}_high"], result[f"{name}_reliable"] > 0
     return value - Z_95 * error, value + Z_95 * error, np.ones(value.shape, dtype=bool)
+
+
+def evenly_chosen(count: int) -> Array:
+    """The indices of a few of so many rows, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, _MOST_ROWS).round().astype(int))
+
+
+def profile_index(result: Result) -> tuple[tuple[Any, ...], str]:
+    """Where u along x lies at the last saved time, and its name. In 2-D it crosses the middle."""
+    name = f"u at t = {result.summary['t']:g}"
+    if "y" not in result:
+        return (-1,), name
+    y = result.summary["y"]
+    return (-1, slice(None), np.abs(result["y"] - y).argmin()), f"{name} and y = {y:.4g}"
 
 
 def estimate(entry: dict[str, Any] | None, key: str, prefix: str = "") -> Estimate:

@@ -1,0 +1,72 @@
+"""One path: its values, with no means and no spreads."""
+
+import numpy as np
+
+from chfdm_cli.report.paths import conservation_text, conserved, path_digits
+from chfdm_cli.report.tables.shared import evenly_chosen, point_text, profile_index
+from chfdm_cli.report.typesetting import Cell, Estimate, Table, told_apart
+from chfdm_cli.results.result import Result
+
+
+def path_tables(result: Result) -> list[Table]:
+    save = result.config.save
+    found = [_chosen_points(result) if save.x or save.y else _extremes(result)]
+    return found + ([_observables(result)] if result.summary.get("observables") else [])
+
+
+def path_value(result: Result, value: float) -> Estimate:
+    return Estimate(value if np.isfinite(value) else None, digits=path_digits(result.config))
+
+
+def path_row(result: Result) -> dict[str, Cell]:
+    """Its main figures, for a table of several runs."""
+    summary = result.summary
+    row: dict[str, Cell] = {
+        key: Estimate(summary[key], digits=6) for key in "txy" if key in summary
+    }
+    row["u"] = path_value(result, summary["mean"])
+    for name in summary.get("observables", {}):
+        # An observable may share its name with a column, as u does.
+        row[f"{name} " if name in row else name] = observable_value(result, name)
+    return row
+
+
+def observable_value(result: Result, name: str, time: int = -1) -> Estimate:
+    """A conserved observable is shown as it started, and as 0 if that is only round-off."""
+    values, change = result[f"mean_of_{name}"], conserved(result).get(name)
+    if change is None:
+        return path_value(result, values[time])
+    return path_value(result, values[0] if abs(values[0]) > 10 * change else 0.0)
+
+
+def _extremes(result: Result) -> Table:
+    middle = tuple(
+        np.abs(result[name] - result.summary[name]).argmin() for name in "xy" if name in result
+    )
+    shown = evenly_chosen(len(result["time"]))
+    rows: list[list[Cell]] = []
+    for k in shown:
+        u = result._part("u_mean", k)
+        values = (path_value(result, value) for value in (u.min(), u.max(), u[middle]))
+        rows.append([Estimate(result["time"][k], digits=6), *values])
+    headings = ["t", "minimum", "maximum", f"at {point_text(result.summary, 6)}"]
+    return Table("The values of u.", headings, rows)
+
+
+def _chosen_points(result: Result) -> Table:
+    line, caption = profile_index(result)
+    u = result._part("u_mean", line)
+    shown = evenly_chosen(len(u))
+    points = told_apart(result["x"][shown].tolist())
+    rows = [[x, path_value(result, u[k])] for k, x in zip(shown, points, strict=True)]
+    return Table(f"{caption}.", ["x", "u"], rows)
+
+
+def _observables(result: Result) -> Table:
+    rows: list[list[Cell]] = [
+        [name, observable_value(result, name), observable_value(result, name, 0)]
+        for name in result.summary["observables"]
+    ]
+    notes = [f"{conservation_text(*one)}." for one in conserved(result).items()]
+    caption = f"Observables at t = {result.config.T:g}."
+    return Table(caption, ["observable", "value", "at t = 0"], rows, notes)

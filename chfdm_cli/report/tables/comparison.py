@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from chfdm_cli.config.schema import RESOLUTION_KEY
+from chfdm_cli.report.paths import conservation_text, conserved_by_all, is_one_path
 from chfdm_cli.report.tables.limit import expected_value
+from chfdm_cli.report.tables.one_path import path_row
 from chfdm_cli.report.tables.shared import estimate, ladders, order_estimate
 from chfdm_cli.report.typesetting import Cell, Estimate, Table
 from chfdm_cli.results.comparison import runs_of, value_text
@@ -15,7 +17,9 @@ Row = dict[str, Cell]
 
 def comparison_tables(sweep: Result) -> list[Table]:
     rows: list[Row] = []
-    notes = []
+    results = [run.result for run in runs_of(sweep) if run.result]
+    single = all(map(is_one_path, results))
+    notes = [f"{conservation_text(*one)}." for one in conserved_by_all(results).items()]
     for run in runs_of(sweep):
         settings: Row = {key: value_text(value) for key, value in run.settings.items()}
         if run.result is None:
@@ -25,12 +29,14 @@ def comparison_tables(sweep: Result) -> list[Table]:
             # A varied key may share its name with a column, as n does.
             rows += [
                 settings | {f"{k} " if k in settings else k: v for k, v in row.items()}
-                for row in _rows(run.result)
+                for row in ([path_row(run.result)] if single else _rows(run.result))
             ]
     headings = list(dict.fromkeys(key for row in rows for key in row))
     cells = [[row.get(key, "") for key in headings] for row in rows]
     kind, varied = sweep.summary["kind"], ", ".join(sweep.summary["varied"])
     caption = f"{kind.capitalize()}, by {varied}, with 95% intervals."
+    if single:
+        caption = f"One path, by {varied}."
     return [Table(caption, headings, cells, list(dict.fromkeys(notes)))]
 
 

@@ -77,7 +77,7 @@ def test_the_exact_law_has_the_spectral_divergence(boundary, scheme):
 def test_each_slot_drives_its_mode_with_the_stated_variance(boundary, laplacian):
     config = small(**SCALES, boundary=boundary, laplacian=laplacian, scheme="exponential", T=1e-14)
     grid, noise = config.grid, config.problem.noise
-    normals = noise.from_slots(grid, np.eye(grid.n))[:, None]
+    normals = noise.from_slots(grid, np.eye(grid.n), partial(from_modes, grid))[:, None]
     kicks = noise.kick(
         grid, np.zeros((grid.n, *grid.shape)), normals, lambda u, _: np.ones(u.shape)
     )

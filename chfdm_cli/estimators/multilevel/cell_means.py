@@ -42,7 +42,8 @@ def sample_cells(
 ) -> SampledCells:
     """`u` is at the own points, with a row for each of the `samples`, and linear between them."""
     mesh = grid.mesh(*[grid.nodes] * grid.dimension)
-    cut = _cut_cells(function, grid, u, mesh)
+    with np.errstate(all="ignore"):
+        cut = _cut_cells(function, grid, u, mesh)
     rows, *cells = np.nonzero(cut)
     if not len(rows):
         return SampledCells(function(u, **mesh), cut, np.empty((0, 1)))
@@ -65,16 +66,17 @@ def cell_edges(grid: Grid) -> tuple[Floats, Floats]:
 
 
 def _cut_cells(function: Node, grid: Grid, u: Floats, mesh: dict[str, Floats]) -> NDArray[np.bool_]:
-    """Those beside a change of sign of a level set, and those at the ends, which may hide one."""
+    """Those beside a change of sign of a level set."""
     cut = np.zeros(u.shape, dtype=bool)
     for level_set in level_sets(function):
-        signs = np.sign(level_set(u, **mesh))
+        values = level_set(u, **mesh)
         for axis in grid.axes:
-            along, marks = np.moveaxis(signs, axis, 0), np.moveaxis(cut, axis, 0)
-            changes = along[1:] != along[:-1]
+            along, marks = np.moveaxis(values, axis, 0), np.moveaxis(cut, axis, 0)
+            changes = np.diff(np.sign(along), axis=0) != 0
             marks[1:] |= changes
             marks[:-1] |= changes
-            marks[[0, -1]] = True
+            for end, inner in ((0, 1), (-1, -2)):  # one may lie between the last point and the wall
+                marks[end] |= np.sign(2 * along[end] - along[inner]) != np.sign(along[end])
     return cut
 
 

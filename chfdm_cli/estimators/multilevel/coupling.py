@@ -21,6 +21,7 @@ from chfdm_cli.estimators.multilevel.series import initial_amplitudes, values_on
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.simd.blocks import aligned_empty
+from chfdm_cli.solvers.modal.transforms import Transforms
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.solvers.stepper import Stepper
 
@@ -96,7 +97,9 @@ class Coupling(CoupledNoise):
 
     def _on_cells(self, grid: Grid, by_mode: Floats) -> Floats:
         noise, (steps, blocks, width) = self.problem.noise, by_mode.shape[:3]
-        by_cell = by_mode if self.problem.is_noiseless else noise.from_slots(grid, by_mode)
+        by_cell = by_mode
+        if not self.problem.is_noiseless:
+            by_cell = noise.from_slots(grid, by_mode, Transforms(grid).from_modes)
         normals = aligned_empty(steps, blocks, math.prod(noise.sheet_shape(grid)), width)
         by_cell = by_cell.reshape(steps, blocks, width, -1)
         normals[:, :, : grid.n**grid.dimension] = by_cell.swapaxes(2, 3)

@@ -32,16 +32,16 @@ from chfdm_cli.estimators.multilevel.series import (
     initial_amplitudes,
     modes_at,
     padded,
+    synthesised,
 )
 from chfdm_cli.expressions.jumps import jump_places
 from chfdm_cli.problem.drift import drift_slope
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.problem.modes import from_modes
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.problem.schemes import phi
 
 _REFERENCE_CELLS = {1: 2 * 3**2 * 5**4, 2: 2 * 3**3 * 5}  # if σ varies; no level is nested in them
-_PANEL_RATIO, _PANEL_POINTS = 4.0, 4  # of Gauss's rule in the age
+_PANEL_RATIO, _PANEL_POINTS = 4.0, {1: 6, 2: 4}  # of Gauss's rule in the age
 _VALUES_AT_ONCE = 2**19
 
 
@@ -63,7 +63,9 @@ class LinearModel:
     @staticmethod
     def averages(problem: Problem, u: Floats) -> tuple[float, tuple[float, ...]]:
         """The `slope` and the `typical_u` of these values. Growth would hide the fine modes."""
-        slope = max(float(np.mean(drift_slope(problem, u))), 0.0)
+        slope = float(f"{max(np.mean(drift_slope(problem, u)), 0):.3g}")
+        if "variable" not in problem.sigma.tree.variables:
+            return slope, (0.0,)
         return slope, tuple(np.quantile(u, [0.1, 0.5, 0.9]).tolist())
 
     def mean(self, grid: Grid | None = None, check: bool = False) -> Floats:
@@ -134,17 +136,15 @@ class LinearModel:
             decays = gain * np.exp(-np.minimum(np.multiply.outer(ages[part], rates), 200))
             sigmas = self._mean_sigmas(problem, grid, times[part])
             for index, p in enumerate(functionals):
-                gradient = noise.sensitivity(grid, from_modes(grid, decays * p), sigmas)
+                gradient = noise.sensitivity(grid, synthesised(grid, decays * p), sigmas)
                 squares = np.sum(gradient.reshape(len(gradient), -1) ** 2, axis=1)
                 variances[index] += spans[part] @ squares / grid.tau
         return variances
 
     def _mean_sigmas(self, problem: Problem, grid: Grid, times: Floats) -> list[Floats]:
         """s on each sheet, as (time, sites…): the root mean square over the typical u."""
-        variables = problem.sigma.tree.variables
-        t = np.expand_dims(times if "t" in variables else times[:1], grid.axes)
-        u = np.array(self.typical_u if "variable" in variables else self.typical_u[:1])
-        found = []
+        t = np.expand_dims(times if "t" in problem.sigma.tree.variables else times[:1], grid.axes)
+        u, found = np.array(self.typical_u), []
         for sheet in range(len(problem.noise.used(grid))):
             sites = problem.noise.sites(grid, sheet)
             sigma = np.nan_to_num(problem.sigma(u.reshape(-1, *[1] * t.ndim), t=t, **sites))
@@ -159,7 +159,9 @@ class LinearModel:
         edges = np.unique(
             np.concatenate([shrinking, jumps, np.linspace(0, self.t, self.steps + 1)])
         )
-        points, weights = np.polynomial.legendre.leggauss(_PANEL_POINTS)
+        points, weights = np.polynomial.legendre.leggauss(
+            _PANEL_POINTS[self.problem.domain.dimension]
+        )
         halves = np.diff(edges)[:, None] / 2
         return (edges[:-1, None] + halves * (points + 1)).ravel(), (halves * weights).ravel()
 

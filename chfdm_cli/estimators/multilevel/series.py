@@ -17,10 +17,12 @@ from chfdm_cli.expressions.tree import Node
 from chfdm_cli.problem.grid import Domain, Grid
 from chfdm_cli.problem.modes import from_modes, to_modes
 from chfdm_cli.problem.problem import Problem
+from chfdm_cli.solvers.modal.transforms import Transforms
 
 # By dimension, the cells of a grid that stands for the continuum, and of a coarser one to check it.
 _CONTINUUM = {1: 2**16, 2: 2**10}
 _CHECK = {1: 3**8 * 5, 2: 3**4 * 7}
+_COMPILED = 2**13  # the tables of a longer transform take more time to make than it saves
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,8 @@ def held(grid: Grid, amplitudes: Floats) -> Floats:
 
 
 def amplitudes_of(grid: Grid, unknowns: Floats) -> Floats:
-    return held(grid, to_modes(grid, unknowns)) * math.sqrt(grid.cell_volume)
+    modes = to_modes(grid, unknowns) if grid.n > _COMPILED else Transforms(grid).to_modes(unknowns)
+    return held(grid, modes) * math.sqrt(grid.cell_volume)
 
 
 def padded(grid: Grid, amplitudes: Floats) -> Floats:
@@ -58,7 +61,11 @@ def padded(grid: Grid, amplitudes: Floats) -> Floats:
 
 def values_on(grid: Grid, amplitudes: Floats) -> Floats:
     """The sum of the modes that the grid holds, at its unknowns."""
-    return from_modes(grid, padded(grid, amplitudes) / math.sqrt(grid.cell_volume))
+    return synthesised(grid, padded(grid, amplitudes) / math.sqrt(grid.cell_volume))
+
+
+def synthesised(grid: Grid, modes: Floats) -> Floats:
+    return from_modes(grid, modes) if grid.n > _COMPILED else Transforms(grid).from_modes(modes)
 
 
 def modes_at(grid: Grid, place: tuple[float, ...]) -> Floats:

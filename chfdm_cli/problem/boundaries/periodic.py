@@ -45,8 +45,10 @@ class Periodic(Boundary):
     def from_modes(self, amplitudes: Floats, axis: int) -> Floats:
         n, _, _, factors = self.fourier_form(amplitudes.shape[axis])
         terms = factors * np.moveaxis(amplitudes, axis, -1)
-        spectrum = np.add.reduceat(terms, [0, *range(1, n, 2)], axis=-1)  # by frequency
-        return np.moveaxis(np.fft.fft(spectrum, n).real, -1, axis)
+        spectrum = np.concatenate([terms[..., :1], terms[..., 1::2]], axis=-1)  # by frequency
+        paired = slice(1, (n + 1) // 2)  # hfft adds the conjugate of each of these
+        spectrum[..., paired] = (spectrum[..., paired] + terms[..., 2::2]) / 2
+        return np.moveaxis(np.fft.hfft(spectrum, n), -1, axis)
 
     def fourier_form(self, n: int) -> tuple[int, Integers, Integers, Any]:
         k, j = np.arange(n), self.mode_numbers(n)

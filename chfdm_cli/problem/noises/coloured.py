@@ -50,7 +50,7 @@ class Coloured(White):
     def mode_slots(self, grid: Grid) -> tuple[slice, ...]:
         return (slice(0, grid.shape[0]),) * grid.dimension
 
-    def from_slots(self, grid: Grid, slots: Floats) -> Floats:
+    def from_slots(self, grid: Grid, slots: Floats, synthesise: Synthesis) -> Floats:
         return slots
 
     def used(self, grid: Grid) -> list[tuple[slice, ...]]:

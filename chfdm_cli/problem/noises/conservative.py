@@ -7,8 +7,7 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats, trailing
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.problem.modes import from_modes
-from chfdm_cli.problem.noises.white import White
+from chfdm_cli.problem.noises.white import Synthesis, White
 from chfdm_cli.problem.schemes import Method
 
 
@@ -63,13 +62,13 @@ class Conservative(White):
     def mode_variances(self, grid: Grid) -> Floats:
         return -grid.eigenvalues
 
-    def from_slots(self, grid: Grid, slots: Floats) -> Floats:
+    def from_slots(self, grid: Grid, slots: Floats, synthesise: Synthesis) -> Floats:
         """On a line only, since on a plane this noise has no limit."""
         modes, sheet = trailing(slots, *self.mode_slots(grid)), np.zeros(slots.shape)
         cells = trailing(sheet, *self.used(grid)[0])
         sizes = grid.h * np.sqrt(_by_differences(grid))
         scales = np.divide(1, sizes, out=np.zeros(grid.shape), where=sizes > 0)
-        cells[...] = self.gather_transposed(grid, from_modes(grid, modes * scales), 0)
+        cells[...] = self.gather_transposed(grid, synthesise(modes * scales), 0)
         if cells.shape[-1] == grid.n:  # a uniform flux, which acts only if σ varies
             cells += slots[..., :1] / math.sqrt(grid.n)
         return sheet

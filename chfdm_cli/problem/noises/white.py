@@ -16,7 +16,6 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats, trailing
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.problem.modes import from_modes
 
 Synthesis = Callable[[Floats], Floats]
 
@@ -84,10 +83,10 @@ class White:
         """Where the modes lie among the slots that `from_slots` takes."""
         return (grid.inner,) * grid.dimension
 
-    def from_slots(self, grid: Grid, slots: Floats) -> Floats:
+    def from_slots(self, grid: Grid, slots: Floats, synthesise: Synthesis) -> Floats:
         """An orthogonal map to a sheet, under which each slot drives one mode if σ is constant."""
         modes, sheet = trailing(slots, *self.mode_slots(grid)), np.zeros(slots.shape)
-        trailing(sheet, *self.used(grid)[0])[...] = from_modes(grid, np.ascontiguousarray(modes))
+        trailing(sheet, *self.used(grid)[0])[...] = synthesise(modes)
         return sheet
 
     def sheet_shape(self, grid: Grid) -> tuple[int, ...]:

@@ -56,7 +56,8 @@ class StoredCurves:
             pdfs = cell_densities(cdfs, self.edges)
             if index % _CHECKED_SLICES == 0:
                 rougher = np.stack(
-                    [conditional_cdfs(curves, self.edges, QUINTIC.rougher) for curves in levels], axis=1
+                    [conditional_cdfs(curves, self.edges, QUINTIC.rougher) for curves in levels],
+                    axis=1,
                 )
                 self._check.add(cell_densities(rougher, self.edges) - pdfs)
             yield Laws(levels, cdfs, pdfs)

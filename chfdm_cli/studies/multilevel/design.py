@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Generic
 
 import numpy as np
@@ -62,9 +63,7 @@ def design_or_finer(
     problem, t = hierarchy.problem, hierarchy.t
     slope, typical_u = LinearModel.averages(problem, pilot.states)
     steps = resolving_data(problem, t, ())[1] if "t" in problem.sigma.tree.variables else 1
-    model = LinearModel(
-        problem, t, slope, typical_u, steps, quantity.places, quantity.field_derivatives
-    )
+    model = _model(problem, t, slope, typical_u, steps, quantity.places, quantity.field_derivatives)
     most_work = min(_MODEL_WORK, _PILOT_SHARE * quantity.goal.most_work)
     while (tried := resolving_model(finer, model)) != finer:
         spare_level = tried.has_level(tried.rates.fewest_levels)
@@ -74,6 +73,9 @@ def design_or_finer(
     if finer != hierarchy:
         return finer
     return Design(quantity, hierarchy, quantity.estimator(pilot), model)
+
+
+_model = lru_cache(maxsize=2)(LinearModel)  # a later pilot often finds the same one
 
 
 def with_shorter_steps(hierarchy: Hierarchy) -> Hierarchy:

@@ -38,7 +38,7 @@ from chfdm_cli.studies.multilevel.state import State
 from chfdm_cli.studies.observations import observables_identity
 
 _LEAST_PRECISION = {1: 1e-8, 2: 1e-6}  # relative, by dimension
-_STRETCHED_SAMPLES = {1: 64, 2: 16}
+_STRETCHED_SAMPLES = {1: 64, 2: 8}
 _MOST_PLACES = 8  # of an integrand's jumps, at which the linear model is watched
 _MARGIN = 1e-3
 _HUGE = 1e150  # its square would overflow
@@ -170,9 +170,7 @@ class Mean(Quantity[MeanEstimator]):
             nearest_walls = sorted(jumps, key=lambda x: min(x, length - x))[:_MOST_PLACES]
             points += [(x,) for x in nearest_walls]
         grid = self.config.grid  # on a wall u is 0, with no error
-        return tuple(
-            place for place in dict.fromkeys(points) if grid.node_weights(*place).any()
-        )
+        return tuple(place for place in dict.fromkeys(points) if grid.node_weights(*place).any())
 
     @property
     def field_derivatives(self) -> int | None:

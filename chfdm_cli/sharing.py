@@ -1,5 +1,6 @@
 """Shares one piece of work among the threads that its caller may use."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
@@ -26,3 +27,7 @@ def share_out(work: Callable[[int], Result], threads: int) -> list[Result]:
 @lru_cache(maxsize=4)
 def _pool(threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads)
+
+
+if hasattr(os, "register_at_fork"):  # a child has the pools, but none of their threads
+    os.register_at_fork(after_in_child=_pool.cache_clear)

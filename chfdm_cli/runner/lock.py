@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from chfdm_cli.errors import warn
+from chfdm_cli.forks import parent_only
 
 _HELD_ELSEWHERE = (errno.EAGAIN, errno.EACCES)
 _RETRY_SECONDS = 0.1
@@ -59,11 +60,14 @@ def sole_writer(result: Path, needed: bool = True) -> Iterator[None]:
             warn(f"another run is computing {result}. Waiting for it to finish.")
             announced = True
         time.sleep(_RETRY_SECONDS)
-    try:
+    if descriptor is None:
         yield
+        return
+    try:
+        with parent_only(descriptor):
+            yield
     finally:
-        if descriptor is not None:
-            _release(descriptor, path)
+        _release(descriptor, path)
 
 
 def _locked(path: Path, needed: bool) -> int | None:

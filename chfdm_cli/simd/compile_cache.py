@@ -8,7 +8,6 @@ import hashlib
 import os
 import shutil
 import sys
-import threading
 from collections.abc import Callable
 from functools import cache
 from importlib.util import module_from_spec, spec_from_file_location
@@ -24,9 +23,10 @@ from numba.core.codegen import get_host_cpu_features
 
 from chfdm_cli.atomic import replacing
 from chfdm_cli.errors import InputError
+from chfdm_cli.forks import fork_safe_lock
 
 Measured = TypeVar("Measured")
-_LOCK = threading.Lock()
+_LOCK = fork_safe_lock()
 _ENTRIES: dict[str, Any] = {}
 
 

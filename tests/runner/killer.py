@@ -16,9 +16,6 @@ from collections import Counter
 from functools import cache
 from pathlib import Path
 
-from tqdm import tqdm
-
-from chfdm_cli import sharing
 from chfdm_cli.commands.main import main
 from chfdm_cli.runner import schedule
 from tests.support import contents, invoke, write_config
@@ -52,7 +49,6 @@ def forked(command):
         return child
     status = 99
     try:
-        sharing._pool.cache_clear()  # its threads stayed behind
         os.dup2(os.open("log", os.O_WRONLY | os.O_CREAT | os.O_TRUNC), 2)
         sys.argv[1:] = command
         main()
@@ -115,7 +111,6 @@ def kill(index):
 
 
 if __name__ == "__main__":
-    tqdm.monitor_interval = 0  # no thread may be running at a fork
     schedule.SMALLEST_NODE_STEPS, schedule._BATCH_SECONDS, schedule._STAGE_SECONDS = 1e4, 0.01, 0.01
     write_config()
     print(json.dumps(Counter(kill(int(index)) for index in sys.argv[1:]), sort_keys=True))

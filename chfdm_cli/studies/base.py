@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from chfdm_cli.arrays import Integers
+from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.config.schema import Config
 from chfdm_cli.problem.cautions import problem_warnings
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.schemes import Method, OwnScheme
-from chfdm_cli.runner.study import Batch, Cost, Study
+from chfdm_cli.runner.study import Batch, Cost, Progress, Study
 from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.compile_cache import without_compiling
 from chfdm_cli.solvers.noise import GENERATOR, Sheet, group_size, groups
 from chfdm_cli.solvers.stepper import StepError, block_width, engine_for
+from chfdm_cli.solvers.trace import path_trace
 
 FEWEST_SAMPLES = 100  # with fewer, intervals cover too rarely
 _CHUNK_BYTES = 40e6  # a chunk of noise, its coarser copies and its history
@@ -44,7 +45,7 @@ def scheme_identity(config: Config) -> dict[str, Any]:
 
 def method_identity(method: Method) -> dict[str, Any]:
     scheme = method.scheme
-    name = f"own {scheme.digest}" if isinstance(scheme, OwnScheme) else scheme.name
+    name = "own" if isinstance(scheme, OwnScheme) else scheme.name
     found = {
         "scheme": scheme != Method().scheme and name,
         "stabilisation": method.stabilisation,
@@ -127,6 +128,14 @@ class SchemeStudy(Study):
     def seconds_per_node_step(self) -> float:
         grid = max(self.grids, key=lambda grid: grid.node_steps)
         return seconds_per_step(self.config, grid) * grid.m / grid.node_steps
+
+    def own_scheme_grids(self) -> list[Grid]:
+        grids = dict.fromkeys(self.grids)
+        return [grid for grid in grids if isinstance(grid.method.scheme, OwnScheme)]
+
+    def trace(self, grid: Grid, samples: range, after: Progress | None, steps: int) -> Floats:
+        start, carried = (after.step, after.carried) if after else (0, None)
+        return path_trace(self.sheet(grid), samples, range(start, start + steps), carried)
 
     def groups(self, samples: range) -> Iterator[tuple[Integers, int]]:
         """Each group's samples, one to a lane, and how many of its lanes are not spare."""

@@ -13,6 +13,7 @@ from scipy import special
 from chfdm_cli.arrays import Floats
 from chfdm_cli.config.entry import from_python
 from chfdm_cli.config.overrides import Override
+from chfdm_cli.config.own_scheme import code_hashes
 from chfdm_cli.config.schema import Config
 from chfdm_cli.config.variation import python_variations, with_own_schemes
 from chfdm_cli.errors import InputError
@@ -85,7 +86,11 @@ def solve(
     """
     overrides, own = python_variations(None, scheme)
     plain = load(config, [*overrides, ("vary", from_python(None, "solve"))])
-    return paths_from(with_own_schemes(plain, own), increments, initial)
+    resolved = with_own_schemes(plain, own)
+    paths = paths_from(resolved, increments, initial)
+    for used in resolved._own_schemes:
+        code_hashes(used)  # which notes what the solve has changed, such as a cache
+    return paths
 
 
 @_default_arithmetic()

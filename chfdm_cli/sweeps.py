@@ -35,7 +35,8 @@ def carry_out(experiment: Experiment, config: Config, runner: Runner) -> Result:
         raise type(errors[0])(f"every run of the sweep failed. The first: {errors[0]}")
     for warning in (twins := _twin_warnings(runs)):
         warn(warning)
-    path, identity = _address(experiment, config, variants, runner)
+    files = [run.result.path for run in runs if run.result]
+    path, identity = _address(experiment, config, variants, files, runner)
     with reporting_disk_faults(path):
         return store_sweep(path, identity, config, runs, twins)
 
@@ -43,12 +44,14 @@ def carry_out(experiment: Experiment, config: Config, runner: Runner) -> Result:
 def plans_for(experiment: Experiment, config: Config, runner: Runner) -> tuple[Path, list[Plan]]:
     """The file that `carry_out` would report, and the work that it would do."""
     variants, plans = sweep_runs(config) if config.vary else [({}, config)], []
+    files = []
     for settings, own in variants:
         try:
             studies = (
                 experiment.foreseen(own, runner) if experiment.foreseen else experiment.studies(own)
             )
             plans += [runner.plan(study) for study in studies]
+            files.append(plans[-1].path)
         except ChfdmError as error:
             if not settings or (own is variants[-1][1] and not plans):
                 raise
@@ -57,7 +60,7 @@ def plans_for(experiment: Experiment, config: Config, runner: Runner) -> tuple[P
         with prefixing_warnings(f"with {label_of(settings)}, " if settings else ""):
             for warning in dict.fromkeys(text for study in studies for text in study.warnings()):
                 warn(warning)
-    path = _address(experiment, config, variants, runner)[0] if config.vary else plans[-1].path
+    path = _address(experiment, config, variants, files, runner)[0] if config.vary else files[0]
     return path, plans
 
 
@@ -65,9 +68,13 @@ def _address(
     experiment: Experiment,
     config: Config,
     variants: list[tuple[dict[str, Any], Config]],
+    files: list[Path],
     runner: Runner,
 ) -> tuple[Path, str]:
-    """The sample counts are part of its name, so a smaller sweep never replaces a larger one."""
+    """The sample counts are part of its name, so a smaller sweep never replaces a larger one.
+
+    So are the runs' `files` if there is a user's scheme, since only they tell its versions apart.
+    """
 
     def described(own: Config) -> Any:
         try:
@@ -77,7 +84,8 @@ def _address(
         return study.kind, study.identity(), study.samples
 
     runs = [(settings, described(own)) for settings, own in variants]
-    identity = text_hash(identity_text(SWEEP, {"runs": runs}))
+    names = {"files": [path.name for path in files]} if config._own_schemes else {}
+    identity = text_hash(identity_text(SWEEP, {"runs": runs, **names}))
     return result_path(runner.output, config.name, SWEEP, identity), identity
 
 

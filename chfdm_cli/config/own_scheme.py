@@ -1,23 +1,28 @@
 """Takes a user's function as a scheme. Only an option or an argument comes here, never a file."""
 
 import inspect
+import pickle
 import re
 import sys
-import threading
 import traceback
+import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib.util import find_spec
+from itertools import accumulate
 from pathlib import Path
 from types import ModuleType
 from typing import Any
-from weakref import WeakKeyDictionary
 
-from chfdm_cli.config.user_code import Digest
+from chfdm_cli.config.user_code import CodeHashes
 from chfdm_cli.errors import InputError
+from chfdm_cli.forks import fork_safe_lock
 from chfdm_cli.problem.schemes import OwnScheme, backward
 
-_COMPILED_FOR: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
-_PICKLING = threading.Lock()  # cloudpickle's registry belongs to the whole process
+Hashes = dict[str, str | None]
+_PICKLING = fork_safe_lock()  # cloudpickle's registry belongs to the whole process
+# What a scheme was seen to change by running, such as a cache: its own hash, and the value's name.
+_CHANGED_BY_RUNNING: set[tuple[str, str]] = set()
 
 
 @dataclass(frozen=True)
@@ -26,12 +31,15 @@ class _Portable:
 
     function: Callable[..., Any]
     modules: frozenset[str]
+    hashes: dict[str, str]  # as it was given
 
     def __call__(self, *arguments: Any) -> Any:
         return self.function(*arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        import cloudpickle  # Dask brings it
+        if find_spec("cloudpickle") is None:  # Dask brings it, and `multiprocessing` does without
+            return pickle.loads, (pickle.dumps(self.function),)
+        import cloudpickle
 
         with _PICKLING:
             names = self.modules & sys.modules.keys() - cloudpickle.list_registry_pickle_by_value()
@@ -41,12 +49,32 @@ class _Portable:
                 return cloudpickle.loads, (cloudpickle.dumps(self.function),)
             except Exception as error:
                 raise InputError(
-                    f"the scheme cannot be sent to a cluster ({error}). Let it use only numbers, "
-                    "arrays and functions, or run it without a scheduler."
+                    f"the scheme cannot be sent to another process ({error}). Let it use only "
+                    "numbers, arrays and functions, or run it without a scheduler."
                 ) from None
             finally:
                 for name in names:
                     cloudpickle.unregister_pickle_by_value(sys.modules[name])
+
+
+def code_hashes(scheme: OwnScheme) -> Hashes:
+    """By name, and None for what the scheme changes by running. So ask after it has run."""
+    assert isinstance(scheme.function, _Portable)
+    given, now = scheme.function.hashes, CodeHashes(scheme.function.function).by_name
+    own = given["scheme"]
+    _CHANGED_BY_RUNNING.update((own, name) for name in now if now[name] != given.get(name))
+    return {name: None if (own, name) in _CHANGED_BY_RUNNING else now[name] for name in now}
+
+
+def edited_names(ours: Hashes, theirs: Hashes) -> list[str]:
+    """Those that differ, but for what the scheme changes by running, and the parts of that."""
+    changing = {name for hashes in (ours, theirs) for name in hashes if hashes[name] is None}
+    return [
+        name
+        for name in ours | theirs
+        if ours.get(name) != theirs.get(name)
+        and changing.isdisjoint(accumulate(name.split("."), "{}.{}".format))
+    ]
 
 
 def own_scheme(function: Callable[..., Any], name: str | None = None) -> OwnScheme:
@@ -54,7 +82,7 @@ def own_scheme(function: Callable[..., Any], name: str | None = None) -> OwnSche
     name = name or getattr(named, "__name__", type(named).__name__)
     name = re.sub(r"\W+", "_", name).strip("_")[:64]
     try:
-        inspect.signature(function).bind("u", "kick", "step")
+        inspect.signature(function, follow_wrapped=False).bind("u", "kick", "step")
     except TypeError:
         raise InputError(
             f"the scheme {name} cannot be called as {name}(u, kick, step). Give a function of "
@@ -63,15 +91,10 @@ def own_scheme(function: Callable[..., Any], name: str | None = None) -> OwnSche
     except ValueError:  # it has no signature to check
         pass
     function = function.function if isinstance(function, _Portable) else function
-    digest = Digest(function)
-    # numba keeps the globals that it was compiled with, which may not be those just hashed.
-    for compiled in reversed(digest.compiled):
-        if _COMPILED_FOR.get(compiled) != digest.text:
-            compiled.recompile()
-            _COMPILED_FOR[compiled] = digest.text
-    portable = _Portable(function, frozenset(digest.modules))
+    code = CodeHashes(function)
+    portable = _Portable(function, frozenset(code.modules), code.by_name)
     return OwnScheme(
-        name, backward, banded=False, order=None, digest=digest.text, function=portable
+        name, backward, banded=False, order=None, call=uuid.uuid4().hex, function=portable
     )
 
 

@@ -1,185 +1,108 @@
-"""A digest of all that decides what a user's function computes.
+"""Plain hashes of a user's function, and of the code and the values that it names.
 
-It follows the code, the defaults, the closure and every global that the code names, into other
-functions and classes of the user's. A module of theirs counts whole, and a library by its version.
+No inspection of Python code is complete, and this one does not try to be. It tells most edits
+apart at once, even those that few samples meet. `runner/replay.py` checks what the code computes.
 """
 
 import dis
 import hashlib
 import sys
 import sysconfig
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
-from enum import Enum
-from functools import cached_property, partial
+from functools import partial
+from numbers import Number
 from pathlib import Path
-from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from chfdm_cli.errors import InputError
-
+WRAPPED = "<wrapped>"  # in a name: the function inside a library's decorator
 _STANDARD = Path(sysconfig.get_path("stdlib"))
-_PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range, slice)
-_BOOKKEEPING = ("__dict__", "__weakref__", "__module__", "__doc__", "__slotnames__", "_abc_impl")
+_LIBRARY_FOLDERS = {"site-packages", "dist-packages", "chfdm_cli"}
 
 
-class Digest:
+class CodeHashes:
     def __init__(self, function: Any) -> None:
+        self.by_name: dict[str, str] = {}  # as "scheme.helper.GAIN"
         self.modules: set[str] = set()  # the user's own, which a cluster's workers may lack
-        self.compiled: list[Any] = []  # numba's functions, callers first
-        self._hash = hashlib.sha256()
-        self._seen: dict[int, tuple[int, Any]] = {}
-        self._names: set[str] = set()  # all that the code so far mentions
-        self._add(function, "the function")
-        self.text = self._hash.hexdigest()
+        self._seen: dict[int, tuple[str, Any]] = {}  # kept alive, so that no id is used again
+        self._waiting = deque([("scheme", function)])
+        while self._waiting:
+            name, value = self._waiting.popleft()
+            self.by_name[name] = hashlib.sha256(self._text(name, value).encode()).hexdigest()[:16]
 
-    def _add(self, value: Any, label: str) -> None:
-        if type(value) in _PLAIN:
-            return self._write(type(value).__name__, value.hex() if type(value) is float else value)
-        if id(value) in self._seen:
-            return self._write("again", self._seen[id(value)][0])
-        self._seen[id(value)] = len(self._seen), value  # kept alive, so that its id is not reused
-        self._write("begin", type(value).__qualname__)
-        if isinstance(value, FunctionType) and self._is_own(value.__globals__):
-            for name, part in self._function_parts(value):
-                self._add(part, name)
-        elif isinstance(value, ModuleType) and self._is_own(vars(value)):
-            self._add_module(value)
-        else:
-            for part in self._contents(value, label):
-                self._add(part, label)
-        self._write("end", "")
-
-    def _add_module(self, module: ModuleType) -> None:
-        """It may be passed around, so any of its names may be used."""
-        for name, value in sorted(vars(module).items()):
-            try:
-                self._add(None if name.startswith("__") else (name, value), name)
-            except InputError:
-                if name in self._names:  # otherwise it is, say, an open log that nothing reads
-                    raise
-
-    def _write(self, kind: str, value: object) -> None:
-        self._hash.update(value if isinstance(value, bytes) else ascii(value).encode())
-        self._hash.update(f"\0{kind}\0".encode())
-
-    def _function_parts(self, function: FunctionType) -> Iterator[tuple[str, Any]]:
-        codes, space = list(_nested(function.__code__)), function.__globals__
-        self._names.update(name for code in codes for name in code.co_names)
-        own = function.__code__, function.__defaults__, function.__kwdefaults__, vars(function)
-        yield function.__name__, own
-        for name, cell in zip(
-            function.__code__.co_freevars, function.__closure__ or (), strict=True
-        ):
-            with suppress(ValueError):  # not yet assigned
-                yield name, cell.cell_contents
-        steps = [
-            step
-            for code in codes
-            for step in dis.get_instructions(code)
-            if step.opname != "EXTENDED_ARG"
-        ]
-        for at, step in enumerate(steps):
-            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in space:
-                yield step.argval, space[step.argval]
-            elif step.opname == "IMPORT_NAME":
-                level, wanted = (earlier.argval for earlier in steps[at - 2 : at])
-                with suppress(Exception):  # the step itself will report it
-                    yield step.argval, __import__(step.argval, space, None, wanted, level)
-
-    def _contents(self, value: Any, label: str) -> list[Any]:
-        if isinstance(value, CodeType):
-            counts = value.co_argcount, value.co_kwonlyargcount, value.co_flags
-            return [value.co_code, value.co_consts, value.co_names, value.co_exceptiontable, counts]
+    def _text(self, name: str, value: Any) -> str:
         if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
-            return [value.dtype.str, value.shape, value.tobytes()]
-        if type(value) in (tuple, list):
-            return list(value)
-        if type(value) in (dict, MappingProxyType):
-            return [part for pair in value.items() for part in pair]
+            return f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
+        if isinstance(value, Number | str | bytes | range | slice | None):
+            return ascii(value)
+        if isinstance(value, CodeType):
+            names = value.co_names, value.co_varnames[: value.co_argcount + value.co_kwonlyargcount]
+            return self._text(name, (value.co_code, value.co_consts, names))
         if isinstance(value, set | frozenset):
-            return sorted(value, key=repr)
-        if isinstance(value, MethodType):
-            return [value.__func__, value.__self__]
-        if isinstance(value, property | cached_property):
-            return [value.fget if isinstance(value, property) else value.func]
-        if isinstance(value, ModuleType):
-            return _library(value.__name__)
-        if isinstance(value, type):
-            return self._class_contents(value)
-        if isinstance(value, partial) or self._is_own_class(type(value)):
-            return _reduced(value, label)
-        if (wrapped := getattr(value, "__wrapped__", None)) is not None:  # by a library's decorator
-            if hasattr(value, "recompile"):
-                self.compiled.append(value)
-            return [wrapped, getattr(value, "registry", None)]
-        if isinstance(value, FunctionType):  # a library's, which may hold something of the user's
-            held = [cell.cell_contents for cell in value.__closure__ or ()]
-            return [value.__qualname__, *_library(value.__module__), *held]
-        return _reduced(value, label)
+            return str(sorted(self._text(f"{name}.member", item) for item in list(value)))
+        if not isinstance(value, tuple):
+            if id(value) in self._seen:
+                return self._seen[id(value)][0]
+            self._seen[id(value)] = name, value
+        if isinstance(value, tuple | list | dict):
+            items = list(value.items() if isinstance(value, dict) else value)
+            return str([self._text(f"{name}.{at}", item) for at, item in enumerate(items)])
+        self._waiting += [(f"{name}.{key}", part) for key, part in self._parts(value)]
+        if isinstance(value, FunctionType) and self._is_own(value.__globals__):
+            return self._text(name, value.__code__)
+        return ascii(getattr(value, "__name__", type(value).__name__))
 
-    def _class_contents(self, kind: type) -> list[Any]:
-        if compiled := vars(kind).get("class_type"):  # numba's jitclass
-            return [
-                compiled.class_def,
-                [method.py_func for method in compiled.jit_methods.values()],
-            ]
-        if not self._is_own_class(kind):
-            return [kind.__qualname__, *_library(kind.__module__)]
-        return [
-            kind.__bases__,
-            *(
-                (name, member)
-                for name, member in vars(kind).items()
-                if name not in _BOOKKEEPING and (callable(member) or not name.startswith("__"))
-            ),
-        ]
-
-    def _is_own_class(self, kind: type) -> bool:
-        return self._is_own(getattr(sys.modules.get(kind.__module__), "__dict__", {}))
+    def _parts(self, value: Any) -> Iterator[tuple[str, Any]]:
+        """A library's objects are not looked into, but for the function that one wraps."""
+        if isinstance(value, FunctionType) and self._is_own(value.__globals__):
+            yield "<defaults>", (value.__defaults__, value.__kwdefaults__)
+            yield from vars(value).copy().items()
+            cells = zip(value.__code__.co_freevars, value.__closure__ or (), strict=True)
+            for name, cell in cells:
+                with suppress(ValueError):  # not yet assigned
+                    yield name, cell.cell_contents
+            yield from dict(_globals_used(value.__code__, value.__globals__)).items()
+        elif isinstance(value, partial):
+            yield from {"<function>": value.func, "<bound>": value.args, **value.keywords}.items()
+        elif isinstance(value, MethodType):
+            yield from {"<function>": value.__func__, "<bound>": value.__self__}.items()
+        elif isinstance(value, SimpleNamespace) or self._is_own(_home(value)):
+            yield "<classes>", value.__bases__ if isinstance(value, type) else type(value)
+            for name, member in dict(getattr(value, "__dict__", {})).items():
+                if not name.startswith("__") or isinstance(member, FunctionType):
+                    yield name, member
+        elif hasattr(value, "__wrapped__"):
+            yield WRAPPED, value.__wrapped__
 
     def _is_own(self, namespace: dict[str, Any]) -> bool:
-        name, file = namespace.get("__name__"), namespace.get("__file__")
-        if file is None:  # a notebook's, or built into Python
-            return name not in sys.stdlib_module_names and "." not in str(name)
-        path = Path(file)
-        if {"site-packages", "dist-packages"} & set(path.parts) or path.is_relative_to(_STANDARD):
+        name, file = str(namespace.get("__name__")), namespace.get("__file__")
+        if file is None:  # a notebook's, a package without __init__.py, or built into Python
+            return name.partition(".")[0] not in sys.stdlib_module_names
+        if _LIBRARY_FOLDERS & set(Path(file).parts) or Path(file).is_relative_to(_STANDARD):
             return name == "__main__"
-        self.modules.add(str(name))
+        self.modules.add(name)
         return True
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
+def _home(value: Any) -> dict[str, Any]:
+    """The namespace of a module, or of the module that defines a class or an object's class."""
+    kind = value if isinstance(value, type) else type(value)
+    module = value if isinstance(value, ModuleType) else sys.modules.get(kind.__module__)
+    return getattr(module, "__dict__", {})
 
 
-def _library(name: str | None) -> list[Any]:
-    package = sys.modules.get(str(name).partition(".")[0])
-    return [name, str(getattr(package, "__version__", ""))]
-
-
-def _reduced(value: Any, label: str) -> list[Any]:
-    """Any other object, as pickle would take it apart."""
-    if isinstance(value, Enum):
-        return [type(value), value.name, value.value]
-    # frompyfunc's name ends in a bracket, and what it wraps cannot be reached.
-    is_named = isinstance(value, np.ufunc) or hasattr(value, "__objclass__")
-    if is_named and value.__name__.isidentifier():
-        return [value.__name__]
-    parts = None
-    with suppress(Exception):
-        parts = None if is_named else value.__reduce_ex__(4)
-    if parts is None:
-        raise InputError(
-            f"the scheme uses {label}, which holds a {type(value).__name__}. chfdm cannot tell "
-            "when that changes, and must know before it reuses samples. Use numbers, arrays, "
-            "functions and plain objects, and keep any other state in step.memory."
-        )
-    if isinstance(parts, str):
-        return [parts]
-    return [list(part) if isinstance(part, Iterator) else part for part in parts]
+def _globals_used(code: CodeType, space: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    for at, step in enumerate(steps):
+        if isinstance(step.argval, CodeType):
+            yield from _globals_used(step.argval, space)
+        elif step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in space:
+            yield step.argval, space[step.argval]
+        elif step.opname == "IMPORT_NAME":
+            level, wanted = (earlier.argval for earlier in steps[at - 2 : at])
+            with suppress(Exception):  # the step itself will report it
+                yield step.argval, __import__(step.argval, space, None, wanted, level)

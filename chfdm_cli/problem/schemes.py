@@ -32,7 +32,8 @@ class Scheme:
 class OwnScheme(Scheme):
     """A user's function. `multipliers` is only a guess at it, to aim the density's direction."""
 
-    digest: str = ""  # of all that decides what the function computes
+    # New at each call of chfdm, so that nothing cached under a config outlives an edit.
+    call: str = ""
     function: Callable[..., Any] | None = field(default=None, compare=False)
 
 

@@ -23,6 +23,8 @@ BATCHED = "batched"
 INDEX = "index"
 # This attribute of the file names the arrays that chfdm wrote. A user may add others.
 ARRAYS = "arrays"
+# The bytes that let a later run check a user's scheme. They are none of the result's arrays.
+SCHEME_RECORD = "scheme_record"
 _WINDOWS_DEVICE = r"(?i)^(?=(con|prn|aux|nul|com\d|lpt\d) *(\.|$))"
 
 

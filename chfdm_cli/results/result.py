@@ -16,7 +16,7 @@ from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import ChfdmError, InputError
 from chfdm_cli.results.additions import own_arrays
 from chfdm_cli.results.findings import LARGE, Array
-from chfdm_cli.results.layout import BATCHED, FORMAT_VERSION, INDEX, KINDS
+from chfdm_cli.results.layout import BATCHED, FORMAT_VERSION, INDEX, KINDS, SCHEME_RECORD
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _PROVENANCE = ("versions", "noise_generator", "command", "platform", "created")
@@ -222,7 +222,8 @@ def read_result(path: Path) -> Result:
     with reading(path) as file, reporting_damage(path):
         attributes = _checked_attributes(path, file)
         arrays = [name for name in file if isinstance(file.get(name), h5py.Dataset)]
-        own = sorted(own_arrays(file))
+        arrays = [name for name in arrays if name != SCHEME_RECORD]
+        own = sorted(own_arrays(file) - {SCHEME_RECORD})
         # These two kinds grow with the sample count, so they stay on disk until asked for.
         batched, indices = (
             tuple(name for name in arrays if mark in file[name].attrs) for mark in (BATCHED, INDEX)

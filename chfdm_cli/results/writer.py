@@ -12,12 +12,21 @@ import h5py
 import numpy as np
 
 from chfdm_cli.atomic import refreshing, replacing
+from chfdm_cli.forks import parent_only
 from chfdm_cli.results.additions import keep_additions
 from chfdm_cli.results.findings import LARGE, Array, Findings, Rows
-from chfdm_cli.results.layout import ANALYSIS_REVISION, ARRAYS, BATCHED, FORMAT_VERSION, INDEX
+from chfdm_cli.results.layout import (
+    ANALYSIS_REVISION,
+    ARRAYS,
+    BATCHED,
+    FORMAT_VERSION,
+    INDEX,
+    SCHEME_RECORD,
+)
 
 _CHUNK_VALUES = 2**15
 _SLICE_VALUES = 2**20
+_BARE_AXIS = "This is a netCDF dimension but not a netCDF variable."  # netCDF-4's own words
 
 
 class _GuardedFile(io.FileIO):
@@ -74,6 +83,11 @@ class ResultWriter:
         self._file.flush()
         self._guard.raise_failure()
         return {name: self._file[name] for name in self._axes}
+
+    def add_scheme_record(self, record: Array) -> None:
+        """netCDF readers need an axis for each array. This one is an axis that has no values."""
+        dataset = self._file.create_dataset(SCHEME_RECORD, data=record, fletcher32=True)
+        dataset.make_scale(f"{_BARE_AXIS}{len(record):10}")
 
     def finish(self, findings: Findings, attributes: Mapping[str, str]) -> None:
         for name, variable in findings.variables.items():
@@ -168,7 +182,10 @@ def writing(
     with placing as temporary, _GuardedFile(temporary, "x+") as guard:
         try:
             # The 1.8 format checksums its metadata, and every netCDF-4 reader knows it.
-            with h5py.File(guard, "w", libver=("v108", "v110")) as file:
+            with (
+                parent_only(guard.fileno()),
+                h5py.File(guard, "w", libver=("v108", "v110")) as file,
+            ):
                 yield ResultWriter(file, guard, samples)
         finally:
             guard.raise_failure()

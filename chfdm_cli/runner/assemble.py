@@ -34,8 +34,11 @@ def reduce_stored(study: Study, stored: Result) -> Findings:
         return study.reduce(rows).in_memory()
 
 
-def assemble(study: Study, stock: Stock, batches: Sequence[range]) -> None:
-    """Raises Overtaken, rather than replace a result that has more samples by now."""
+def assemble(study: Study, stock: Stock, batches: Sequence[range], doubt: str = "") -> None:
+    """Raises Overtaken, rather than replace a result that has more samples by now.
+
+    A `doubt` about a user's scheme joins the warnings, and its record is left out.
+    """
     address, older = stock.address, stock.older
     checkpoints = Checkpoints(address.path, address.identity)
     origin = provenance(study.generator)
@@ -54,7 +57,12 @@ def assemble(study: Study, stock: Stock, batches: Sequence[range]) -> None:
             "config_name": study.config.name,
             **origin,
         }
-        writer.finish(study.reduce(writer.batched()), attributes)
+        findings = study.reduce(writer.batched())
+        if doubt:
+            findings.summary["warnings"].append(doubt)
+        elif address.record is not None:
+            writer.add_scheme_record(address.record.to_bytes())
+        writer.finish(findings, attributes)
         if address.path.exists():
             with reading(address.path) as file:
                 writer.keep_additions(file)

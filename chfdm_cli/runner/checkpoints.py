@@ -6,6 +6,7 @@ lists the stages before it, and is written after them. So a kill leaves no list 
 """
 
 import re
+import uuid
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -16,6 +17,7 @@ from chfdm_cli.errors import warn
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.runner.archives import is_intact, read_archive, side_by_side, write_archive
 from chfdm_cli.runner.fingerprint import fingerprint
+from chfdm_cli.runner.scheme_record import record_files
 from chfdm_cli.runner.study import Batch, Progress
 
 _STATE = ".state"
@@ -92,11 +94,17 @@ class Checkpoints:
         """Delete what the result now holds, and what killed runs left half written."""
         names = ((path, re.match(r"(\d+)-\d+\.", path.name)) for path in self._files("*.npz"))
         spent = [path for path, name in names if name and int(name[1]) < stored]
+        if stored:
+            spent += record_files(self._folder)
         for path in [*spent, *self._files(".*.tmp")]:
             with suppress(OSError):  # it may be gone, or another user's
                 path.unlink()
         with suppress(OSError):  # it stays if it holds batches of a larger run
             self._folder.rmdir()
+
+    def set_aside(self) -> Path:
+        """Move them to where no run will look."""
+        return self._folder.rename(self._folder.with_suffix(f".unused-{uuid.uuid4().hex[:6]}"))
 
     def _write(self, samples: range, suffix: str, arrays: Batch) -> None:
         write_archive(self._path(samples, suffix), self._owner(suffix), arrays)

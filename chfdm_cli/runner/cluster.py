@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError, wait
 from contextlib import suppress
+from dataclasses import replace
 from importlib import import_module
 from itertools import chain, islice
 from typing import Any
@@ -14,6 +15,7 @@ from typing import Any
 from chfdm_cli.errors import ChfdmError, RunError
 from chfdm_cli.runner.connection import address_of, connect, import_distributed, is_adaptive
 from chfdm_cli.runner.fingerprint import fingerprint
+from chfdm_cli.runner.replay import refuse_unless_same, worker_traces
 from chfdm_cli.runner.study import Study
 from chfdm_cli.runner.tasks import Outcome, Task, perform
 from chfdm_cli.runner.workforce import KEPT, POLL_SECONDS, Workforce
@@ -79,7 +81,8 @@ def compute_batch(payload: bytes, task: bytes) -> Outcome:
     """What a worker runs."""
     study: Study = pickle.loads(payload)
     study.prepare()
-    return perform(study, pickle.loads(task))
+    outcome = perform(study, work := pickle.loads(task))
+    return replace(outcome, traces=worker_traces(study, work, outcome.progress))
 
 
 def _finished(
@@ -113,6 +116,7 @@ def _finished(
             if future.status in _UNFINISHED or workforce.only != only:
                 continue
             if (outcome := _fetched(future, workforce)) is not None:
+                refuse_unless_same(study, running[future], outcome)
                 yield running.pop(future), outcome
 
 

@@ -1,7 +1,6 @@
 """The one runner: it finds what is already done, computes the rest, and stores the result."""
 
 import errno
-import sys
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -10,19 +9,26 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from chfdm_cli import limits
 from chfdm_cli.atomic import InUse, Overtaken, delete_leftovers
-from chfdm_cli.errors import InputError, RunError
+from chfdm_cli.errors import InputError, RunError, warn
 from chfdm_cli.results.layout import ANALYSIS_REVISION
 from chfdm_cli.results.result import Result, read_result
-from chfdm_cli.runner.address import Address, locate
+from chfdm_cli.runner.address import Address, config_hash, locate
 from chfdm_cli.runner.assemble import assemble, reduce_stored
 from chfdm_cli.runner.checkpoints import Checkpoints
 from chfdm_cli.runner.lock import lock_path, sole_writer
 from chfdm_cli.runner.machine import free_disk, release_memory, usable_cores
 from chfdm_cli.runner.plan import Plan, gaps
+from chfdm_cli.runner.progress_bar import progress_bar
+from chfdm_cli.runner.replay import (
+    RecordKeeper,
+    needs_replay,
+    new_record,
+    reproduces,
+    scheme_hashes,
+    scheme_names,
+)
 from chfdm_cli.runner.schedule import Schedule
 from chfdm_cli.runner.stock import Stock, take_stock
 from chfdm_cli.runner.study import Study
@@ -52,17 +58,22 @@ class Runner:
     def plan(self, study: Study) -> Plan:
         """What `run` would do, if it fits. It writes nothing."""
         with reporting_disk_faults(self.output):
-            return self._plan(study, take_stock(self.output, study, locate(self.output, study)))
+            return self._plan(study, self._stock(study))
 
     def run(self, study: Study) -> Result:
         with reporting_disk_faults(self.output):
-            stock = take_stock(self.output, study, locate(self.output, study))
+            stock = self._stock(study)
             unfinished = self._plan(study, stock).needs_assembly
-        path, computed = stock.address.path, 0
+        address, path, computed = stock.address, stock.address.path, 0
         if unfinished:
             _make_folder(path.parent)
             with reporting_disk_faults(path), sole_writer(path):
-                computed = self._extend(study, stock.address)
+                if needs_replay(study):  # the run that this one waited for may have taken the name
+                    address = locate(self.output, study)
+                if address.path == path:
+                    computed = self._extend(study, _with_record(study, address))
+            if address.path != path:
+                return self.run(study)
         else:
             with suppress(OSError, Overtaken):  # its folder may be read-only, or full
                 self._tidy(study, stock)
@@ -78,6 +89,12 @@ class Runner:
             _reduced=reduced,
             _axes={**result._axes, **{name: one.axes for name, one in findings.variables.items()}},
         )
+
+    def _stock(self, study: Study) -> Stock:
+        if needs_replay(study):  # which takes place here, whoever computes the samples
+            alone = Plan(study, self.output / study.kind, [range(1)], False, workers=1)
+            alone.refuse_unless_it_fits(computes_here=True)
+        return take_stock(self.output, study, locate(self.output, study))
 
     def _plan(self, study: Study, stock: Stock) -> Plan:
         address, wanted = stock.address, range(stock.samples, study.samples)
@@ -104,9 +121,10 @@ class Runner:
                 checkpoints.drop_damaged(wanted)
             if stock.in_own_file < study.samples:
                 if gaps(wanted, batches := checkpoints.usable(wanted)):
-                    computed += self._fill(self._plan(study, stock), checkpoints)
+                    computed += self._fill(self._plan(study, stock), checkpoints, address)
                     continue
-                if not _assembled(study, stock, batches):
+                doubt = _doubt(study, stock, checkpoints) if batches else ""
+                if not _assembled(study, stock, batches, doubt):
                     continue
             checkpoints.drop_stored(max(stock.in_own_file, study.samples))
             return min(computed, study.samples)
@@ -127,9 +145,13 @@ class Runner:
                 if stale and free_disk(path.parent) > 2 * path.stat().st_size:
                     assemble(study, stock, [])
 
-    def _fill(self, plan: Plan, checkpoints: Checkpoints) -> int:
-        schedule = Schedule(plan, checkpoints)
-        with closing(self._compute(plan, schedule)) as finished, self._bar(plan) as bar:
+    def _fill(self, plan: Plan, checkpoints: Checkpoints, address: Address) -> int:
+        keeper = RecordKeeper(plan.study, address.record, address.path) if address.record else None
+        schedule = Schedule(plan, checkpoints, keeper)
+        with (
+            closing(self._compute(plan, schedule)) as finished,
+            progress_bar(plan, self.progress) as bar,
+        ):
             for done in starmap(schedule.finish, finished):
                 bar.update(min(done, plan.study.samples - bar.n))
         release_memory()
@@ -145,27 +167,39 @@ class Runner:
             plan.study, tasks, self.scheduler, float(self.wait), plan.warn_if_long
         )
 
-    def _bar(self, plan: Plan) -> "tqdm[Any]":
-        try:
-            shown = self.progress and sys.stderr.isatty()
-        except (AttributeError, ValueError):  # there is no standard error, or it is closed
-            shown = False
-        return tqdm(
-            desc=plan.study.kind,
-            total=plan.study.samples,
-            initial=plan.study.samples - (plan.work_left if plan.begun else plan.to_compute),
-            unit_scale=plan.may_need_stages,  # as in 0.35/1.00
-            miniters=0,
-            unit=" samples",
-            leave=False,
-            disable=not shown,
+
+def _with_record(study: Study, address: Address) -> Address:
+    """A user's scheme that starts a new file starts a record too."""
+    if address.record is not None or not needs_replay(study):
+        return address
+    if address.reason:
+        warn(address.reason)
+    return replace(address, record=new_record(study, config_hash(study), address.identity))
+
+
+def _doubt(study: Study, stock: Stock, checkpoints: Checkpoints) -> str:
+    """A warning, if a user's scheme does not end the run as it began it."""
+    if (record := stock.address.record) is None:
+        return ""
+    scheme_hashes(study)  # which notes what the run has changed, such as a cache
+    if reproduces(study, record, afresh=True):
+        return ""
+    doubt = (
+        f"the scheme {scheme_names(study)} does not repeat its own steps: it draws random numbers "
+        "of its own, or something that it uses changed during the run."
+    )
+    if stock.older is not None:
+        raise RunError(
+            f"{doubt} So {stock.address.path} was left as it is, and the new samples were moved "
+            f"to {checkpoints.set_aside()}. Run the command again."
         )
+    return f"{doubt} These samples will never be reused or extended."
 
 
-def _assembled(study: Study, stock: Stock, batches: list[range]) -> bool:
+def _assembled(study: Study, stock: Stock, batches: list[range], doubt: str) -> bool:
     """False if another run stored more first, or deleted a file that this one was using."""
     try:
-        assemble(study, stock, batches)
+        assemble(study, stock, batches, doubt)
     except Overtaken:
         return False
     except OSError as error:

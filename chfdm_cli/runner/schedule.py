@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from chfdm_cli.runner.checkpoints import Checkpoints
 from chfdm_cli.runner.machine import release_memory
 from chfdm_cli.runner.plan import SMALLEST_NODE_STEPS, Plan, gaps
+from chfdm_cli.runner.replay import RecordKeeper
 from chfdm_cli.runner.study import STAGE_BYTES, Progress
 from chfdm_cli.runner.tasks import Outcome, Stage, Task
 
@@ -17,8 +18,9 @@ _STAGE_SECONDS, _FEWEST_STEPS = 2.5, 8
 class Schedule(Iterator[Task]):
     """It may have more to give after it has run out, since a finished stage frees the next."""
 
-    def __init__(self, plan: Plan, checkpoints: Checkpoints) -> None:
-        self._plan, self._checkpoints = plan, checkpoints
+    def __init__(self, plan: Plan, checkpoints: Checkpoints, keeper: RecordKeeper | None) -> None:
+        self._plan, self._checkpoints, self._keeper = plan, checkpoints, keeper
+        self._stops = keeper.stops if keeper else []  # a stage must end at each of these steps
         self._interrupted = deque(plan.begun)
         self._waiting: deque[tuple[range, Progress]] = deque()
         self._fresh = deque(
@@ -39,6 +41,8 @@ class Schedule(Iterator[Task]):
         gap, cost = self._fresh.popleft(), self._plan.cost
         work = max(SMALLEST_NODE_STEPS, self._pace * _BATCH_SECONDS)
         samples = gap[: self._plan.samples_for(work, cost.bytes_of(gap.start))]
+        if self._stops:
+            samples = samples[: self._plan.study.block]
         if rest := gap[len(samples) :]:
             self._fresh.appendleft(rest)
         stage, steps = self._stage(samples, None), self._plan.study.steps
@@ -47,6 +51,8 @@ class Schedule(Iterator[Task]):
 
     def finish(self, task: Task, outcome: Outcome) -> float:
         """Store the outcome, and return how many samples' worth of work it is."""
+        if self._keeper:
+            self._keeper.note(task, outcome.progress)
         if isinstance(task, Stage):
             self._checkpoints.save_stage(task.samples, task.after, outcome.rows, outcome.progress)
             steps = self._plan.study.steps
@@ -64,4 +70,6 @@ class Schedule(Iterator[Task]):
     def _stage(self, samples: range, after: Progress | None) -> Stage:
         each = len(samples) * max(self._plan.cost.node_steps, 1) / self._plan.study.steps
         work = max(SMALLEST_NODE_STEPS, self._pace * _STAGE_SECONDS)
-        return Stage(samples, max(_FEWEST_STEPS, int(work / each)), after)
+        steps, start = max(_FEWEST_STEPS, int(work / each)), after.step if after else 0
+        to_stops = [stop - start for stop in self._stops if stop > start]
+        return Stage(samples, min([steps, *to_stops]), after)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from chfdm_cli.errors import ChfdmError
 from chfdm_cli.results.result import Result
-from chfdm_cli.runner.address import Address, locate
+from chfdm_cli.runner.address import Address, stored_result
 from chfdm_cli.runner.study import Study
 
 
@@ -52,5 +52,5 @@ def _largest(output: Path, studies: list[Study]) -> Result | None:
     results = []
     for study in studies:
         with suppress(ChfdmError):  # a fault in another study's file need not stop this one
-            results.append(locate(output, study).stored())
+            results.append(stored_result(output, study))
     return max(filter(None, results), key=lambda result: result.samples, default=None)

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from chfdm_cli.arrays import Floats
 from chfdm_cli.config.schema import Config
+from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Array, Findings, Rows
 
 Batch = dict[str, Array]
@@ -108,6 +110,14 @@ class Study(ABC):
     @abstractmethod
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
         """The answer from the first `self.samples` samples. More may be stored."""
+
+    def own_scheme_grids(self) -> list[Grid]:
+        """The grids on which a user's scheme takes the steps."""
+        return []
+
+    def trace(self, grid: Grid, samples: range, after: Progress | None, steps: int) -> Floats:
+        """A few numbers that follow these samples' paths, as `solvers/trace.py` describes."""
+        raise NotImplementedError
 
     def relatives(self) -> Mapping[str, list["Study"]]:
         """Other studies whose files hold this one's rows, so that they need not be computed.

@@ -1,8 +1,10 @@
 """What a worker is given, on this machine or on a cluster, and what it gives back."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from chfdm_cli.arrays import Floats
 from chfdm_cli.runner.study import Batch, Progress, Study
 
 
@@ -23,6 +25,7 @@ class Outcome:
     rows: Batch
     progress: Progress | None  # None if the samples are finished
     seconds: float
+    traces: Sequence[Floats] = ()  # a worker's, for the client to check a user's scheme by
 
 
 def perform(study: Study, task: Task) -> Outcome:

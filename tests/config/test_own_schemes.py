@@ -2,15 +2,13 @@ import functools
 import json
 import re
 import sys
-import threading
 from pathlib import Path
 
-import numba
 import numpy as np
 import pytest
 
 import chfdm_cli as chfdm
-from chfdm_cli.config.own_scheme import own_scheme, scheme_from_file
+from chfdm_cli.config.own_scheme import code_hashes, own_scheme, scheme_from_file
 from tests.runner.test_cluster import cluster  # noqa: F401
 from tests.support import ROOT, contents, member, refusal, run_json, small, start, write_config
 
@@ -38,6 +36,10 @@ mine = make(1.0)
 @pytest.fixture(autouse=True)
 def own_import_path(monkeypatch):
     monkeypatch.setattr(sys, "path", [*sys.path])
+
+
+def digest(scheme):
+    return json.dumps(code_hashes(scheme), sort_keys=True)
 
 
 def linearly_implicit(u, kick, step):
@@ -84,7 +86,7 @@ def test_any_edit_gives_a_new_file_and_a_comment_does_not(monkeypatch):
         Path("mine.py").write_text(source)
         Path("helper.py").write_text(f"GAIN = {gain}\ndef gain():\n    return GAIN\n")
         sys.modules.pop("helper", None)
-        return scheme_from_file("mine.py:mine").digest
+        return digest(scheme_from_file("mine.py:mine"))
 
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     edits = [
@@ -112,11 +114,8 @@ def test_partials_and_callable_objects_count_their_state():
             return (rate or self.rate) * u + kick
 
     schemes = [Damped(1), Damped(2), *(functools.partial(Damped(1), rate=rate) for rate in (3, 4))]
-    assert len({own_scheme(scheme).digest for scheme in schemes}) == 4
-    assert own_scheme(Damped(1)).digest == own_scheme(Damped(1)).digest
-    lock = threading.Lock()
-    with pytest.raises(chfdm.InputError, match="uses lock.*cannot tell"):
-        own_scheme(lambda u, kick, step: lock and u)
+    assert len({digest(own_scheme(scheme)) for scheme in schemes}) == 4
+    assert digest(own_scheme(Damped(1))) == digest(own_scheme(Damped(1)))
 
 
 def test_the_command_reuses_its_samples_and_a_result_never_runs_the_code():
@@ -208,17 +207,18 @@ def test_an_edit_is_seen_however_it_is_reached(monkeypatch, way):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     Path("mine.py").write_text("import enum, functools, helper\n" + INDIRECT[way])
 
-    def digest(value):
+    def run(value):
         Path("helper.py").write_text(f"import threading\nLOCK = threading.Lock()\nC = {value}\n")
         sys.modules.pop("helper", None)
-        return scheme_from_file("mine.py:mine").digest
+        result = chfdm.simulate(small(m=1), scheme=scheme_from_file("mine.py:mine").function)
+        return result.computed
 
-    assert digest(0.5) == digest(0.5) != digest(0.25)
+    assert [run(0.5), run(0.5), run(0.25)] == [40, 0, 40]
 
 
 def test_a_global_that_changes_between_runs_changes_the_samples():
-    source = "@numba.njit\ndef scaled(u): return A * u\ndef mine(u, kick, step): return scaled(u)"
-    exec(source, space := {"numba": numba, "A": 1.0, "__name__": "notebook"})
+    source = "def scaled(u): return A * u\ndef mine(u, kick, step): return scaled(u)"
+    exec(source, space := {"A": 1.0, "__name__": "notebook"})
     first = chfdm.simulate(small(m=1), scheme=space["mine"])
     space["A"] = 0.5
     second = chfdm.simulate(first.config, samples=50)

@@ -1,13 +1,14 @@
 """Conservative noise balances the dissipation in every mode, with either Laplacian."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
 
 import chfdm_cli as chfdm
 from chfdm_cli.exact.linear import LinearCase
-from chfdm_cli.problem.modes import to_modes
+from chfdm_cli.problem.modes import from_modes, to_modes
 from tests.dense import Dense
 from tests.support import BOUNDARIES, SCHEMES, small
 

@@ -15,8 +15,8 @@ from calibration.measure import solved
 from chfdm_cli.config.schema import Config
 from chfdm_cli.statistics.estimators import kernel_estimate
 from chfdm_cli.studies.density.conditional import ConditionalDensity
-from chfdm_cli.studies.density.smoothed import PlainDensity
 from chfdm_cli.studies.density.sampling import window_start
+from chfdm_cli.studies.density.smoothed import PlainDensity
 
 _TARGETS = {1e-3: 10, 3e-4: 60}  # seconds
 _HARD_CASES = {

@@ -1,4 +1,4 @@
-"""`density --tolerance` and `expect`, on problems drawn at random: the true error, and the stated."""
+"""`density --tolerance` and `expect`, on random problems: the true error, and the stated one."""
 
 import sys
 import time

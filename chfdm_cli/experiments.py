@@ -2,7 +2,6 @@
 
 import os
 import sys
-import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from chfdm_cli.arrays import Floats
 from chfdm_cli.config.schema import Axis, Config
 from chfdm_cli.errors import warn
+from chfdm_cli.forks import fork_safe_lock
 from chfdm_cli.results.result import Result
 from chfdm_cli.results.sources import Source
 from chfdm_cli.runner.address import locate
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from chfdm_cli.studies.multilevel.quantity import Quantity
 
 # matplotlib's settings belong to the whole process, so figures are drawn one at a time.
-_DRAWING = threading.Lock()
+_DRAWING = fork_safe_lock()
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,9 @@ from chfdm_cli.problem.schemes import phi
 MOST_CELLS = {1: 2**16, 2: 2**10}  # of a grid that stands for the continuum, by dimension
 
 
-def relaxation_rates(problem: Problem, grid: Grid) -> Floats:
-    return -problem.mobilities(grid) * problem.kappa * grid.eigenvalues
+def relaxation_rates(problem: Problem, grid: Grid, slope: float = 0.0) -> Floats:
+    """Of each mode, if f = slope·u."""
+    return problem.mobilities(grid) * (slope - problem.kappa * grid.eigenvalues)
 
 
 def variances_without_steps(problem: Problem, grid: Grid) -> Floats:

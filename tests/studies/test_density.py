@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import chfdm_cli as chfdm
+from chfdm_cli.estimators.conditional.curves import Curves, conditional_cdfs, conditional_moments
 from chfdm_cli.solvers.stepper import Stepper
 from chfdm_cli.statistics.bandwidth import bandwidth
-from chfdm_cli.estimators.conditional.curves import Curves, conditional_cdfs, conditional_moments
 from chfdm_cli.statistics.estimators import histogram_estimate, kernel_estimate
 from chfdm_cli.studies.density.conditional import ConditionalDensity
 from chfdm_cli.studies.density.convergence import DensityConvergence

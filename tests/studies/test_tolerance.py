@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import norm
-
-import chfdm_cli as chfdm
 from chfdm_cli.statistics.multilevel import Correction, Rates, extrapolate
 from chfdm_cli.studies.limit.hierarchy import Hierarchy
 from chfdm_cli.studies.limit.search import Search
+from scipy.stats import norm
+
+import chfdm_cli as chfdm
 from tests.runner.test_cluster import IN_PROCESS
 from tests.series import linear_law, linear_square
 from tests.support import (

@@ -99,7 +99,7 @@ class Curves:
     def rises(self) -> Floats:
         return np.diff(self.u)[self.left]
 
-    @cached_property
+    @property
     def masses(self) -> Floats:
         """The probability that Z lies in each interval."""
         return np.asarray(np.diff(ndtr(self.z))[self.left])

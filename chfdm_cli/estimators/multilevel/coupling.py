@@ -18,6 +18,7 @@ from chfdm_cli.arrays import Floats, Integers, trailing
 from chfdm_cli.estimators.conditional.noise import CoupledNoise
 from chfdm_cli.estimators.multilevel.averaged_sigma import with_averaged_sigma
 from chfdm_cli.estimators.multilevel.series import initial_amplitudes, values_on
+from chfdm_cli.exact.variances import relaxation_rates
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.simd.blocks import aligned_empty
@@ -28,6 +29,7 @@ from chfdm_cli.solvers.stepper import Stepper
 _PAIR = 2
 _GROUP_VALUES = 2**14  # of a group's states: they hide Python's share, and stay in the cache
 _MOST_BLOCKS = 128
+_CHUNK_VALUES = 2**15  # of noise, which passes through NumPy many times, so is cut small
 
 
 @dataclass(frozen=True)
@@ -84,15 +86,16 @@ class Coupling(CoupledNoise):
         name = f"{self.seed} {[(one.n, one.m) for one in self.grids]} {stream}"
         seed = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
         sheet = Sheet(self.problem, seed, grid, self.pilot)
-        for normals in sheet.chunks(samples):
-            modes = np.ascontiguousarray(normals[:, :, : grid.n**grid.dimension].swapaxes(2, 3))
-            yield modes.reshape(*modes.shape[:3], *[grid.n] * grid.dimension)
+        for chunk in sheet.chunks(samples):
+            for normals in np.array_split(chunk, min(len(chunk), 1 + chunk.size // _CHUNK_VALUES)):
+                modes = np.ascontiguousarray(normals[:, :, : grid.n**grid.dimension].swapaxes(2, 3))
+                yield modes.reshape(*modes.shape[:3], *[grid.n] * grid.dimension)
 
     def _step_weights(self) -> tuple[Floats, Floats]:
         """(e⁻ᶻ, 1), scaled to length 1, for each mode."""
         fine, problem = self.finest, self.problem
         decay = np.ones((fine.n,) * fine.dimension)
-        decay[problem.noise.mode_slots(fine)] = np.exp(-fine.tau * decay_rates(problem, fine))
+        decay[problem.noise.mode_slots(fine)] = np.exp(-fine.tau * relaxation_rates(problem, fine))
         return decay / np.hypot(decay, 1), 1 / np.hypot(decay, 1)
 
     def _on_cells(self, grid: Grid, by_mode: Floats) -> Floats:
@@ -104,11 +107,6 @@ class Coupling(CoupledNoise):
         by_cell = by_cell.reshape(steps, blocks, width, -1)
         normals[:, :, : grid.n**grid.dimension] = by_cell.swapaxes(2, 3)
         return normals
-
-
-def decay_rates(problem: Problem, grid: Grid, slope: float = 0.0) -> Floats:
-    """Of each mode, if f = slope·u."""
-    return problem.mobilities(grid) * (slope - problem.kappa * grid.eigenvalues)
 
 
 @lru_cache(maxsize=32)

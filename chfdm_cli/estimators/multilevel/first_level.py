@@ -13,7 +13,7 @@ from scipy.fft import dctn
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.estimators.conditional.noise import by_path, states_of
-from chfdm_cli.estimators.multilevel.coupling import Coupling, decay_rates
+from chfdm_cli.estimators.multilevel.coupling import Coupling
 from chfdm_cli.estimators.multilevel.extrapolation import extrapolation_weights
 from chfdm_cli.estimators.multilevel.hierarchy import METHOD, Hierarchy
 from chfdm_cli.estimators.multilevel.linear_model import LinearModel
@@ -23,6 +23,7 @@ from chfdm_cli.estimators.multilevel.series import (
     initial_amplitudes,
     padded,
 )
+from chfdm_cli.exact.variances import relaxation_rates
 from chfdm_cli.expressions.tree import Node
 from chfdm_cli.problem.cautions import is_unstable
 from chfdm_cli.problem.drift import drift_slope
@@ -43,7 +44,7 @@ _MOST_MISFIT = 5e-3  # of the model's variance, when that is extrapolated from t
 def resolving_data(problem: Problem, t: float, integrands: Sequence[Node]) -> tuple[int, int]:
     """The n and the m that see every feature of u₀, the noise, σ and these functions of x."""
     fine = replace(continuum(problem.domain), method=METHOD)
-    lasting = phi(2 * t * decay_rates(problem, fine))  # a mode's mean square over (0, t)
+    lasting = phi(2 * t * relaxation_rates(problem, fine))  # a mode's mean square over (0, t)
     powers = [padded(fine, initial_amplitudes(problem)) ** 2 * lasting]
     if t and not problem.is_noiseless:
         powers.append(problem.noise.mode_variances(fine) * lasting)

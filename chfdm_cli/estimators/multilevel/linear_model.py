@@ -24,7 +24,6 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.estimators.multilevel.averaged_sigma import with_averaged_sigma
-from chfdm_cli.estimators.multilevel.coupling import decay_rates
 from chfdm_cli.estimators.multilevel.hierarchy import METHOD, derivatives_of_u
 from chfdm_cli.estimators.multilevel.series import (
     continuum,
@@ -34,6 +33,7 @@ from chfdm_cli.estimators.multilevel.series import (
     padded,
     synthesised,
 )
+from chfdm_cli.exact.variances import relaxation_rates
 from chfdm_cli.expressions.jumps import jump_places
 from chfdm_cli.problem.drift import drift_slope
 from chfdm_cli.problem.grid import Grid
@@ -116,7 +116,7 @@ class LinearModel:
     def _variances(self, grid: Grid, exact_in_time: bool) -> Floats:
         """By quadrature in the age, or else by the grid's own exponential steps."""
         problem = with_averaged_sigma(self.problem, grid, in_time=not exact_in_time)
-        noise, rates = problem.noise, decay_rates(problem, grid, self.slope)
+        noise, rates = problem.noise, relaxation_rates(problem, grid, self.slope)
         functionals = self._functionals(grid)
         if not self._sigma_varies:  # the modes are independent, and the steps exact
             modes = noise.mode_variances(grid) * self.t * phi(2 * rates * self.t)
@@ -174,7 +174,7 @@ def _variances_on(model: LinearModel, grid: Grid) -> Floats:
 @lru_cache(maxsize=2)
 def _mean(problem: Problem, t: float, slope: float, check: bool) -> Floats:
     fine = replace(continuum(problem.domain, check), method=METHOD)
-    decays = np.exp(-np.minimum(t * decay_rates(problem, fine, slope), 200))
+    decays = np.exp(-np.minimum(t * relaxation_rates(problem, fine, slope), 200))
     return np.asarray(initial_amplitudes(problem, check) * held(fine, decays))
 
 

@@ -13,14 +13,14 @@ import numpy as np
 from chfdm_cli.arrays import Floats, trailing
 from chfdm_cli.errors import InputError
 from chfdm_cli.estimators.multilevel.cell_means import MOST_POINTS, sample_cells
+from chfdm_cli.exact.variances import MOST_CELLS
 from chfdm_cli.expressions.tree import Node
 from chfdm_cli.problem.grid import Domain, Grid
 from chfdm_cli.problem.modes import from_modes, to_modes
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.solvers.modal.transforms import Transforms
 
-# By dimension, the cells of a grid that stands for the continuum, and of a coarser one to check it.
-_CONTINUUM = {1: 2**16, 2: 2**10}
+# By dimension, the cells of a grid that checks the one which stands for the continuum.
 _CHECK = {1: 3**8 * 5, 2: 3**4 * 7}
 _COMPILED = 2**13  # the tables of a longer transform take more time to make than it saves
 
@@ -38,7 +38,7 @@ class SeriesGrid(Grid):
 
 
 def continuum(domain: Domain, check: bool = False) -> Grid:
-    return Grid((_CHECK if check else _CONTINUUM)[domain.dimension], 1, 1.0, domain)
+    return Grid((_CHECK if check else MOST_CELLS)[domain.dimension], 1, 1.0, domain)
 
 
 def held(grid: Grid, amplitudes: Floats) -> Floats:

@@ -14,7 +14,7 @@ from chfdm_cli.studies.density.distances import reduce_ladder
 from chfdm_cli.studies.density.sampling import sampled_curves, sampler
 from chfdm_cli.studies.density.target import density_time, refuse_without_density
 from chfdm_cli.studies.density.trial import ladders_cost, trial
-from chfdm_cli.studies.ladders import LadderStudy
+from chfdm_cli.studies.ladders import LadderStudy, reference_warnings
 
 
 def _axes(axis: Axis) -> dict[str, tuple[str, ...]]:
@@ -45,7 +45,10 @@ class DensityConvergence(LadderStudy):
         return super().identity() | self.section.coordinates | {"t": density_time(self.config)}
 
     def warnings(self) -> list[str]:
-        return super().warnings() + few_samples(self.samples)
+        warnings = super().warnings() + few_samples(self.samples)
+        for axis in self.other_methods():
+            warnings += reference_warnings(self.config.problem, axis, self.ladder(axis))
+        return warnings
 
     @property
     def _ladders(self) -> tuple[tuple[Grid, ...], ...]:

@@ -21,6 +21,7 @@ from chfdm_cli.statistics.slopes import fitted_order, is_geometric
 from chfdm_cli.studies.base import FEWEST_SAMPLES
 from chfdm_cli.studies.density.averages import NOISELESS, StoredCurves
 from chfdm_cli.studies.density.target import density_time
+from chfdm_cli.studies.ladders import floor_warnings
 
 _ROUND_OFF = 1e-9
 _SATURATED = 1.0  # a distance cannot pass 2, so above this it follows no rate
@@ -122,6 +123,8 @@ def reduce_ladder(
             f"the {axis} order is fitted to the distances from the reference, which makes it too "
             "steep. For an unbiased one, use three or more levels in a constant ratio."
         )
+    if fitted and successive and len(to_next) - 1 in fitted:
+        cautions += floor_warnings(axis, grids, to_reference[-1].l1, to_next[-1].l1, fit["order"])
     summary = fit | {
         "reliable": fit["reliable"] and reliable,
         "fitted_to": "successive levels" if successive else "distances from the reference",

@@ -11,11 +11,12 @@ from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import InputError
 from chfdm_cli.problem.bracket import Bracket
 from chfdm_cli.results.result import Result, reading, reporting_damage
-from chfdm_cli.studies.base import scheme_identity
+from chfdm_cli.studies.base import noise_identity, scheme_identity
 from chfdm_cli.studies.density.smoothed import StoredDensity
 from chfdm_cli.studies.density.target import density_time, refuse_without_density
 
 _SLICE_SAMPLES = 2**14
+_FIRST_BALANCED_REVISION = 3  # files of an earlier one lack the factors of `noise_identity`
 
 
 def stored_density(config: Config, ensemble: Result) -> StoredDensity:
@@ -50,6 +51,14 @@ def _refuse_other_samples(config: Config, ensemble: Result) -> None:
         raise InputError(
             f"{ensemble.path}: its samples were solved with another {changed[0]}, which cannot be "
             "changed now. Leave the setting out, or add --method conditional to solve afresh."
+        )
+    if (
+        noise_identity(config.problem, [config.grid])
+        and ensemble._revision < _FIRST_BALANCED_REVISION
+    ):
+        raise InputError(
+            f"{ensemble.path}: an earlier release gave its fine modes too little {config.noise} "
+            "noise. Run `chfdm simulate` on it for a corrected ensemble, and use that."
         )
     if config.density.samples > ensemble.samples:
         raise InputError(

@@ -1,6 +1,5 @@
 """Puts the conditional estimator to work on a config's own grids."""
 
-import threading
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -11,6 +10,7 @@ from chfdm_cli.estimators.conditional.noise import SheetNoise
 from chfdm_cli.estimators.conditional.paths import KEPT_NORMALS
 from chfdm_cli.estimators.conditional.sampler import Sampler
 from chfdm_cli.estimators.conditional.window import best_start
+from chfdm_cli.forks import fork_safe_lock
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.schemes import OwnScheme
 from chfdm_cli.runner.study import Batch, Cost
@@ -24,7 +24,7 @@ _LADDER_NODES = (-4.2, -2.5, -1.9, -1.15, -0.68, 0, 0.68, 1.15, 1.9, 2.5, 4.2)
 _FEWEST_WINDOW_STEPS = 2  # t may lie between the last two
 _NOISE_SOLVES = 0.5  # the cost of drawing a path's noise
 _LAW_NODE_STEPS = 2e4  # the cost of finding one sample's law
-_PILOT_LOCK = threading.Lock()
+_PILOT_LOCK = fork_safe_lock()
 
 
 def sampler(config: Config, grids: Sequence[Grid], start: int = 0) -> Sampler:

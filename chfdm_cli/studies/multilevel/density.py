@@ -1,6 +1,5 @@
 """The equation's own density, as the masses of cells that all levels share."""
 
-import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -22,6 +21,7 @@ from chfdm_cli.estimators.multilevel.coupling import Coupling
 from chfdm_cli.estimators.multilevel.extrapolation import WeightedSum
 from chfdm_cli.estimators.multilevel.first_level import Pilot
 from chfdm_cli.estimators.multilevel.series import continuum, modes_at
+from chfdm_cli.forks import fork_safe_lock
 from chfdm_cli.results.findings import Findings
 from chfdm_cli.results.layout import text_hash
 from chfdm_cli.runner.study import Batch
@@ -46,7 +46,7 @@ _NEGLIGIBLE_MASS, _RESOLVED = 1e-7, 1e-4
 # A normal density moves by 0.48 in L¹ for each relative change of its variance, and by 0.80 for
 # each standard deviation that it shifts. These leave room for a law that is not normal.
 _OF_VARIANCE, _OF_SHIFT = 0.75, 1.2
-_PILOT_LOCK = threading.Lock()
+_PILOT_LOCK = fork_safe_lock()
 
 
 @dataclass(frozen=True)

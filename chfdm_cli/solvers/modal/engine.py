@@ -81,6 +81,7 @@ class Modal(Engine):
                 if not math.isfinite(following.sum()):
                     raise self._failure(first_step + step, following, kick)
                 self._u = following
+                self.held = isinstance(self._step, ImplicitStep) and self._step.held
                 if len(history):
                     self._write(history[step])
 

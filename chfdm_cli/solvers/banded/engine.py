@@ -1,12 +1,13 @@
 """Hands a group of samples to the compiled step."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from chfdm_cli.arrays import Floats
-from chfdm_cli.problem.drift import drift_tree
+from chfdm_cli.problem.drift import barriers, drift_tree
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.modes import to_modes
 from chfdm_cli.problem.problem import Problem
@@ -15,8 +16,20 @@ from chfdm_cli.simd.coefficients import coefficient
 from chfdm_cli.solvers.banded.tuning import tuning
 from chfdm_cli.solvers.engine import Engine, Failure
 from chfdm_cli.solvers.entry_points import entry_point
-from chfdm_cli.solvers.kernels.constants import LAYERS, OLD, PLACE, RIGHT_SIDE
+from chfdm_cli.solvers.kernels.constants import LAYERS, OLD, PLACE, RIGHT_SIDE, U
+from chfdm_cli.solvers.modal.barrier import BarrierNewton
 from chfdm_cli.solvers.modal.transforms import Transforms, fourier_tables
+
+
+@dataclass(frozen=True)
+class _Steps:
+    """Steps for the kernel to take, as in `Engine.advance`."""
+
+    first: int
+    normals: Floats
+    direction: Floats
+    amounts: Floats
+    history: Floats
 
 
 class Banded(Engine):
@@ -74,41 +87,97 @@ class Banded(Engine):
     def advance(
         self, normals: Floats, first_step: int, shift: tuple[Floats, Floats] | None, history: Floats
     ) -> None:
-        grid, noise = self._grid, self._problem.noise
-        first_cell = noise.first_column(grid)
         direction, amounts = np.empty((len(normals), 0)), np.empty(0)
         if shift is not None:
+            first_cell = self._problem.noise.first_column(self._grid)
             direction = self._spread(shift[0].T)[first_cell:].T.copy()
             amounts = shift[1]
-        normals = self._spread(normals)
-
-        def from_block(first_block: int) -> tuple[int, int, int]:
-            step, block, failed_lanes, held = self._advance(
-                self._state,
-                self._kept,
-                self._work,
-                self._tuning.factors,
-                normals,
-                direction,
-                amounts,
-                history,
-                (self._f.addresses, self._sigma.addresses),
-                (first_step, first_block, first_cell, grid.boundary.walls),
-                self._tuning.parameters,
-                self._tables,
-            )
-            self.held |= bool(held)
-            return step, block, failed_lanes
-
-        step, block, failed_lanes = from_block(0)
+        steps = _Steps(first_step, self._spread(normals), direction, amounts, history)
+        step, block, failed_lanes = self._take(steps, self._state, self._kept, 0)
         if failed_lanes and not self._thorough:
             self._become_thorough()
-            step, block, failed_lanes = from_block(block)
-        if failed_lanes:
-            lane = (failed_lanes & -failed_lanes).bit_length() - 1
-            before, b = self._work[[OLD, RIGHT_SIDE], 1 : 1 + grid.shape[0], lane]
-            place = block * self._work.shape[2] + lane
-            raise Failure(first_step + step, place, before, bool(np.isfinite(b).all()))
+            step, block, failed_lanes = self._take(steps, self._state, self._kept, block)
+        while failed_lanes:
+            self._finish_block(steps, step, block, failed_lanes)
+            step, block, failed_lanes = self._take(steps, self._state, self._kept, block + 1)
+
+    def _take(
+        self, steps: _Steps, state: Floats, kept: Floats, first_block: int
+    ) -> tuple[int, int, int]:
+        """Run the kernel. Return the step, the block and a bit for each lane of a failure."""
+        first_cell = self._problem.noise.first_column(self._grid)
+        step, block, failed_lanes, held = self._advance(
+            state,
+            kept,
+            self._work,
+            self._tuning.factors,
+            steps.normals,
+            steps.direction,
+            steps.amounts,
+            steps.history,
+            (self._f.addresses, self._sigma.addresses),
+            (steps.first, first_block, first_cell, self._grid.boundary.walls),
+            self._tuning.parameters,
+            self._tables,
+        )
+        self.held |= bool(held)
+        return step, block, failed_lanes
+
+    def _finish_block(self, steps: _Steps, step: int, block: int, failed_lanes: int) -> None:
+        """Take one block on from a step that the kernel failed, through the rest of `steps`."""
+        width = self._work.shape[2]
+        lanes, noise_block = (
+            slice(block * width, (block + 1) * width),
+            block % steps.normals.shape[1],
+        )
+        state, kept = aligned_zeros(len(self._state), width), aligned_zeros(len(self._kept), width)
+        normals = aligned_zeros(len(steps.normals), 1, *steps.normals.shape[2:])
+        normals[:, 0] = steps.normals[:, noise_block]
+        history = aligned_zeros(len(steps.history), len(state), width)
+        first_failed = step
+        while failed_lanes:
+            state[self._grid.inner] = self._rescued(steps.first + step, block, failed_lanes)
+            kept[:] = self._work[RIGHT_SIDE, 1 : 1 + len(kept)]
+            history[step : step + 1] = state
+            step += 1
+            rest = _Steps(
+                steps.first + step,
+                normals[step:],
+                steps.direction[step:],
+                steps.amounts[lanes],
+                history[step:],
+            )
+            taken, _, failed_lanes = self._take(rest, state, kept, 0)
+            step += taken
+        self._state[:, lanes], self._kept[:, lanes] = state, kept
+        if len(history):
+            steps.history[first_failed:, :, lanes] = history[first_failed:]
+
+    def _rescued(self, step: int, block: int, failed_lanes: int) -> Floats:
+        """The unknowns after the step that the kernel has just failed, or else raise a Failure.
+
+        Its descent can stall when many unknowns lie at barriers of f. `BarrierNewton` is slower
+        on a line, but does not.
+        """
+        u, before, b = self._work[[U, OLD, RIGHT_SIDE], 1 : 1 + self._grid.shape[0]]
+        width = u.shape[1]
+        for lane in (lane for lane in range(width) if failed_lanes >> lane & 1):
+            u[:, lane] = np.nan
+            if self._newton is not None:
+                with np.errstate(all="ignore"):
+                    modes = self._transforms.to_modes(b.T[[lane]])
+                    u[:, lane] = self._newton(before.T[[lane]], modes)[0]
+                self.held |= self._newton.held
+            if not np.isfinite(u[:, lane]).all():
+                kick_is_finite = bool(np.isfinite(b[:, lane]).all())
+                raise Failure(step, block * width + lane, before[:, lane], kick_is_finite)
+        return np.asarray(u)
+
+    @cached_property
+    def _newton(self) -> BarrierNewton | None:
+        if self._grid.method.scheme.implicit_share and barriers(drift_tree(self._problem)):
+            return BarrierNewton(self._problem, self._grid, self._transforms)
+        return None
 
     def _become_thorough(self) -> None:
         self._f, self._thorough = coefficient(self._problem.f.tree, True), True

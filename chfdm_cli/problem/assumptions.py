@@ -48,7 +48,7 @@ def initial_breaches(problem: Problem) -> list[str]:
             np.abs(tree(ends)) <= 1e-9 * np.max(values[np.isfinite(values)], initial=1e-300)
         ):
             return [f"{name} is not zero at both ends, for u0 = {u0}"]
-    if any(_jumps(tree, points) for tree in (u0.tree, slope, curvature)):
+    if any(jumps(tree, points) for tree in (u0.tree, slope, curvature)):
         return [f"u0 = {u0} does not have three continuous derivatives"]
     return []
 
@@ -73,7 +73,7 @@ def has_lipschitz_drift(problem: Problem) -> bool:
     slope, unit = derivative(problem.f.tree), _unit(problem.f.tree)
     if problem.cutoff is not None:
         points = np.linspace(-1, 1, 4097) * (problem.cutoff + 1)
-        return not (_jumps(problem.f.tree, points) or _jumps(slope, points))
+        return not (jumps(problem.f.tree, points) or jumps(slope, points))
     return _lipschitz(problem.f.tree, unit) and _lipschitz(slope, unit)
 
 
@@ -104,10 +104,10 @@ def _lipschitz(tree: Node, unit: float) -> bool:
     near, far = (np.abs(derivative(tree)(unit * (points + 1e-9))) for points in (_NEAR, _FAR))
     size = np.abs(np.nan_to_num(tree(unit * np.linspace(-1, 1, 9)))).max()
     grows = np.any(far > 1.5 * np.nan_to_num(near).max() + 1e-9 * size / unit)
-    return not grows and not _jumps(tree, unit * _NEAR[np.abs(_NEAR) <= 16])
+    return not grows and not jumps(tree, unit * _NEAR[np.abs(_NEAR) <= 16])
 
 
-def _jumps(tree: Node, points: Floats) -> bool:
+def jumps(tree: Node, points: Floats) -> bool:
     """Whether the steepest chord keeps growing as we zoom in on it, as at a jump or a cusp."""
     chords = []
     for _ in range(5):

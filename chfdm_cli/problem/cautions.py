@@ -1,20 +1,35 @@
 """What can be said against a run before it starts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 
+from chfdm_cli.arrays import Floats
 from chfdm_cli.expressions.analysis import round_off
 from chfdm_cli.problem.assumptions import assumption_warnings
-from chfdm_cli.problem.drift import drift_slope, drift_tree, probe_points, steepest_fall
+from chfdm_cli.problem.drift import (
+    barriers,
+    drift_slope,
+    drift_tree,
+    fall_among,
+    has_only_barriers,
+    steepest_fall,
+)
+from chfdm_cli.problem.excursion import Excursion, excursion
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.orders import has_limit
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.problem.schemes import OwnScheme
 
+# A stabilisation far above f′ in the wells would stop the blow-up only by freezing the solution.
+_MOST_STABILISATION = 30  # times that f′
+_MOST_HALVINGS = 12  # of τ; a shorter step is no practical advice
+
 
 def problem_warnings(problem: Problem, grids: Sequence[Grid]) -> list[str]:
-    warnings = assumption_warnings(problem) + _offset_warnings(problem)
+    warnings = assumption_warnings(problem) + _wall_warnings(problem)
     if not has_limit(problem, grids[0]):
         warnings.append(
             f"{problem.equation.name} with this {problem.noise.name} noise has no limit as h -> 0"
@@ -30,23 +45,48 @@ def problem_warnings(problem: Problem, grids: Sequence[Grid]) -> list[str]:
     return warnings
 
 
-def unique_below(problem: Problem, grid: Grid) -> float:
-    """The τ under which an implicit step has exactly one solution, for every n."""
-    if not (fall := steepest_fall(problem)):
-        return np.inf
-    rate = fall**2 / (4 * problem.kappa) if problem.equation.conserved else fall
-    return 1 / (rate * problem.mobility * grid.method.scheme.implicit_share)
-
-
 def is_unstable(problem: Problem, grid: Grid, slope: float) -> bool:
     """Whether the step amplifies a mode that the equation damps, where f′ has this value."""
     return bool(slope > 0 and not np.all(problem.linear_step(grid, slope)[0] >= -1))
 
 
-def _offset_warnings(problem: Problem) -> list[str]:
-    offset = float(problem.f(0.0))
-    at_walls = problem.equation.conserved and problem.domain.boundary.walls
-    if not (at_walls and abs(offset) > 1e3 * round_off(problem.f.tree, 0.0)):
+def stability_advice(problem: Problem, grid: Grid, reach: Excursion) -> str:
+    """Settings that each keep a step stable wherever u is likely to go, if any is known.
+
+    No explicit step is sure to stay between the barriers of a logarithmic f.
+    """
+    remedies = []
+    slope = _largest_slope(problem, reach.points)
+    is_known = reach.is_bounded and not barriers(drift_tree(problem))
+    if is_known and is_unstable(problem, grid, slope):
+        for halvings in range(1, _MOST_HALVINGS + 1):
+            shorter = replace(grid, m=grid.m * 2**halvings)
+            if not is_unstable(problem, shorter, slope):
+                remedies.append(f"tau < {_rounded(shorter.tau, 2, ROUND_FLOOR)}")
+                break
+        in_wells = _largest_slope(problem, reach.wells)
+        if (enough := max(in_wells, slope / 2)) <= _MOST_STABILISATION * in_wells:
+            remedies.append(f"`stabilisation: {_rounded(enough, 2, ROUND_CEILING)}`")
+    # An implicit step has a solution if F is bounded below, or else if it is short enough.
+    is_short = grid.tau < _unique_below(problem, 1.0, fall_among(problem, reach.points))
+    is_continuous = has_only_barriers(drift_tree(problem)) and not reach.meets_jump
+    if is_continuous and not reach.escapes and (reach.is_confined or is_short):
+        remedies.append("`scheme: backward-euler`")
+    return f"Use {', or '.join(remedies)}." if remedies else ""
+
+
+def _wall_warnings(problem: Problem) -> list[str]:
+    if not problem.domain.boundary.walls:
+        return []
+    # Beside 0 too, since u*log(abs(u)) is NaN at 0 and yet harmless.
+    offset, beside = float(problem.f(0.0)), problem.f([-1e-100, 1e-100])
+    is_outside = any(end.gap(np.array(0.0)) <= 0 for end in barriers(problem.f.tree))
+    if is_outside or np.isinf(offset) or not np.isfinite([offset, *beside]).any():
+        return [
+            "Dirichlet walls hold u at 0, where f is not finite. For walls that nothing crosses, "
+            "use `boundary: neumann`."
+        ]
+    if not (problem.equation.conserved and abs(offset) > 1e3 * round_off(problem.f.tree, 0.0)):
         return []
     return [
         f"f(0) = {offset:g} is not zero. The scheme takes f = 0 on the boundary, "
@@ -55,25 +95,51 @@ def _offset_warnings(problem: Problem) -> list[str]:
 
 
 def _uniqueness_warnings(problem: Problem, grid: Grid) -> list[str]:
-    if grid.tau < (limit := unique_below(problem, grid)):
+    fall, share = steepest_fall(problem), grid.method.scheme.implicit_share
+    # A cut-off is there to act, so its fall always counts.
+    if problem.cutoff is None and grid.tau >= _unique_below(problem, share, fall):
+        reach = excursion(problem, grid)
+        fall = fall_among(problem, reach.points)
+        inner = reach.points[np.abs(reach.points) < np.abs(reach.points).max() / 2]
+        if reach.escapes and fall > 1.5 * fall_among(problem, inner):
+            return [
+                "f' falls without bound where u0 or the noise may take u. The solution may blow "
+                "up, and a step may have several solutions or none."
+            ]
+    if grid.tau < (limit := _unique_below(problem, share, fall)):
         return []
     slope = "f'" if problem.cutoff is None else "with the cut-off, f'"
     return [
-        f"{slope} falls to {-steepest_fall(problem):.3g}, so a step of tau = {grid.tau:.3g} may "
-        f"have several solutions. For exactly one, use tau < {limit:.3g}."
+        f"{slope} falls to {-fall:.3g}, so a step of tau = {grid.tau:.3g} may have several "
+        f"solutions. For exactly one, use tau < {_rounded(limit, 3, ROUND_FLOOR)}."
     ]
+
+
+def _unique_below(problem: Problem, implicit_share: float, fall: float) -> float:
+    """The τ under which an implicit step has exactly one solution for every n, if f′ ≥ −fall."""
+    rate = fall * fall / (4 * problem.kappa) if problem.equation.conserved else fall
+    return 1 / (rate * problem.mobility * implicit_share) if rate else np.inf
 
 
 def _stability_warnings(problem: Problem, grid: Grid) -> list[str]:
     """Judged in the wells of the potential, where u spends most of its time."""
-    points = probe_points(problem.f.tree)
-    f = drift_tree(problem)(points)
-    wells = points[1:][(f[:-1] < 0) & (f[1:] >= 0)]
-    slope = float(drift_slope(problem, wells).max(initial=0))
+    reach = excursion(problem, grid)
+    slope = _largest_slope(problem, reach.wells)
     if not is_unstable(problem, grid, slope):
         return []
-    return [
+    # The f′ of a well next to a barrier is too large for the probes to find.
+    where = "" if barriers(drift_tree(problem)) else f", where f' = {slope:.3g}"
+    warning = (
         f"{grid.method.scheme.name} takes f explicitly, and a step of tau = {grid.tau:.3g} is "
-        f"unstable in a well of the potential, where f' = {slope:.3g}. Use a smaller tau, or "
-        f"`stabilisation: {slope:.2g}`."
-    ]
+        f"unstable in a well of the potential{where}. {stability_advice(problem, grid, reach)}"
+    )
+    return [warning.rstrip()]
+
+
+def _largest_slope(problem: Problem, u: Floats) -> float:
+    return float(np.nanmax(drift_slope(problem, u), initial=0))
+
+
+def _rounded(value: float, digits: int, rounding: str) -> str:
+    """To the side on which advice stays true. Round-off in the value does not count."""
+    return f"{float(Context(digits, rounding).create_decimal(f'{value:.12g}')):g}"

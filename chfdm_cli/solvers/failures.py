@@ -1,17 +1,27 @@
-"""Why a step failed, and what to do about it."""
+"""Why a step failed. A setting is advised only where it removes the cause."""
+
+import math
 
 import numpy as np
 
+from chfdm_cli.arrays import Floats
 from chfdm_cli.errors import RunError, warn
 from chfdm_cli.expressions.analysis import natural_sizes
-from chfdm_cli.problem.cautions import is_unstable
-from chfdm_cli.problem.drift import drift_slope, drift_tree
+from chfdm_cli.problem.cautions import is_unstable, stability_advice
+from chfdm_cli.problem.drift import barriers, drift_slope, drift_tree, has_only_barriers, range_ends
+from chfdm_cli.problem.excursion import Excursion, excursion, largest_sigma
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.problem.schemes import OwnScheme
 from chfdm_cli.solvers.engine import Engine, Failure
 
 _RUNAWAY, _OWN_RUNAWAY = 30, 1e8  # times any size that the problem itself suggests
+_LARGEST_NORMAL = 7.5  # that the generator can draw
+_ESCAPE = "For large |u|, f drives u further out, so the solution itself may grow without bound."
+_OPEN_END = (
+    "Nothing in f holds u back from the end of its range, so a smaller tau is unlikely to help. "
+    "Use an f that is finite for every real u, such as sqrt(abs(u)) for sqrt(u)."
+)
 
 
 class StepError(RunError):
@@ -36,49 +46,82 @@ def runaway(problem: Problem, grid: Grid, engine: Engine, initial_size: float, s
 
 
 def explanation(problem: Problem, grid: Grid, failure: Failure, initial_size: float) -> str:
-    scheme, peak = grid.method.scheme, float(np.abs(failure.before).max())
+    scheme, u, f = grid.method.scheme, failure.before, drift_tree(problem)
+    peak = float(np.abs(u).max())
+    if any(not end.is_overflow for end in range_ends(f)) and not np.isfinite(f(u)).all():
+        return _outside_range(problem, grid, failure)
     is_huge = peak > _RUNAWAY * _natural_size(problem, initial_size)
-    if not failure.kick_is_finite and (scheme.implicit_share or not is_huge):
+    if isinstance(scheme, OwnScheme) and is_huge:
+        return (
+            f"the scheme {scheme.name} blew up, and u reached {peak:.3g}. If it is stable only for "
+            "short steps, use a smaller tau."
+        )
+    slope = float(drift_slope(problem, u).max())
+    blew_up = is_huge and not scheme.implicit_share and is_unstable(problem, grid, slope)
+    if not failure.kick_is_finite and not blew_up:
         return (
             "sigma(u) overflows or is undefined there. Use a sigma that is finite for "
             "every real u, such as sqrt(abs(u)) for sqrt(u), and preferably bounded."
         )
-    if isinstance(scheme, OwnScheme) and is_huge:
-        return f"the scheme {scheme.name} blew up, and u reached {peak:.3g}. Use a smaller tau."
     if isinstance(scheme, OwnScheme):
         return (
             f"the scheme {scheme.name} returned NaN or infinity, from a u of size {peak:.3g}. "
-            "Look for a division by zero in it, or use a smaller tau."
+            "Look for a division by zero or an overflow in it."
         )
-    if scheme.implicit_share and (grid.method.spectral or grid.dimension > 1):
-        return (
-            f"no finite solution was found, from a u of size {peak:.3g}. On transforms, an "
-            "implicit step needs a moderate f', so u must keep away from any end of the range of "
-            "f. Use a smaller tau or sigma; or, on a line, `laplacian: finite-difference`."
-        )
+    reach = excursion(problem, grid)
     if scheme.implicit_share:
+        found = f"no finite solution was found, from a u of size {peak:.3g}."
+        return f"{found} {_why_unsolved(problem, grid, u, reach)}".rstrip()
+    found = f"{scheme.name} blew up, and u reached {peak:.3g}."
+    if reach.escapes and has_only_barriers(f):
+        return f"{found} {_ESCAPE}"
+    advice = stability_advice(problem, grid, reach)
+    return f"{found} It takes f explicitly, which is stable only for short steps. {advice}".rstrip()
+
+
+def _outside_range(problem: Problem, grid: Grid, failure: Failure) -> str:
+    f = drift_tree(problem)
+    outside = failure.before[~np.isfinite(f(failure.before))][0]
+    if failure.step == 0:
+        return f"u starts at {outside:.3g}, where f is undefined. Use a u0 within the range of f."
+    found = f"{grid.method.scheme.name} took u to {outside:.3g}, where f is undefined."
+    if has_only_barriers(f):
+        return f"{found} Use `scheme: backward-euler`, which stays within the range of f."
+    return f"{found} {_OPEN_END}"
+
+
+def _why_unsolved(problem: Problem, grid: Grid, u: Floats, reach: Excursion) -> str:
+    """Why an implicit step from u may have no solution, or nothing if no cause is seen."""
+    f = drift_tree(problem)
+    if not has_only_barriers(f):
+        return _OPEN_END
+    mean_kick = _largest_mean_kick(problem, grid, u)
+    if any(end.gap(u.mean()) < mean_kick for end in barriers(f)):
         return (
-            f"no finite solution was found, from a u of size {peak:.3g}. Check that f has no jump, "
-            "is finite where the noise takes u, and does not make the solution blow up; or use a "
-            "smaller tau."
+            f"The noise changes the mass, and takes the mean of u from {u.mean():.3g} out of the "
+            "range of f. Use `noise: conservative`, which keeps the mass and takes no spectrum."
         )
-    if not is_huge and not np.isfinite(drift_tree(problem)(failure.before)).all():
+    if reach.meets_jump:
         return (
-            f"{scheme.name} took u to where f is undefined. Use a smaller tau, or "
-            "`scheme: backward-euler`, which stays within the range of f."
+            "A step may have none where f jumps or is infinitely steep. Use an f that has no jump, "
+            "such as tanh(100*u) for sign(u)."
         )
-    return (
-        f"{scheme.name} blew up, and u reached {peak:.3g}. It takes f explicitly, which is stable "
-        "only for short steps. Use a smaller tau, a `stabilisation` near the largest f' that u "
-        "meets, or `scheme: backward-euler`."
-    )
+    return "" if reach.is_confined else _ESCAPE
+
+
+def _largest_mean_kick(problem: Problem, grid: Grid, u: Floats) -> float:
+    """How far one step's noise can move the mean of u, if the drift cannot move it back."""
+    if grid.boundary.walls or problem.noise.on_faces or not problem.equation.conserved:
+        return 0.0
+    variance = np.max(problem.noise.mode_variances(grid)) * grid.tau
+    volume = grid.domain.length**grid.dimension
+    return _LARGEST_NORMAL * largest_sigma(problem, grid, u) * math.sqrt(variance / volume)
 
 
 def warn_of_range_end(problem: Problem) -> None:
     warn(
         f"u came within round-off of an end of the range in which f = {problem.f} is defined. It "
-        "is held there, which is right to the solver's tolerance, but f(u) there is not. A weaker "
-        "noise, or one that vanishes at the ends, keeps u away."
+        "is held there, which is right to the solver's tolerance, but f(u) there is not."
     )
 
 

@@ -1,0 +1,136 @@
+"""The values that u is likely to take, so that f is judged only there. It is an estimate.
+
+Without noise, Allen–Cahn stays in any interval that holds u₀ and at whose ends f points inward.
+Cahn–Hilliard has no such maximum principle. Its μ evens out, so the interval grows until f at
+each end is as extreme as anywhere within. Noise widens it by five standard deviations.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import islice, product
+
+import numpy as np
+
+from chfdm_cli.arrays import Floats
+from chfdm_cli.problem.assumptions import jumps
+from chfdm_cli.problem.drift import barriers, drift_slope, drift_tree, probe_points
+from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.problem import Problem
+from chfdm_cli.problem.schemes import phi
+
+_DEVIATIONS = 5
+_DRAWS = {"rand": (0.0, 0.5, 1.0), "randn": (-_DEVIATIONS, 0.0, _DEVIATIONS)}
+_MOST_DRAWS, _MOST_CELLS, _WIDENINGS = 81, 256, 20
+
+
+@dataclass(frozen=True)
+class Excursion:
+    points: Floats  # increasing values of u that cover it
+    wells: Floats  # the minima of F among them, or all minima if it has none
+    is_bounded: bool = False  # if not, the points go as far as f was probed
+    escapes: bool = False  # whether f itself drives u past all bounds
+    is_confined: bool = False  # whether f never does, even from a u that is not likely
+    meets_jump: bool = False  # of f
+
+
+def excursion(problem: Problem, grid: Grid) -> Excursion:
+    start = _initial_range(problem, grid)
+    size = np.abs(start).max() + _DEVIATIONS * noise_deviation(problem, grid, start, 0.0)
+    points = _probes(problem, size)
+    tree = drift_tree(problem)
+    f = tree(points)
+    points, f = points[np.isfinite(f)], f[np.isfinite(f)]
+    if not len(points):
+        return Excursion(start, wells=points)
+    wells = _wells(problem, points, f)
+
+    first, last = _trapped(problem, points, f, *start)
+    low, high = points[first], points[last]
+    slopes = drift_slope(problem, wells[(low <= wells) & (wells <= high)])
+    damping = max(0.0, float(slopes.min())) if len(slopes) else 0.0
+    for _ in range(_WIDENINGS):  # σ may be larger where the noise takes u
+        margin = _DEVIATIONS * noise_deviation(problem, grid, points[first : last + 1], damping)
+        wider = _trapped(problem, points, f, low - margin, high + margin)
+        if wider == (first, last):
+            break
+        first, last = wider
+
+    walled = {end.inward for end in barriers(tree)}
+    repels_below, repels_above = 1 not in walled and f[0] > 0, -1 not in walled and f[-1] < 0
+    open_below = first == 0 and 1 not in walled
+    open_above = last == len(points) - 1 and -1 not in walled
+    own_wells = wells[(points[first] <= wells) & (wells <= points[last])]
+    return Excursion(
+        points[first : last + 1],
+        own_wells if len(own_wells) else wells,
+        is_bounded=not (open_below or open_above),
+        escapes=bool((open_below and repels_below) or (open_above and repels_above)),
+        is_confined=not (repels_below or repels_above),
+        meets_jump=not walled and jumps(tree, np.linspace(points[first], points[last], 4097)),
+    )
+
+
+def noise_deviation(problem: Problem, grid: Grid, u: Floats, slope: float) -> float:
+    """The standard deviation of u(T) at a point, if f′ = `slope` and σ is its largest over `u`."""
+    rates = problem.mobilities(grid) * (slope - problem.kappa * grid.eigenvalues)
+    variances = problem.noise.mode_variances(grid) * grid.T * phi(2 * rates * grid.T)
+    return largest_sigma(problem, grid, u) * float(np.sqrt(variances.mean() / grid.cell_volume))
+
+
+def largest_sigma(problem: Problem, grid: Grid, u: Floats) -> float:
+    """Of |σ| over the range of these u, and all places and times, as far as probing shows."""
+    fractions = np.linspace(0, 1, 9)
+    places = grid.domain.length * fractions
+    u, x, y, t = np.ix_(np.linspace(u.min(), u.max(), 33), places, places, grid.T * fractions)
+    sizes = np.abs(problem.sigma(u, x=x, y=y, t=t))
+    return float(sizes[np.isfinite(sizes)].max(initial=0))
+
+
+def _initial_range(problem: Problem, grid: Grid) -> Floats:
+    """The least and the greatest u at t = 0, walls included."""
+    if grid.dimension > 1:
+        grid = replace(grid, n=min(grid.n, _MOST_CELLS))
+    symbols = [term.symbol for term in problem.u0.terms]
+    found = [0.0] if grid.boundary.walls else []
+    for draws in islice(product(*(_DRAWS[term.name] for term in problem.u0.terms)), _MOST_DRAWS):
+        values = {symbol: np.array(draw) for symbol, draw in zip(symbols, draws, strict=True)}
+        u = problem.initial(grid, **values)
+        if (finite := u[np.isfinite(u)]).size:
+            found += [finite.min(), finite.max()]
+    return np.array([min(found, default=0.0), max(found, default=0.0)])
+
+
+def _probes(problem: Problem, size: float) -> Floats:
+    """Those of f, more on the scale of u, and more that close in on each barrier."""
+    parts = [probe_points(problem.f.tree), min(size, 1e300) * np.linspace(-16, 16, 8193)]
+    for end in barriers(drift_tree(problem)):
+        gaps = np.abs(parts[0]).max() * 2.0 ** -np.arange(0, 64, 0.125)
+        parts.append(end.place + end.inward * gaps)
+    return np.unique(np.concatenate(parts))
+
+
+def _wells(problem: Problem, points: Floats, f: Floats) -> Floats:
+    """Where f rises through 0. A well that is closer to a barrier than any probe counts too."""
+    is_well = np.append(False, (f[:-1] < 0) & (f[1:] >= 0))
+    for end in barriers(drift_tree(problem)):
+        nearest = 0 if end.inward > 0 else -1
+        is_well[nearest] |= end.inward * f[nearest] > 0
+    return np.asarray(points[is_well])
+
+
+def _trapped(
+    problem: Problem, points: Floats, f: Floats, low: float, high: float
+) -> tuple[int, int]:
+    """The first and the last of the points that u can reach from [low, high] without noise."""
+    first = max(int(points.searchsorted(low, "right")) - 1, 0)
+    last = min(int(points.searchsorted(high)), len(points) - 1)
+    conserved = problem.equation.conserved
+    while True:
+        levels = [f[first : last + 1].min(), f[first : last + 1].max()] if conserved else []
+        if not conserved or problem.domain.boundary.walls:  # μ tends to 0
+            levels.append(0.0)
+        below = np.flatnonzero(f[: first + 1] <= min(levels))
+        above = last + np.flatnonzero(f[last:] >= max(levels))
+        wider = int(below.max(initial=0)), int(above.min(initial=len(points) - 1))
+        if wider == (first, last):
+            return wider
+        first, last = wider

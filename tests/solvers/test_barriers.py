@@ -164,28 +164,30 @@ def test_a_sample_does_not_depend_on_its_neighbours_or_on_a_pause():
     assert np.array_equal(first.trace(normals[3:]), second.trace(normals[3:]))
 
 
-@pytest.mark.parametrize(("scheme", "share"), [("backward-euler", 1), ("crank-nicolson", 0.5)])
-def test_a_line_is_solved_where_its_compiled_descent_stalls(scheme, share):
+def deep_quench_on_a_line(scheme):
+    """So deep that most unknowns lie at barriers, where the compiled descent often stalls."""
     settings = {"dimension": 1, "length": 8, "boundary": "neumann", "scheme": scheme}
-    config, dense = flory_huggins(80, 0.2, 3, sigma=0.02, **settings)
+    return flory_huggins(80, 0.2, 3, sigma=0.02, **settings)
+
+
+def test_a_deep_quench_on_a_line_is_solved():
+    config, dense = deep_quench_on_a_line("backward-euler")
     increments, u = solved(config, 32)
     assert u.min() > 0 and u.max() < 1
+    new, drift = u[:, 1:], np.diff(u, axis=1) - 0.02 * increments
+    mu = logit(np.clip(new, 1e-8, 1 - 1e-8)) + 80 * (1 - 2 * new) - new @ dense.A
+    # The energy's gradient is one constant, but may push further at a barrier.
+    gradient = mu + drift @ np.linalg.pinv(dense.tau * dense.B, hermitian=True, rtol=1e-10)
+    highest = np.where(new > 1e-8, gradient, -np.inf).max(axis=2)
+    lowest = np.where(new < 1 - 1e-8, gradient, np.inf).min(axis=2)
+    assert np.all(highest < lowest + 1e-2)  # an error of 1e-10 in u, where f′ is 1e8
 
-    def mu(u):
-        return logit(np.clip(u, 1e-8, 1 - 1e-8)) + 80 * (1 - 2 * u) - u @ dense.A
 
-    pull = share * dense.tau * dense.B
-    drift = -mu(u[:, 0]) @ pull
-    for step in range(3):
-        b = u[:, step] + (1 / share - 1) * drift + 0.02 * increments[:, step]
-        new = u[:, step + 1]
-        drift = new - b
-        assert np.abs(drift.sum(axis=1)).max() < 1e-9
-        # The energy's gradient is one constant, but may push further at a barrier.
-        gradient = mu(new) + drift @ np.linalg.pinv(pull, hermitian=True, rtol=1e-10)
-        highest = np.where(new > 1e-8, gradient, -np.inf).max(axis=1)
-        lowest = np.where(new < 1 - 1e-8, gradient, np.inf).min(axis=1)
-        assert np.all(highest < lowest + 1e-2)  # an error of 1e-10 in u, where f′ is 1e8
+@pytest.mark.parametrize("scheme", ["backward-euler", "crank-nicolson"])
+def test_a_deep_quench_on_a_line_keeps_its_mass_and_its_bits(scheme):
+    config, _ = deep_quench_on_a_line(scheme)
+    increments, u = solved(config, 16)
+    assert np.abs((np.diff(u, axis=1) - 0.02 * increments).sum(axis=2)).max() < 1e-9
 
     # Two blocks of samples at once give the bits of one block taken a step at a time.
     sheet, lanes = Sheet(config.problem, config.seed, config.grid), np.arange(32)

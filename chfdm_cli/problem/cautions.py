@@ -17,7 +17,7 @@ from chfdm_cli.problem.drift import (
     has_only_barriers,
     steepest_fall,
 )
-from chfdm_cli.problem.excursion import Excursion, excursion
+from chfdm_cli.problem.excursion import Excursion, excursion, wells_of
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.orders import has_limit
 from chfdm_cli.problem.problem import Problem
@@ -123,6 +123,8 @@ def _unique_below(problem: Problem, implicit_share: float, fall: float) -> float
 
 def _stability_warnings(problem: Problem, grid: Grid) -> list[str]:
     """Judged in the wells of the potential, where u spends most of its time."""
+    if not is_unstable(problem, grid, _largest_slope(problem, wells_of(problem))):
+        return []  # the usual case, which needs no estimate of where u goes
     reach = excursion(problem, grid)
     slope = _largest_slope(problem, reach.wells)
     if not is_unstable(problem, grid, slope):

@@ -34,21 +34,19 @@ class Excursion:
 
 def excursion(problem: Problem, grid: Grid) -> Excursion:
     start = _initial_range(problem, grid)
-    size = np.abs(start).max() + _DEVIATIONS * noise_deviation(problem, grid, start, 0.0)
-    points = _probes(problem, size)
+    size = np.abs(start).max() + _DEVIATIONS * _noise_deviation(problem, grid, start, 0.0)
     tree = drift_tree(problem)
-    f = tree(points)
-    points, f = points[np.isfinite(f)], f[np.isfinite(f)]
+    points, f = _probes(problem, size)
     if not len(points):
         return Excursion(start, wells=points)
-    wells = _wells(problem, points, f)
+    wells = wells_of(problem)
 
     first, last = _trapped(problem, points, f, *start)
     low, high = points[first], points[last]
     slopes = drift_slope(problem, wells[(low <= wells) & (wells <= high)])
     damping = max(0.0, float(slopes.min())) if len(slopes) else 0.0
     for _ in range(_WIDENINGS):  # σ may be larger where the noise takes u
-        margin = _DEVIATIONS * noise_deviation(problem, grid, points[first : last + 1], damping)
+        margin = _DEVIATIONS * _noise_deviation(problem, grid, points[first : last + 1], damping)
         wider = _trapped(problem, points, f, low - margin, high + margin)
         if wider == (first, last):
             break
@@ -69,7 +67,18 @@ def excursion(problem: Problem, grid: Grid) -> Excursion:
     )
 
 
-def noise_deviation(problem: Problem, grid: Grid, u: Floats, slope: float) -> float:
+def wells_of(problem: Problem) -> Floats:
+    """Where f rises through 0. A well that is closer to a barrier than any probe counts too."""
+    points, f = _probes(problem, 0.0)
+    is_well = np.zeros(len(f), dtype=bool)
+    is_well[1:] = (f[:-1] < 0) & (f[1:] >= 0)
+    for end in barriers(drift_tree(problem)):
+        nearest = 0 if end.inward > 0 else -1
+        is_well[nearest] |= end.inward * f[nearest] > 0
+    return np.asarray(points[is_well])
+
+
+def _noise_deviation(problem: Problem, grid: Grid, u: Floats, slope: float) -> float:
     """The standard deviation of u(T) at a point, if f′ = `slope` and σ is its largest over `u`."""
     rates = problem.mobilities(grid) * (slope - problem.kappa * grid.eigenvalues)
     variances = problem.noise.mode_variances(grid) * grid.T * phi(2 * rates * grid.T)
@@ -99,22 +108,18 @@ def _initial_range(problem: Problem, grid: Grid) -> Floats:
     return np.array([min(found, default=0.0), max(found, default=0.0)])
 
 
-def _probes(problem: Problem, size: float) -> Floats:
-    """Those of f, more on the scale of u, and more that close in on each barrier."""
+def _probes(problem: Problem, size: float) -> tuple[Floats, Floats]:
+    """Increasing points at which f is defined, and f there.
+
+    They are f's own probes, more on the scale `size`, and more that close in on each barrier.
+    """
     parts = [probe_points(problem.f.tree), min(size, 1e300) * np.linspace(-16, 16, 8193)]
     for end in barriers(drift_tree(problem)):
         gaps = np.abs(parts[0]).max() * 2.0 ** -np.arange(0, 64, 0.125)
         parts.append(end.place + end.inward * gaps)
-    return np.unique(np.concatenate(parts))
-
-
-def _wells(problem: Problem, points: Floats, f: Floats) -> Floats:
-    """Where f rises through 0. A well that is closer to a barrier than any probe counts too."""
-    is_well = np.append(False, (f[:-1] < 0) & (f[1:] >= 0))
-    for end in barriers(drift_tree(problem)):
-        nearest = 0 if end.inward > 0 else -1
-        is_well[nearest] |= end.inward * f[nearest] > 0
-    return np.asarray(points[is_well])
+    points = np.unique(np.concatenate(parts))
+    f = drift_tree(problem)(points)
+    return points[np.isfinite(f)], f[np.isfinite(f)]
 
 
 def _trapped(

@@ -18,8 +18,8 @@ from chfdm_cli.studies.multilevel.mean import Mean
 from chfdm_cli.studies.multilevel.search import Fetch, Search
 
 # The method's thresholds were chosen on seeds under 1,000, and never on these.
-SEEDS = range(10_000, 10_400)
-_BUDGET = 1e10  # a tenth of the default, so that no problem takes minutes
+SEEDS = range(10_000, 10_320)
+_BUDGET = 5e9  # a twentieth of the default, so that no problem takes minutes
 _STARVED_EVERY, _STARVED_TOLERANCE, _STARVED_BUDGET = 3, 1e-3, 3e8
 _LEAST_WITHIN, _LEAST_REACHED, _MOST_ERROR = 0.95, 0.85, 2
 

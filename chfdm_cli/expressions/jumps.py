@@ -7,8 +7,10 @@ import numpy as np
 from chfdm_cli.arrays import Floats
 from chfdm_cli.expressions.tree import COMPARISONS, Node, apply
 
-# abs is here since abs(x)/x jumps. The branch cut of atan2(y, x) lies on y = 0.
-_SWITCHED_BY_FIRST_OPERAND = ("sign", "heaviside", "abs", "atan2")
+# These may jump where their first operand is zero, as abs(x)/x does, and atan2(y, x) on its cut.
+_STEPS = ("sign", "heaviside", "abs", "atan2")
+# A front that is steeper than a grid can see is as bad. 1/(1 + exp(x/ε)) is one too.
+_FRONTS = ("tanh", "erf", "atan", "exp")
 _SCANNED_POINTS, _BISECTIONS = 2**16 + 1, 60
 
 
@@ -19,7 +21,7 @@ def level_sets(tree: Node) -> tuple[Node, ...]:
     for node in tree.walk():
         if node.operation in COMPARISONS:
             found.append(apply("-", *node.operands))
-        elif node.operation in _SWITCHED_BY_FIRST_OPERAND:
+        elif node.operation in _STEPS + _FRONTS:
             found.append(node.operands[0])
     return tuple(dict.fromkeys(found))
 

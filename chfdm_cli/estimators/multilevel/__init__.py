@@ -14,7 +14,7 @@ They cannot show an error that all levels share. Each such error is removed or m
     the place of a jump in σ on nested grids      removed in averaged_sigma.py
     the place of a jump in u₀ or an integrand     removed in cell_means.py
     the node that holds a maximum                 removed in observables.py
-    the fine grid that stands for the continuum   measured on a second one, not nested in it
+    the fine grid that stands for the continuum   measured in model_observable.py
     a length or a time that no level resolves     measured in linear_model.py
     an event that no sample has met               bounded in rare_events.py
     a density's nodes in Z, and its cells in y    measured on each level's own samples

@@ -3,7 +3,7 @@
 Taken at a node, σ would move a jump to the cell's edge, and nested grids would all move it to the
 same place. So if jumps cut an axis into pieces, and a share wₚ of the cell lies in piece p,
 
-    σ² = Σ wₚ σ²(the point of piece p that is nearest the cell's middle).
+    σ² = Σ wₚ σ²(the middle of that part of the cell).
 
 Squares add because the noise is independent from piece to piece. Coloured noise is not so in
 space, where σ itself is averaged. A jump that lies along no axis is left as it is.
@@ -42,26 +42,20 @@ def with_averaged_sigma(problem: Problem, grid: Grid, in_time: bool = True) -> P
 def _averaged(
     sigma: Node, name: str, jumps: tuple[float, ...], width: float, inside: float, by_squares: bool
 ) -> Node:
-    middle = Node(name)
-    shares_below = [number(0), *(_share_below(jump, middle, width) for jump in jumps), number(1)]
     terms, squares = [], []
     for piece in range(len(jumps) + 1):
-        nearest = middle
+        # The ends of the part of the cell that lies in this piece.
+        ends = [apply("+", Node(name), number(side * width / 2)) for side in (-1, 1)]
         if piece > 0:
-            nearest = apply("max", nearest, number(jumps[piece - 1] + inside))
+            ends = [apply("max", end, number(jumps[piece - 1] + inside)) for end in ends]
         if piece < len(jumps):
-            nearest = apply("min", nearest, number(jumps[piece] - inside))
-        value = sigma.substituted(**{name: nearest})
-        terms.append(apply("*", apply("-", shares_below[piece + 1], shares_below[piece]), value))
+            ends = [apply("min", end, number(jumps[piece] - inside)) for end in ends]
+        share = apply("/", apply("-", ends[1], ends[0]), number(width))
+        value = sigma.substituted(**{name: apply("*", number(0.5), apply("+", *ends))})
+        terms.append(apply("*", share, value))
         squares.append(apply("*", terms[-1], value))
     mean, mean_square = (reduce(partial(apply, "+"), parts) for parts in (terms, squares))
     if not by_squares:
         return mean
     sign = apply("if_less", mean, number(0), number(-1), number(1))
     return apply("*", sign, apply("sqrt", mean_square))
-
-
-def _share_below(jump: float, middle: Node, width: float) -> Node:
-    """Of the cell about `middle`."""
-    share = apply("/", apply("-", number(jump + width / 2), middle), number(width))
-    return apply("min", apply("max", share, number(0)), number(1))

@@ -17,6 +17,7 @@ from chfdm_cli.statistics.moments import RunningMoments
 
 _DRAWS, _SLICE_ROWS = 400, 2048
 _ROWS_TO_A_VARIATE = 5  # with fewer, the regression would add more noise than it removes
+_MANY_SAMPLES = 2048
 _UNSEEN_CHANCE = 3  # times 1/N: with 95% confidence, no likelier event is missing from N samples
 
 
@@ -53,6 +54,9 @@ class Correction:
             widening, reliable = widest / (Z_95 * moments.standard_error), bool(shape.reliable)
         else:
             widening = stdtrit(max(rows - 1, 1), 0.975) / Z_95
+        # Rare events are no heavy tail, if many samples have met none larger than is allowed for.
+        largest = np.abs(deviations[:, 0] * np.sqrt(sizes)).max()
+        reliable |= bool(count >= _MANY_SAMPLES and largest <= 2 * unseen)
         deviation = float(widening * error.sum()) * math.sqrt(count)
         unseen *= _UNSEEN_CHANCE / Z_95
         error = np.hypot(widening * error, unseen / count)

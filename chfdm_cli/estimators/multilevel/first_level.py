@@ -38,6 +38,7 @@ _MOST_GAP = 0.02  # the mean square between a path and its coarser twin, over th
 _MOST_SHIFT = 0.25  # the same, over the variance of u
 _POINT_MASS = 1e-22  # a smaller variance, over the mean square, is round-off
 _MOST_MISSED_MEAN = 1e-4  # the share of the model's mean square at t that level 0 may lack
+_CLEARLY = 0.9  # cells are the likelier cure, so steps must do better by this factor
 _MOST_MISFIT = 5e-3  # of the model's variance, when that is extrapolated from the first levels
 
 
@@ -107,6 +108,10 @@ class Pilot:
     def mean_amplitudes(self) -> Floats:
         return amplitudes_of(self.hierarchy.grid(0), self.states[:, 1:].mean(axis=(0, 1)))
 
+    @property
+    def first_amplitudes(self) -> Floats:
+        return amplitudes_of(self.hierarchy.grid(0), self.states[0, 1])
+
     def refined(self, needs_overlap: bool) -> Hierarchy:
         """Its hierarchy, if the first grid is stable and follows the paths. Otherwise a finer one.
 
@@ -139,12 +144,14 @@ def resolving_model(hierarchy: Hierarchy, model: LinearModel) -> Hierarchy:
     def first_misfit(one: Hierarchy) -> float:
         return model.variance_misfit([one.grid(0)], np.ones(1))
 
-    rates = hierarchy.rates
-    grids = [hierarchy.grid(level) for level in range(rates.fewest_levels)]
-    weights = extrapolation_weights(len(grids), rates.removed)[-1]
-    if (
-        first_misfit(hierarchy) > _UNRESOLVED
-        or model.variance_misfit(grids, weights) > _MOST_MISFIT
-    ):
-        return min(more_cells, more_steps, key=first_misfit)
+    def extrapolated_misfit(one: Hierarchy) -> float:
+        grids = [one.grid(level) for level in range(one.rates.fewest_levels)]
+        return model.variance_misfit(
+            grids, extrapolation_weights(len(grids), one.rates.removed)[-1]
+        )
+
+    for misfit, most in ((first_misfit, _UNRESOLVED), (extrapolated_misfit, _MOST_MISFIT)):
+        if misfit(hierarchy) > most:
+            steps_help = misfit(more_steps) < _CLEARLY * min(misfit(more_cells), misfit(hierarchy))
+            return more_steps if steps_help else more_cells
     return hierarchy

@@ -126,9 +126,10 @@ class LinearModel:
         gain = math.sqrt(grid.cell_volume) * (1.0 if factors is None else factors)
         if exact_in_time:
             ages, spans = self._age_quadrature(float(rates.max()))
-            times: Floats = self.t - ages
+            times = self.t - ages
         else:
-            ages, spans = grid.tau * np.arange(grid.m), np.full(grid.m, grid.tau)
+            spans = np.full(grid.m, grid.tau)
+            ages = np.arange(grid.m) * spans
             times, gain = self.t - grid.tau - ages, gain * np.sqrt(phi(2 * rates * grid.tau))
         variances, at_once = np.zeros(len(functionals)), max(1, _VALUES_AT_ONCE // rates.size)
         for start in range(0, len(ages), at_once):

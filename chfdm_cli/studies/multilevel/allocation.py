@@ -27,7 +27,10 @@ _STAGE = 2.5  # a round lowers the error by at most this, since its plan rests o
 _BIAS_SHARE = 0.4  # of the error aimed at; above it, a level is added
 _LEAST_GROWTH = 1.1  # of some level's samples, so that every round gets on
 _AIM = 0.97  # a round aims a little low, so that it seldom needs another
-_TRUSTED_SAMPLES = 2**15  # heavy tails double a level's samples, up to this many
+# Heavy tails double a level's samples, until it has this many and the error is this small a share
+# of the tolerance.
+_TRUSTED_SAMPLES, _TRUSTED_SHARE = 2**15, 1 / 3
+_MOSTLY = 0.8  # if this share of the error can be lowered by nothing, the search ends
 _FASTEST_DECAY = 0.4  # assumed of the deviation, from the last level to one that is not yet run
 
 
@@ -35,9 +38,12 @@ def next_rounds(state: State[Any], tolerance: float) -> list[Rows]:
     """What the next round could be, best first. It is empty if there is nothing more to do."""
     counts = np.array([level.count for level in state.corrections])
     if state.error <= tolerance:
-        doubled = [level for level in state.heavy if counts[level] < _TRUSTED_SAMPLES]
+        is_close = state.error > _TRUSTED_SHARE * tolerance
+        doubled = [level for level in state.heavy if is_close or counts[level] < _TRUSTED_SAMPLES]
         counts[doubled] *= 2
         return [tuple(map(rows_for, counts))] if doubled else []
+    if _floor(state) > max(tolerance, _MOSTLY * state.error):
+        return []
     aim, bias, rounds = max(tolerance, state.error / _STAGE), _bias(state), []
     exact, design = _is_exact(state), state.design
     if (exact or bias > _BIAS_SHARE * aim) and design.hierarchy.has_level(len(state.rows)):
@@ -56,9 +62,10 @@ def projected_rows(state: State[Any], tolerance: float) -> Rows | None:
     design = state.design
     if _floor(state) > max(tolerance, state.limit.estimate.noise):
         return None
-    # The ratio of the first levels may be far from the eventual one.
+    # The ratio of the first levels may be far from the eventual one, and so inflate the remainder.
     ratio = max(state.limit.ratio, 2 ** design.hierarchy.rates.removed[0])
-    extra = math.ceil(math.log(max(_bias(state) / (_BIAS_SHARE * tolerance), 1), ratio))
+    bias = _bias(state) * (state.limit.ratio - 1) / (ratio - 1)
+    extra = math.ceil(math.log(max(bias / (_BIAS_SHARE * tolerance), 1), ratio))
     if not design.hierarchy.has_level(len(state.rows) + extra - 1):
         return None
     counts = [*(level.count for level in state.corrections), *[0] * extra]

@@ -94,10 +94,12 @@ class Answer(Conclusion):
         if state.error > tolerance:
             cause = _CAUSES[max(parts, key=parts.__getitem__)]
             cure = "Neither more samples nor the finest grids would reach it. Raise the tolerance"
+            budget = self.quantity.goal.most_work
             if rows := projected_rows(state, tolerance):
                 cure = (
-                    f"It would take about {state.design.work(rows):.1g} node-steps or more, and "
-                    f"{self.kind}.budget is {self.quantity.goal.most_work:.2g}. Raise that, or "
+                    f"It would take about {max(state.design.work(rows), budget):.1g} node-steps or "
+                    "more, and "
+                    f"{self.kind}.budget is {budget:.2g}. Raise that, or "
                     "the tolerance"
                 )
             warnings.append(

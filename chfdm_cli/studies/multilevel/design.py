@@ -18,7 +18,7 @@ from chfdm_cli.studies.multilevel.quantity import Estimator, Quantity
 _FEWEST_SAMPLES = {1: 128, 2: 32}  # of a level, by dimension
 _PILOT_SHARE = 0.1  # of the budget, for the first samples of the first levels
 # The linear model's error is measured in any case, so it may ask for only this much work at first.
-_MODEL_WORK = 2e8
+_MODEL_WORK = {1: 2e9, 2: 2e8}
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def design_or_finer(
     slope, typical_u = LinearModel.averages(problem, pilot.states)
     steps = resolving_data(problem, t, ())[1] if "t" in problem.sigma.tree.variables else 1
     model = _model(problem, t, slope, typical_u, steps, quantity.places, quantity.field_derivatives)
-    most_work = min(_MODEL_WORK, _PILOT_SHARE * quantity.goal.most_work)
+    most_work = min(_MODEL_WORK[problem.domain.dimension], _PILOT_SHARE * quantity.goal.most_work)
     while (tried := resolving_model(finer, model)) != finer:
         spare_level = tried.has_level(tried.rates.fewest_levels)
         if not spare_level or _first_work(quantity, tried) > most_work:

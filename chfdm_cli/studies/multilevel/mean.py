@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -16,22 +16,20 @@ from chfdm_cli.estimators.multilevel.correction import Correction
 from chfdm_cli.estimators.multilevel.coupling import Coupling
 from chfdm_cli.estimators.multilevel.first_level import Pilot
 from chfdm_cli.estimators.multilevel.linear_model import LinearModel
+from chfdm_cli.estimators.multilevel.model_observable import ModelObservable
 from chfdm_cli.estimators.multilevel.observables import SeriesObserver
 from chfdm_cli.estimators.multilevel.rare_events import stretched_corrections, unseen_size
 from chfdm_cli.estimators.multilevel.series import (
     amplitudes_of,
     held,
-    initial_amplitudes,
     padded,
-    values_on,
 )
 from chfdm_cli.expressions.jumps import jump_places
 from chfdm_cli.expressions.tree import Expression, Node
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Findings
 from chfdm_cli.runner.study import Batch
-from chfdm_cli.solvers.noise import Sheet, groups
-from chfdm_cli.solvers.stepper import Stepper
+from chfdm_cli.solvers.noise import groups
 from chfdm_cli.studies.multilevel.level import LevelEstimator, row_sizes
 from chfdm_cli.studies.multilevel.quantity import Quantity
 from chfdm_cli.studies.multilevel.state import State
@@ -44,13 +42,14 @@ _MARGIN = 1e-3
 _HUGE = 1e150  # its square would overflow
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MeanEstimator(LevelEstimator):
     """Its `checks` are the largest of the row's `stretched_corrections`."""
 
     of: Expression
-    names: dict[str, Any] = field(compare=False)
-    centre: Floats = field(compare=False)  # the amplitudes of a pilot's mean
+    names: dict[str, Any]
+    centre: Floats  # the amplitudes of a pilot's mean
+    typical: Floats  # those of one of its paths
 
     columns = {"sums": 1, "checks": 2}
 
@@ -185,61 +184,26 @@ class Mean(Quantity[MeanEstimator]):
     def estimator(self, pilot: Pilot) -> MeanEstimator:
         first = {"first": [pilot.hierarchy.n, pilot.hierarchy.m]}  # the centre depends on it
         names = observables_identity(self.config, {"of": self.goal.of}) | first
-        return MeanEstimator(self.goal.of, names, pilot.mean_amplitudes)
+        return MeanEstimator(self.goal.of, names, pilot.mean_amplitudes, pilot.first_amplitudes)
 
     def shared_errors(self, state: State[MeanEstimator]) -> dict[str, float]:
         design, value = state.design, float(state.limit.estimate.value[0])
-        precision = _LEAST_PRECISION[self.config.dimension] * abs(value)
-        precision += _sampling_error(design.model, self.goal.of, design.hierarchy.grid(1))
-        return {"resolution": self._resolution(state, value), "precision": precision}
-
-    def _resolution(self, state: State[MeanEstimator], value: float) -> float:
-        """The linear model's error in its mean, and what its error in the variance may do.
-
-        For a normal u, d E Q/d log(variance) = E Q(z² − 1)/2, which is under the standard deviation
-        of Q's even part: that of level 0's antithetic pairs. Where many modes add up, as in ∫u²,
-        it is nearer to all that the noise adds to Q. We take the sum of the two.
-        """
-        model, weights, of = state.design.model, state.limit.estimate.weights, self.goal.of
-        of_means = [_of_model(model, of, grid) for grid in state.grids]
-        mean_error = abs(weights @ np.diff(of_means, prepend=0) - _of_model(model, of, None))
-        observer = SeriesObserver.on_level(model.problem, of, state.grids[0])
-        without_noise = _value(observer, state.design.estimator.centre)
-        first = state.corrections[0]
+        on_model = _on_model(design.model, design.estimator, design.hierarchy.grid(0))
+        precision = _LEAST_PRECISION[self.config.dimension] * abs(value) + on_model.sampling_error
+        weights, first = state.limit.estimate.weights, state.corrections[0]
+        # For a normal u, d E Q/d log(variance) = E Q(z² − 1)/2, which is under the standard
+        # deviation of Q's even part: that of level 0's antithetic pairs. Where many modes add up,
+        # as in ∫u², it is nearer to all that the noise adds to Q. We take the sum of the two.
         deviation = float(first.error[0]) * math.sqrt(first.count)
-        sensitivity = deviation + abs(np.nan_to_num(value - without_noise))
-        variance_error = sensitivity * model.variance_misfit(state.grids, weights)
-        return float(np.nan_to_num(mean_error) + variance_error)
+        added = abs(np.nan_to_num(value - on_model.of_field(design.estimator.centre)))
+        of_variance = (deviation + added) * design.model.variance_misfit(state.grids, weights)
+        resolution = float(on_model.misfit(state.grids, weights) + of_variance)
+        return {"resolution": resolution, "precision": precision}
 
     def findings(self, state: State[MeanEstimator]) -> Findings:
         return Findings({"value": float(state.limit.estimate.value[0])})
 
 
-def _value(observer: SeriesObserver, amplitudes: Floats) -> float:
-    """NaN if it has none."""
-    value = float(observer(amplitudes[None], np.zeros(1, np.int64))[0])
-    return value if abs(value) < _HUGE else np.nan
-
-
-@lru_cache(maxsize=64)
-def _of_model(model: LinearModel, of: Expression, grid: Grid | None) -> float:
-    return _value(SeriesObserver.on_continuum(model.problem, of), model.mean(grid))
-
-
-@lru_cache(maxsize=4)
-def _sampling_error(model: LinearModel, of: Expression, grid: Grid) -> float:
-    """How far a second, coarser stand-in for the continuum moves the observable.
-
-    With noise, the linear model's mean takes the place of the path.
-    """
-    problem, values = model.problem, []
-    for check in (False, True):
-        amplitudes = model.mean(grid, check)
-        if problem.is_noiseless:
-            lanes, initial = np.arange(1), values_on(grid, initial_amplitudes(problem, check))
-            stepper = Stepper(problem, grid, lanes, initial=initial)
-            for normals in Sheet(problem, 0, grid).chunks(lanes):
-                stepper.advance(normals)
-            amplitudes = amplitudes_of(grid, states_of(stepper)[0])
-        values.append(_value(SeriesObserver.on_continuum(problem, of, check), amplitudes))
-    return float(np.nan_to_num(abs(values[1] - values[0])))
+@lru_cache(maxsize=2)
+def _on_model(model: LinearModel, estimator: MeanEstimator, first: Grid) -> ModelObservable:
+    return ModelObservable(model, estimator.of, first, estimator.typical)

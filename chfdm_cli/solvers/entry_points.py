@@ -33,7 +33,7 @@ _KERNELS = {
         + [
             "UniTuple(UniTuple(intp, 2), 2)",
             "UniTuple(int64, 4)",
-            "UniTuple(float64, 16)",
+            "UniTuple(float64, 17)",
             f"UniTuple({_TABLES}, 2)",
         ],
     ),

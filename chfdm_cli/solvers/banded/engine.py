@@ -156,8 +156,8 @@ class Banded(Engine):
     def _rescued(self, step: int, block: int, failed_lanes: int) -> Floats:
         """The unknowns after the step that the kernel has just failed, or else raise a Failure.
 
-        Its descent can stall when many unknowns lie at barriers of f. `BarrierNewton` is slower
-        on a line, but does not.
+        Its descent can stall at barriers of f, or leave an unknown stuck at one. `BarrierNewton`
+        is slower on a line, but does neither.
         """
         u, before, b = self._work[[U, OLD, RIGHT_SIDE], 1 : 1 + self._grid.shape[0]]
         width = u.shape[1]

@@ -10,7 +10,7 @@ from chfdm_cli.arrays import Floats
 from chfdm_cli.expressions.analysis import degrees_of
 from chfdm_cli.expressions.derivative import derivative
 from chfdm_cli.expressions.tree import Node
-from chfdm_cli.problem.drift import has_only_barriers, steepest_fall
+from chfdm_cli.problem.drift import barriers, drift_tree, has_only_barriers, steepest_fall
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
 
@@ -47,6 +47,7 @@ def tuning(problem: Problem, grid: Grid) -> Tuning:
         *(c, epsilon, grid.boundary.mirror, problem.cutoff or math.inf, grid.tau),
         *(problem.noise.scale(grid), gain, problem.least_error(grid), grid.method.stabilisation),
         *(has_only_barriers(problem.f.tree), predictions * conserved, shift),
+        bool(share and barriers(drift_tree(problem))),
         *(c * coefficient for coefficient in cubic or (0, 0, 0, 0)),
     )
     factors = (

@@ -5,6 +5,9 @@
 Two kinds of direction take turns. With f′ raised to 0 where it is negative, the update always
 leads downhill. The true Newton update, reversed if it leads uphill, follows valleys and converges
 fast. Each is searched for a place where E is nearly flat, which needs f but not F.
+
+Next to a barrier f′ is so large that every update is short, however wrong u is. So an answer is
+checked at the end, by f itself.
 """
 
 import math
@@ -18,6 +21,7 @@ from chfdm_cli.solvers.kernels.constants import TOLERANCE
 _DIRECTIONS, _TRIALS, _HOLDINGS, _MOST_STALLS = 4000, 100, 8, 24
 _RIGID = 1e60  # as c·f′, it holds an unknown still
 _FLAT, _NARROW = 0.25, 2.0**-10
+_CHECKED_GAP = 8.0  # in tolerances
 _SHRINKAGES = (0.0, 1e-3, 0.1, 0.5, 1.0)
 
 
@@ -145,6 +149,41 @@ def descent(correct: Any, conserved: bool, wraps: bool) -> Any:
             length = where(moving, following, length)
         return length, blocked
 
+    @inlined
+    def is_stuck(
+        zero: Lanes,
+        system: System,
+        u: Rows,
+        scratch: tuple[Rows, ...],
+        gain: float,
+        floor: Lanes,
+    ) -> Mask:
+        """The lanes in which an update δ is short only because f′ overstates how f changes.
+
+        δ counts on f changing by f′δ. At a solution f does that within a few tolerances, or its
+        range ends there. A logarithm that is asked to leave its barrier falls far short.
+        """
+        answer, f_answer, direction = scratch
+        evaluate_f(system, u, system.slope, 1)
+        magnitude = zero
+        for k in range(system.size):
+            answer[k], f_answer[k], direction[k] = u[k], system.first[k], zero
+            magnitude = larger(absolute(u[k]), magnitude)
+            slope = larger(system.slope[k], 0.0)
+            system.slope[k] = where(slope * system.c < _RIGID, slope, _RIGID / system.c)
+        correct(zero, system, answer, direction, zero == zero, system.size > 0)
+        gap = _CHECKED_GAP * muladd(magnitude, TOLERANCE, floor)
+        for k in range(system.size):
+            u[k] = answer[k] + copysign(gap, direction[k])
+        evaluate_f(system, u, system.second, 0)
+        stuck = zero < zero
+        for k in range(system.size):
+            u[k], move = answer[k], absolute(direction[k])
+            expected = system.slope[k] * where(move < 0.5 * gap, move, 0.5 * gap)
+            shortfall = expected - absolute(system.first[k] - f_answer[k])
+            stuck = stuck | (gain * shortfall > gap)
+        return stuck
+
     @kernel
     def descend(
         zero: Lanes,
@@ -153,12 +192,13 @@ def descent(correct: Any, conserved: bool, wraps: bool) -> Any:
         old: Rows,
         scratch: tuple[Rows, ...],
         unsolved: Mask,
+        gain: float,
         floor: Lanes,
     ) -> tuple[Mask, Mask]:
         """Return the lanes that fail, and those held at an end of the range of f."""
         start, f_start, _ = scratch
         failed = held = settled = nobody = zero < zero
-        stalls = zero
+        stalls, attempted = zero, unsolved
         restart(zero, system, u, old, unsolved)
         for turn in range(_DIRECTIONS + 20 * min(system.size, 4096)):
             convex = turn % 2 == 1
@@ -184,6 +224,8 @@ def descent(correct: Any, conserved: bool, wraps: bool) -> Any:
             settled, unsolved = short, unsolved & ~solved & ~failed
             if not lane_bits(unsolved):
                 break
+        if system.has_barriers:
+            failed = failed | (attempted & is_stuck(zero, system, u, scratch, gain, floor))
         return failed | unsolved, held
 
     return descend

@@ -100,7 +100,7 @@ def advance(
         held at an end of the range of f.
         """
         c, epsilon, mirror, cutoff, tau, noise_scale = parameters[:6]
-        gain, least_error, slope, may_hold, predictions, shift = parameters[6:12]
+        gain, least_error, slope, may_hold, predictions, shift, has_barriers = parameters[6:13]
         first_step, first_block, first_cell, walls = places
         steps, noise_blocks, _, width = normals.shape
         size, layer, blocks = len(state) - 2 * walls, work.shape[1], state.shape[1] // width
@@ -108,7 +108,8 @@ def advance(
         u, old, x = start + U * layer, start + OLD * layer, start + PLACE * layer
         b, free = start + RIGHT_SIDE * layer, x + layer
         system = System(
-            *(size, c, epsilon, mirror, addresses[0], parameters[12:], cutoff, may_hold > 0),
+            *(size, c, epsilon, mirror, addresses[0], parameters[13:], cutoff, may_hold > 0),
+            has_barriers > 0,
             *(b, free, free + layer, free + 2 * layer, free + 3 * layer, free + 6 * layer),
         )
         scratch = free + 10 * layer, free + 11 * layer, free + 12 * layer
@@ -143,7 +144,9 @@ def advance(
                         floor = muladd(reach, _ROUND_OFF, least_error)
                         failed = newton(zero, system, u, failed, gain, floor, reach)
                         if lane_bits(failed):
-                            failed, at_end = descend(zero, system, u, old, scratch, failed, floor)
+                            failed, at_end = descend(
+                                zero, system, u, old, scratch, failed, gain, floor
+                            )
                             held |= lane_bits(at_end)
                 else:
                     evaluate_f(system, u, system.second, 0)

@@ -31,6 +31,7 @@ class System(NamedTuple):
     cubic: tuple[float, ...]  # the coefficients of c·f, if f is of degree 3 at most
     cutoff: float
     may_hold: bool  # an unknown at an end of the range of f
+    has_barriers: bool
     b: Rows
     first: Rows  # f(U), then the first half of the eliminated right-hand side
     second: Rows  # f′(U), then the second half

@@ -8,6 +8,7 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.expressions.analysis import round_off
+from chfdm_cli.expressions.tree import Expression
 from chfdm_cli.problem.assumptions import assumption_warnings
 from chfdm_cli.problem.drift import (
     barriers,
@@ -43,6 +44,17 @@ def problem_warnings(problem: Problem, grids: Sequence[Grid]) -> list[str]:
         elif not isinstance(method.scheme, OwnScheme):
             warnings += _stability_warnings(problem, longest)
     return warnings
+
+
+def observable_warnings(problem: Problem, grid: Grid, name: str, of: Expression) -> list[str]:
+    """If u has a limit as h → 0, but this observable has none."""
+    if has_limit(problem, grid, of) or not has_limit(problem, grid):
+        return []
+    return [
+        f"{name} has no limit as h -> 0, so it depends on the grid: with this "
+        f"{problem.noise.name} noise u has no derivative in x, and the energy grows without bound. "
+        "Use the potential's part alone, such as integral((u^2 - 1)^2/4), or a smoother noise."
+    ]
 
 
 def is_unstable(problem: Problem, grid: Grid, slope: float) -> bool:
@@ -97,7 +109,7 @@ def _wall_warnings(problem: Problem) -> list[str]:
 def _uniqueness_warnings(problem: Problem, grid: Grid) -> list[str]:
     fall, share = steepest_fall(problem), grid.method.scheme.implicit_share
     # A cut-off is there to act, so its fall always counts.
-    if problem.cutoff is None and grid.tau >= _unique_below(problem, share, fall):
+    if problem.cutoff is None and not has_one_solution(problem, grid):
         reach = excursion(problem, grid)
         fall = fall_among(problem, reach.points)
         inner = reach.points[np.abs(reach.points) < np.abs(reach.points).max() / 2]
@@ -113,6 +125,12 @@ def _uniqueness_warnings(problem: Problem, grid: Grid) -> list[str]:
         f"{slope} falls to {-fall:.3g}, so a step of tau = {grid.tau:.3g} may have several "
         f"solutions. For exactly one, use tau < {_rounded(limit, 3, ROUND_FLOOR)}."
     ]
+
+
+def has_one_solution(problem: Problem, grid: Grid) -> bool:
+    """Whether an implicit step is sure to, from any u."""
+    share = grid.method.scheme.implicit_share
+    return grid.tau < _unique_below(problem, share, steepest_fall(problem))
 
 
 def _unique_below(problem: Problem, implicit_share: float, fall: float) -> float:

@@ -32,9 +32,9 @@ class Excursion:
     meets_jump: bool = False  # of f
 
 
-def excursion(problem: Problem, grid: Grid) -> Excursion:
+def excursion(problem: Problem, grid: Grid, deviations: float = _DEVIATIONS) -> Excursion:
     start = _initial_range(problem, grid)
-    size = np.abs(start).max() + _DEVIATIONS * _noise_deviation(problem, grid, start, 0.0)
+    size = np.abs(start).max() + deviations * _noise_deviation(problem, grid, start, 0.0)
     tree = drift_tree(problem)
     points, f = _probes(problem, size)
     if not len(points):
@@ -46,7 +46,7 @@ def excursion(problem: Problem, grid: Grid) -> Excursion:
     slopes = drift_slope(problem, wells[(low <= wells) & (wells <= high)])
     damping = max(0.0, float(slopes.min())) if len(slopes) else 0.0
     for _ in range(_WIDENINGS):  # σ may be larger where the noise takes u
-        margin = _DEVIATIONS * _noise_deviation(problem, grid, points[first : last + 1], damping)
+        margin = deviations * _noise_deviation(problem, grid, points[first : last + 1], damping)
         wider = _trapped(problem, points, f, low - margin, high + margin)
         if wider == (first, last):
             break

@@ -4,13 +4,16 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.config.schema import Config
-from chfdm_cli.problem.cautions import problem_warnings
+from chfdm_cli.problem.cautions import has_one_solution, problem_warnings
+from chfdm_cli.problem.drift import barriers, drift_tree
+from chfdm_cli.problem.excursion import excursion
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.problem.schemes import Method, OwnScheme
@@ -24,6 +27,9 @@ from chfdm_cli.studies.spectrum import spectrum_warnings
 
 FEWEST_SAMPLES = 100  # with fewer, intervals cover too rarely
 _CHUNK_BYTES = 40e6  # a chunk of noise, its coarser copies and its history
+# A line's u is clear of barriers if, with so many standard deviations of noise, its gap from them
+# is at least this share of its size. File names depend on both.
+_CLEAR_DEVIATIONS, _CLEAR_GAP = 10, 1e-3
 _PAPERS = {
     **{"equation": "cahn-hilliard", "length": np.pi, "boundary": "dirichlet", "dimension": 1},
     **{"kappa": 1, "mobility": 1, "noise": "white"},
@@ -61,6 +67,25 @@ def noise_identity(problem: Problem, grids: Sequence[Grid]) -> dict[str, Any]:
     if any(problem.kick_factors(grid) is not None for grid in grids):
         return {"divergence": "spectral"}
     return {}
+
+
+def barrier_identity(problem: Problem, grids: Sequence[Grid]) -> dict[str, Any]:
+    """Keeps samples apart from those of releases whose implicit step could stick at a barrier."""
+    if any(_could_stick(problem, grid) for grid in grids):
+        return {"barriers": "checked"}
+    return {}
+
+
+@lru_cache(maxsize=128)
+def _could_stick(problem: Problem, grid: Grid) -> bool:
+    ends = barriers(drift_tree(problem)) if grid.method.scheme.implicit_share else ()
+    if not ends:
+        return False
+    # If a step has several solutions, the search for one may visit the barriers.
+    if grid.dimension > 1 or grid.method.spectral or not has_one_solution(problem, grid):
+        return True
+    u = excursion(problem, grid, _CLEAR_DEVIATIONS).points
+    return any(end.gap(u).min() < _CLEAR_GAP * np.abs(u).max() for end in ends)
 
 
 def working_bytes(grids: Sequence[Grid], solves: int = 1) -> float:
@@ -122,7 +147,9 @@ class SchemeStudy(Study):
         return Sheet(self.config.problem, self.config.seed, grid, pilot)
 
     def identity(self) -> dict[str, Any]:
-        return scheme_identity(self.config) | noise_identity(self.config.problem, self.grids)
+        problem, grids = self.config.problem, self.grids
+        corrections = noise_identity(problem, grids) | barrier_identity(problem, grids)
+        return scheme_identity(self.config) | corrections
 
     def warnings(self) -> list[str]:
         problem = self.config.problem

@@ -11,12 +11,12 @@ from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import InputError
 from chfdm_cli.problem.bracket import Bracket
 from chfdm_cli.results.result import Result, reading, reporting_damage
-from chfdm_cli.studies.base import noise_identity, scheme_identity
+from chfdm_cli.studies.base import barrier_identity, noise_identity, scheme_identity
 from chfdm_cli.studies.density.smoothed import StoredDensity
 from chfdm_cli.studies.density.target import density_time, refuse_without_density
 
 _SLICE_SAMPLES = 2**14
-_FIRST_BALANCED_REVISION = 3  # files of an earlier one lack the factors of `noise_identity`
+_FIRST_CORRECTED_REVISION = 3  # earlier files predate `noise_identity` and `barrier_identity`
 
 
 def stored_density(config: Config, ensemble: Result) -> StoredDensity:
@@ -52,13 +52,10 @@ def _refuse_other_samples(config: Config, ensemble: Result) -> None:
             f"{ensemble.path}: its samples were solved with another {changed[0]}, which cannot be "
             "changed now. Leave the setting out, or add --method conditional to solve afresh."
         )
-    if (
-        noise_identity(config.problem, [config.grid])
-        and ensemble._revision < _FIRST_BALANCED_REVISION
-    ):
+    if ensemble._revision < _FIRST_CORRECTED_REVISION and (fault := _earlier_fault(config)):
         raise InputError(
-            f"{ensemble.path}: an earlier release gave its fine modes too little {config.noise} "
-            "noise. Run `chfdm simulate` on it for a corrected ensemble, and use that."
+            f"{ensemble.path}: an earlier release {fault}. Run `chfdm simulate` on it for a "
+            "corrected ensemble, and use that."
         )
     if config.density.samples > ensemble.samples:
         raise InputError(
@@ -66,6 +63,14 @@ def _refuse_other_samples(config: Config, ensemble: Result) -> None:
             "Ask for fewer, or extend it with `chfdm simulate FILE --samples "
             f"{config.density.samples}`."
         )
+
+
+def _earlier_fault(config: Config) -> str | None:
+    if noise_identity(config.problem, [config.grid]):
+        return f"gave its fine modes too little {config.noise} noise"
+    if barrier_identity(config.problem, [config.grid]):
+        return "could leave u stuck at an end of the range of f"
+    return None
 
 
 def _locate(

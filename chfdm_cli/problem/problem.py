@@ -10,7 +10,7 @@ import numpy as np
 from chfdm_cli.arrays import Floats
 from chfdm_cli.expressions.analysis import round_off
 from chfdm_cli.expressions.derivative import derivative
-from chfdm_cli.expressions.tree import Expression
+from chfdm_cli.expressions.tree import Expression, Node
 from chfdm_cli.problem.grid import Domain, Grid
 from chfdm_cli.problem.noises.white import White
 
@@ -58,7 +58,7 @@ class Problem:
 
     @property
     def is_noiseless(self) -> bool:
-        return self.sigma.tree.is_number and self.sigma.tree.value == 0
+        return _is_zero(self.sigma.tree)
 
     @property
     def is_random(self) -> bool:
@@ -104,3 +104,14 @@ class Problem:
         mesh = grid.mesh()
         middling = {term.symbol: 0.5 for term in self.u0.terms}
         return self.u0(mesh.pop("x"), **mesh, **(middling | draws))
+
+
+def _is_zero(node: Node) -> bool:
+    """Also where a parameter switches the noise off, as in sqrt(2*kT*u) with kT = 0."""
+    if node.operation == "*":
+        return any(map(_is_zero, node.operands))
+    if node.operation in ("+", "-"):
+        return all(map(_is_zero, node.operands))
+    if node.operation in ("/", "sqrt", "negate"):
+        return _is_zero(node.operands[0])
+    return node.is_number and node.value == 0

@@ -3,28 +3,10 @@
 from collections.abc import Sequence
 
 from chfdm_cli.config.schema import Config
-from chfdm_cli.expressions.tree import Node
 from chfdm_cli.results.result import Result
 
 # A step is solved to about 2e-11, so a run without noise repeats to ten digits.
 _NOISELESS_DIGITS, _NOISY_DIGITS = 10, 6
-
-
-def has_noise(config: Config) -> bool:
-    return not _is_zero(config.sigma.tree)
-
-
-def is_random(config: Config) -> bool:
-    return has_noise(config) or config.problem.starts_at_random
-
-
-def _is_zero(node: Node) -> bool:
-    """Also where a parameter switches the noise off, as in sqrt(2*kT*u) with kT = 0."""
-    if node.operation == "*":
-        return any(map(_is_zero, node.operands))
-    if node.operation in ("/", "sqrt", "negate"):
-        return _is_zero(node.operands[0])
-    return node.is_number and node.value == 0
 
 
 def is_one_path(result: Result) -> bool:
@@ -32,11 +14,11 @@ def is_one_path(result: Result) -> bool:
     if result.kind != "ensemble":
         return False
     # A run of a sweep has the sweep's config, so its own spread has the last word.
-    return result.samples == 1 or not (is_random(result.config) or result.summary["std"])
+    return result.samples == 1 or not (result.config.problem.is_random or result.summary["std"])
 
 
 def path_digits(config: Config) -> int:
-    return _NOISY_DIGITS if has_noise(config) else _NOISELESS_DIGITS
+    return _NOISELESS_DIGITS if config.problem.is_noiseless else _NOISY_DIGITS
 
 
 def conserved(result: Result) -> dict[str, float]:

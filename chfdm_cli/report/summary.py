@@ -7,9 +7,8 @@ from typing import Any
 from chfdm_cli.config.entry import normal_key
 from chfdm_cli.config.schema import METHOD_KEYS, OWN_SCHEME, Config
 from chfdm_cli.expressions.tree import Expression
-from chfdm_cli.report.names import as_typed
-from chfdm_cli.report.paths import is_random
 from chfdm_cli.report.tables import tables
+from chfdm_cli.report.tables.shared import is_sampled
 from chfdm_cli.results.layout import SWEEP
 from chfdm_cli.results.result import Result
 from chfdm_cli.units import duration_text, size_text
@@ -43,9 +42,7 @@ def equation_text(config: Config, varied: Collection[str] = ()) -> str:
     left_out = {*map(normal_key, varied), *["f"] * ("potential" in found)}
     if any(key.startswith("parameters.") for key in left_out):  # others may follow them
         found |= {key: text for key, text in config._formulas.items() if key in found}
-    found |= {
-        key: as_typed(one, config) for key, one in found.items() if isinstance(one, Expression)
-    }
+    found |= {key: one.cased_text for key, one in found.items() if isinstance(one, Expression)}
     return ", ".join(
         _FORMS.get(key, key.removeprefix("parameters.") + " = {}")
         .format(f"{value:.6g}" if isinstance(value, float) else value)
@@ -73,16 +70,9 @@ def unshown_keys(result: Result) -> list[str]:
     return [*result.summary.get("varied", ()), *METHOD_KEYS * is_limit(result)]
 
 
-def _is_sampled(result: Result) -> bool:
-    """Whether anything in it may be random. A sweep's config is only that of its first run."""
-    varied = {normal_key(key) for key in result.summary.get("varied", ())}
-    of_sigma = {f"parameters.{name}" for name in result.config.sigma.constants}
-    return is_random(result.config) or bool(varied & {"sigma", "u0", *of_sigma})
-
-
 def count_text(result: Result) -> str:
     """As in 1,000 samples. It is empty if nothing is random."""
-    if not _is_sampled(result):
+    if not is_sampled(result):
         return ""
     runs = result.summary.get("runs", [])
     counts = sorted({run["samples"] for run in runs if "samples" in run}) or [result.samples]
@@ -96,7 +86,7 @@ def count_text(result: Result) -> str:
 def setting_text(result: Result) -> str:
     config, varied = result.config, result.summary.get("varied", ())
     keys = "T" if is_limit(result) else "n m T"
-    if _is_sampled(result):
+    if is_sampled(result):
         keys += " seed"
     return f"{equation_text(config, unshown_keys(result))}; {grid_text(config, varied, keys)}"
 

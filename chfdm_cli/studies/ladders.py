@@ -22,7 +22,7 @@ from chfdm_cli.problem.schemes import LAPLACIANS, Method
 from chfdm_cli.runner.study import Study
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.statistics.slopes import is_geometric
-from chfdm_cli.studies.base import SchemeStudy, method_identity
+from chfdm_cli.studies.base import SchemeStudy, few_samples, method_identity
 
 # With these, the finest error of the paper's linear case is understated by under a fifth.
 _REFERENCE_RATIO = {"space": 4, "time": 16}
@@ -87,6 +87,9 @@ class LadderStudy(SchemeStudy):
         identity = super().identity() | {"ladders": ladders}
         shared = {axis: method_identity(method) for axis, method in self.other_methods().items()}
         return identity | ({"references": shared} if shared else {})
+
+    def sample_warnings(self) -> list[str]:
+        return few_samples(self.samples) if self.config.problem.is_random else []
 
     def notes(self) -> dict[str, list[str]]:
         notes = super().notes().get("notes", []) + [

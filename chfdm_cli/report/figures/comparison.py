@@ -30,7 +30,7 @@ from chfdm_cli.report.figures.style import (
 )
 from chfdm_cli.report.paths import conservation_text, conserved_by_all, is_one_path
 from chfdm_cli.report.summary import grid_text, is_limit
-from chfdm_cli.report.tables.shared import order_estimate, profile_index, stored_band
+from chfdm_cli.report.tables.shared import is_sampled, order_estimate, profile_index, stored_band
 from chfdm_cli.results.comparison import runs_of
 from chfdm_cli.results.result import Result
 
@@ -221,6 +221,7 @@ def _means(sweep: Result, series: list[_Series]) -> Figure:
     summaries, varied = [one.result.summary for one in series], sweep.summary["varied"]
     places = [summary["settings"][varied[0]] for summary in summaries]
     numeric = len(varied) == 1 and all(isinstance(place, int | float) for place in places)
+    noun = "mean" if is_sampled(sweep) else "value"
     height = 4 if numeric else min(1.8 + 0.3 * len(series), 60)
     figure, ((axes,),) = _panels(sweep, series, 1, 1, (7, height))
     for reached, style in ((True, {}), (False, {"mfc": "white", "label": "tolerance not reached"})):
@@ -234,12 +235,13 @@ def _means(sweep: Result, series: list[_Series]) -> Figure:
                 axes.legend()
     if numeric:
         spread = min(places) > 0 and max(places) >= 30 * min(places)
-        axes.set(xlabel=_label(varied[0].removeprefix("parameters.")), ylabel="mean")
+        axes.set(xlabel=_label(varied[0].removeprefix("parameters.")), ylabel=noun)
         axes.set_xscale("log" if spread else "linear")
     else:
         name_ticks(axes.yaxis, [one.label for one in series])
-        axes.set(xlabel="mean", ylim=(len(series) - 0.5, -0.5))
-    axes.set(title="The equation's own means, with 95% intervals")
+        axes.set(xlabel=noun, ylim=(len(series) - 0.5, -0.5))
+    shown = "means, with 95% intervals" if is_sampled(sweep) else "values, with their errors"
+    axes.set(title=f"The equation's own {shown}")
     return figure
 
 

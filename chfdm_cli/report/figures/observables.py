@@ -5,7 +5,6 @@ from matplotlib.axes import Axes
 
 from chfdm_cli.report.figures.lettering import clipped, typeset
 from chfdm_cli.report.figures.style import BLUE, GREY, VERMILION, say
-from chfdm_cli.report.names import as_typed
 from chfdm_cli.report.paths import conservation_text, conserved, is_one_path
 from chfdm_cli.results.result import Result
 
@@ -45,7 +44,7 @@ def observable_panel(axes: Axes, result: Result, name: str) -> None:
     elif several:
         axes.plot(t, result[f"observable_{name}"].T, color=GREY, alpha=0.4, linewidth=0.6)
     axes.plot(t, mean, color=BLUE, linewidth=1.4, label="mean")
-    formula = as_typed(result.config.observables[name], result.config)
+    formula = result.config.observables[name].cased_text
     title = name if formula == name.lower() else f"{name} = {typeset(formula)}"
     axes.set_title(clipped(title, _LONGEST_TITLE), parse_math=False)
     axes.set(xlabel="t", xlim=(0, t[-1]))

@@ -11,6 +11,7 @@ from chfdm_cli.report.figures.lettering import typeset
 from chfdm_cli.report.figures.strong_order import legend_below
 from chfdm_cli.report.figures.style import (
     BLUE,
+    GREEN,
     RESOLUTION_LABEL,
     VERMILION,
     log_log,
@@ -39,6 +40,9 @@ def _ladder(axes: Axes, axis: Axis, ladder: dict[str, Any]) -> None:
     ):
         say(axes, f"The weak errors in {axis} are zero.")
         return
+    if all(corrected := [level.get("corrected") for level in levels]):
+        label = "corrected for the reference"
+        ladder_series(axes, sizes, corrected, color=GREEN, marker="D", mfc="none", label=label)
     if steps:
         ladder_series(
             axes, sizes[:-1], steps, color=VERMILION, marker="s", label="against the next level"

@@ -5,9 +5,9 @@ from typing import Any
 
 from chfdm_cli.config.schema import RESOLUTION_KEY
 from chfdm_cli.report.paths import conservation_text, conserved_by_all, is_one_path
-from chfdm_cli.report.tables.limit import expected_value
+from chfdm_cli.report.tables.limit import expected_row
 from chfdm_cli.report.tables.one_path import path_row
-from chfdm_cli.report.tables.shared import estimate, ladders, order_estimate
+from chfdm_cli.report.tables.shared import estimate, ladders, order_estimate, with_intervals
 from chfdm_cli.report.typesetting import Cell, Estimate, Table
 from chfdm_cli.results.comparison import runs_of, value_text
 from chfdm_cli.results.result import Result
@@ -34,7 +34,7 @@ def comparison_tables(sweep: Result) -> list[Table]:
     headings = list(dict.fromkeys(key for row in rows for key in row))
     cells = [[row.get(key, "") for key in headings] for row in rows]
     kind, varied = sweep.summary["kind"], ", ".join(sweep.summary["varied"])
-    caption = f"{kind.capitalize()}, by {varied}, with 95% intervals."
+    caption = with_intervals(sweep, f"{kind.capitalize()}, by {varied}")
     if single:
         caption = f"One path, by {varied}."
     return [Table(caption, headings, cells, list(dict.fromkeys(notes)))]
@@ -73,7 +73,7 @@ def _rows(result: Result) -> Iterator[Row]:
         {"reached": "yes" if summary["reached"] else "no"} if "reached" in summary else {}
     )
     if "value" in summary:
-        yield {"of": summary["of"], "t": summary["t"], "mean": expected_value(summary), **reached}
+        yield expected_row(result) | reached
     if "mean" in summary:
         mean = Estimate(
             summary["mean"],

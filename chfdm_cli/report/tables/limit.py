@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from chfdm_cli.report.paths import path_digits
+from chfdm_cli.report.tables.shared import is_sampled
 from chfdm_cli.report.typesetting import Cell, Estimate, Table
 from chfdm_cli.results.result import Result
 
@@ -10,9 +12,15 @@ def error_key(summary: dict[str, Any]) -> str:
     return "l1_error" if "l1_error" in summary else "error"
 
 
-def expected_value(summary: dict[str, Any]) -> Estimate:
+def expected_row(result: Result) -> dict[str, Cell]:
+    summary = result.summary
     value, error = summary["value"], summary["error"]
-    return Estimate(value, (value - error, value + error), summary["error_reliable"], error)
+    row: dict[str, Cell] = {"of": summary["of"], "t": summary["t"]}
+    if is_sampled(result):
+        interval = value - error, value + error
+        return row | {"mean": Estimate(value, interval, summary["error_reliable"], error)}
+    exact = Estimate(value, spread=error, digits=path_digits(result.config))
+    return row | {"value": exact, "error": f"{error:.2g}"}
 
 
 def verdict(summary: dict[str, Any]) -> str:
@@ -20,23 +28,29 @@ def verdict(summary: dict[str, Any]) -> str:
 
 
 def expect_tables(result: Result) -> list[Table]:
-    summary = result.summary
-    row: list[Cell] = [summary["of"], summary["t"], expected_value(summary)]
+    row, sampled = expected_row(result), is_sampled(result)
     caption = "The equation's own mean, with a 95% interval that counts every error."
-    return [Table(caption, ["of", "t", "mean"], [row], []), levels_table(summary)]
+    if not sampled:
+        caption = "The equation's own value, with an estimate of its whole error."
+    return [Table(caption, list(row), [list(row.values())]), levels_table(result.summary, sampled)]
 
 
-def levels_table(summary: dict[str, Any]) -> Table:
+def levels_table(summary: dict[str, Any], sampled: bool = True) -> Table:
     key, work = error_key(summary), sum(level["node_steps"] for level in summary["levels"])
-    rows: list[list[Cell]] = [
-        [
-            *(level["n"], level["m"], f"{level['samples']:,}", level["correction"]),
-            *(f"{level['noise']:.2g}", f"{level['weight']:.3g}"),
-            f"{level['node_steps'] / work:.0%}",
-        ]
-        for level in summary["levels"]
-    ]
-    parts = ", ".join(f"{name} {part:.2g}" for name, part in summary[f"{key}_parts"].items())
+    levels, error_parts = summary["levels"], dict(summary[f"{key}_parts"])
+    size = "correction" if key == "error" else "L1 correction"
+    columns: dict[str, list[Cell]] = {
+        "n": [level["n"] for level in levels],
+        "m": [level["m"] for level in levels],
+        "samples": [f"{level['samples']:,}" for level in levels],
+        size: [level["correction"] for level in levels],
+        "95% noise": [f"{level['noise']:.2g}" for level in levels],
+        "weight": [f"{level['weight']:.3g}" for level in levels],
+        "work": [f"{level['node_steps'] / work:.0%}" for level in levels],
+    }
+    if not sampled:
+        del columns["samples"], columns["95% noise"], error_parts["sampling"]
+    parts = ", ".join(f"{name} {part:.2g}" for name, part in error_parts.items())
     orders = " and ".join(f"{order:.3g}" for order in summary["extrapolated"])
     notes = [
         f"Extrapolated at order {orders} in the step."
@@ -47,5 +61,4 @@ def levels_table(summary: dict[str, Any]) -> Table:
     caption = (
         f"Levels of the {summary['scheme']} scheme, with the {summary['laplacian']} Laplacian."
     )
-    size = "correction" if key == "error" else "L1 correction"
-    return Table(caption, ["n", "m", "samples", size, "95% noise", "weight", "work"], rows, notes)
+    return Table(caption, list(columns), list(zip(*columns.values(), strict=True)), notes)

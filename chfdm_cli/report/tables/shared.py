@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from chfdm_cli.config.entry import normal_key
 from chfdm_cli.config.schema import AXES, RESOLUTION_KEY, Axis
 from chfdm_cli.report.typesetting import Estimate
 from chfdm_cli.results.findings import Array
@@ -11,6 +12,18 @@ from chfdm_cli.results.result import Result
 
 Z_95 = 1.959964
 _MOST_ROWS = 9
+
+
+def is_sampled(result: Result) -> bool:
+    """Whether anything in it may be random. A sweep's config is only that of its first run."""
+    varied = {normal_key(key) for key in result.summary.get("varied", ())}
+    of_sigma = {f"parameters.{name}" for name in result.config.sigma.constants}
+    return result.config.problem.is_random or bool(varied & {"sigma", "u0", *of_sigma})
+
+
+def with_intervals(result: Result, caption: str) -> str:
+    """The caption as a sentence, which names the intervals if there is a sampling error."""
+    return f"{caption}, with 95% intervals." if is_sampled(result) else f"{caption}."
 
 
 def ladders(result: Result) -> list[tuple[Axis, dict[str, Any]]]:

@@ -9,6 +9,7 @@ from chfdm_cli.report.tables.shared import (
     ladders,
     order_estimate,
     point_text,
+    with_intervals,
 )
 from chfdm_cli.report.typesetting import Cell, Estimate, Table
 from chfdm_cli.results.result import Result
@@ -24,9 +25,10 @@ def strong_order_tables(result: Result) -> list[Table]:
     found, summary = [], result.summary
     for axis, ladder in ladders(result):
         key, levels = RESOLUTION_KEY[axis], ladder["levels"]
-        caption = (
+        caption = with_intervals(
+            result,
             f"Strong error in {axis} at {point_text(summary)} {against(axis, ladder)}, "
-            f"zeta = {summary['zeta']:g}, with 95% intervals."
+            f"zeta = {summary['zeta']:g}",
         )
         rows: list[list[Cell]] = [
             [
@@ -55,7 +57,7 @@ def strong_order_tables(result: Result) -> list[Table]:
         rows.append(["order", *(order_estimate(ladder["norms"][norm]) for norm in _NORM_NAMES)])
         found.append(
             Table(
-                f"The error in {axis} over the whole domain, with 95% intervals.",
+                with_intervals(result, f"The error in {axis} over the whole domain"),
                 [key, *_NORM_NAMES.values()],
                 rows,
             )

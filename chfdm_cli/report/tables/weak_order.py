@@ -3,7 +3,13 @@
 from typing import Any
 
 from chfdm_cli.config.schema import RESOLUTION_KEY, Axis
-from chfdm_cli.report.tables.shared import against, estimate, ladders, order_estimate
+from chfdm_cli.report.tables.shared import (
+    against,
+    estimate,
+    ladders,
+    order_estimate,
+    with_intervals,
+)
 from chfdm_cli.report.typesetting import Cell, Table
 from chfdm_cli.results.result import Result
 
@@ -38,9 +44,8 @@ def weak_order_tables(result: Result) -> list[Table]:
             f"The reference's mean is {estimate(ladder['reference'], 'mean')}.",
             bias_note(axis, ladder),
         ]
-        caption = (
-            f"Weak error in {axis} of {result.summary['of']} {against(axis, ladder)}, "
-            "with 95% intervals."
+        caption = with_intervals(
+            result, f"Weak error in {axis} of {result.summary['of']} {against(axis, ladder)}"
         )
         headings = [key, "error", "resolved", "corrected", "difference from next level", "fitted"]
         found.append(Table(caption, headings, rows, notes))

@@ -57,7 +57,7 @@ def reduce_ladder(
     round_off = _ROUND_OFF * moment("size")[0]
 
     heavy = _has_heavy_tails(config, axis, stored)
-    reliable = section.samples >= FEWEST_SAMPLES and not heavy
+    reliable = not config.problem.is_random or (section.samples >= FEWEST_SAMPLES and not heavy)
 
     def fitted(errors: _Errors) -> Floats:
         return errors.against_next[:, :-1] if successive else errors.against_reference

@@ -11,7 +11,7 @@ from chfdm_cli.config.schema import AXES, RESOLUTION_KEY, Axis, StrongOrderSecti
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
 from chfdm_cli.runner.study import Batch, Cost
-from chfdm_cli.studies.base import few_samples, joined, working_bytes
+from chfdm_cli.studies.base import joined, working_bytes
 from chfdm_cli.studies.ladders import LadderStudy, final_states, ladder_warnings
 from chfdm_cli.studies.strong_order.diagnoses import setting_warnings, theory_notes
 from chfdm_cli.studies.strong_order.reduction import reduce_ladder
@@ -46,7 +46,7 @@ class StrongOrder(LadderStudy):
         return super().identity() | self.section.coordinates | {"zeta": self.section.zeta}
 
     def warnings(self) -> list[str]:
-        warnings = super().warnings() + few_samples(self.samples) + setting_warnings(self.config)
+        warnings = super().warnings() + self.sample_warnings() + setting_warnings(self.config)
         return warnings + [
             warning
             for axis in self.ladder_axes

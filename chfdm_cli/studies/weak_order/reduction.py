@@ -47,7 +47,7 @@ def reduce_ladder(
         for one in moments
     )
     unmoved = problem.is_random and count > 1 and not own.std.any()
-    reliable &= not unmoved
+    reliable = (reliable and not unmoved) or not problem.is_random
     irregular = bias is not None and not bias["reliable"]
     if bias is not None:
         bias = bias | {"reliable": bias["reliable"] and reliable}
@@ -121,6 +121,11 @@ def reduce_ladder(
         warnings.append(
             f"the weak {axis} order is unreliable: the differences between levels still grow, as "
             "ever finer modes enter. Use steps that resolve every mode of this n."
+        )
+    elif has_order and not fitted and not problem.is_random:
+        warnings.append(
+            f"fewer than two weak {axis} errors of one sign stand clear of round-off, so no order "
+            "is fitted. The observable may be exact on these levels."
         )
     elif has_order and not fitted:
         warnings.append(

@@ -10,14 +10,14 @@ import numpy as np
 from chfdm_cli.arrays import Integers
 from chfdm_cli.config.schema import AXES, RESOLUTION_KEY, Axis, WeakOrderSection
 from chfdm_cli.errors import InputError, RunError
-from chfdm_cli.problem.orders import has_limit
+from chfdm_cli.problem.cautions import observable_warnings
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
 from chfdm_cli.results.layout import EVIDENCE
 from chfdm_cli.runner.run import Runner
 from chfdm_cli.runner.study import Batch, Cost, Study
 from chfdm_cli.solvers.observables import Observer
 from chfdm_cli.solvers.stepper import StepError
-from chfdm_cli.studies.base import few_samples, joined, working_bytes
+from chfdm_cli.studies.base import joined, working_bytes
 from chfdm_cli.studies.ladders import LadderStudy, final_states, ladder_warnings
 from chfdm_cli.studies.observations import observables_identity
 from chfdm_cli.studies.weak_order.bias import reference_bias
@@ -51,14 +51,8 @@ class WeakOrder(LadderStudy):
 
     def warnings(self) -> list[str]:
         problem, grid, of = self.config.problem, self.config.grid, self.section.of
-        warnings = super().warnings() + few_samples(self.samples)
-        if has_limit(problem, grid) and not has_limit(problem, grid, of):
-            warnings.append(
-                f"{of} has no limit as h -> 0, and so no order in space: with this "
-                f"{problem.noise.name} noise u has no derivative in x, and the energy grows "
-                "without bound. Use the potential's part alone, such as integral((u^2 - 1)^2/4), "
-                "or a smoother noise."
-            )
+        warnings = super().warnings() + self.sample_warnings()
+        warnings += observable_warnings(problem, grid, of.cased_text, of)
         for axis in self.ladder_axes:
             warnings += ladder_warnings(problem, axis, self.ladder(axis), of)
         return warnings

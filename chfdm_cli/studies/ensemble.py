@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from chfdm_cli.arrays import Floats, Integers
+from chfdm_cli.problem.cautions import observable_warnings
 from chfdm_cli.problem.grid import COORDINATES
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
 from chfdm_cli.runner.study import STAGE_BYTES, Batch, Cost, Progress
@@ -85,6 +86,12 @@ class Ensemble(SchemeStudy):
         if self._is_plane:
             identity["history"] = observables_identity(config, {"energy": coarsening.ENERGY})
         return identity
+
+    def warnings(self) -> list[str]:
+        config, warnings = self.config, super().warnings()
+        for name, observable in config.observables.items():
+            warnings += observable_warnings(config.problem, config.grid, name, observable)
+        return warnings
 
     def cost(self) -> Cost:
         config, save = self.config, self.config.save

@@ -19,7 +19,6 @@ T: 400
 samples: 256
 
 observables:
-  energy: energy
   mass: mass
   interfaces: integral((1 - u^2)^2)/(4*sqrt(2)*eps/3)    # their count, and a share from the noise
 

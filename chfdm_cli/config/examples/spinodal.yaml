@@ -22,7 +22,6 @@ T: 0.1
 samples: 128
 
 observables:
-  energy: energy
   unmixing: integral(u^2)
   interfaces: integral((1 - u^2)^2)/(4*sqrt(2)*eps/3)    # their count, and a share from the noise
 

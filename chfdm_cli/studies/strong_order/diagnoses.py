@@ -8,7 +8,8 @@ import numpy as np
 
 from chfdm_cli.config.schema import Axis, Config
 from chfdm_cli.problem.assumptions import has_lipschitz_drift
-from chfdm_cli.problem.drift import steepest_fall
+from chfdm_cli.problem.drift import fall_among
+from chfdm_cli.problem.excursion import excursion
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.orders import rough_data
 from chfdm_cli.problem.problem import Problem
@@ -71,11 +72,10 @@ def too_coarse(
 
 def _misses_interfaces(problem: Problem, axis: Axis, coarsest: Grid) -> bool:
     """Whether a cell is wider than an interface, or a step longer than one takes to form."""
+    fall = fall_among(problem, excursion(problem, coarsest).points)
     if axis == "space":
-        return steepest_fall(problem) * coarsest.h**2 > problem.kappa
-    growth = -problem.mobilities(coarsest) * (
-        -problem.kappa * coarsest.eigenvalues - steepest_fall(problem)
-    )
+        return fall * coarsest.h**2 > problem.kappa
+    growth = problem.mobilities(coarsest) * (problem.kappa * coarsest.eigenvalues + fall)
     return bool(coarsest.tau * growth.max() > 0.25)
 
 

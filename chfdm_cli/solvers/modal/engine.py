@@ -18,7 +18,8 @@ from chfdm_cli.solvers.modal.kicks import Kicks
 from chfdm_cli.solvers.modal.own import OwnStep
 from chfdm_cli.solvers.modal.transforms import Transforms
 
-_ARRAYS = {False: 12, True: 28}  # of the state's size, by whether the step is implicit
+# Of the state's size, by whether the step is implicit. Newton's method at a barrier needs the most.
+_ARRAYS = {False: 12, True: 40}
 
 
 class _Step(Protocol):

@@ -16,6 +16,8 @@ from chfdm_cli.config.section import Field
 _CALL = re.compile(
     r"(?:np\.|numpy\.)?(range|linspace|geomspace|arange|logspace) *\((.*)\)", re.IGNORECASE
 )
+_NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
+_FROM_TO = re.compile(rf"({_NUMBER}) *(?:\.\.\.?|…|:|to) *({_NUMBER})")  # as in 0..3
 _FORMS = "range(stop), range(start,stop,step), linspace(a,b,count) or geomspace(a,b,count)"
 _LARGEST_END = 1e300  # so that b − a cannot overflow
 
@@ -32,13 +34,16 @@ def with_ranges_expanded(values: Entry) -> Entry:
     is_list = isinstance(values.content, list)
     expanded: list[Entry] = []
     for item in values.content if isinstance(values.content, list) else [values]:
-        call = _CALL.fullmatch(item.content.strip()) if isinstance(item.content, str) else None
+        text = item.content.strip() if isinstance(item.content, str) else ""
+        field = Field(f"vary.{values.spelling}", item)
+        if ends := _FROM_TO.fullmatch(text):
+            field.refuse(_range_advice(values.spelling, item.origin, ends[1], ends[2]))
+        call = _CALL.fullmatch(text)
         if call is None:
             if not is_list:
                 return values
             expanded.append(item)
             continue
-        field = Field(f"vary.{values.spelling}", item)
         numbers = _numbers(field, call[1].lower(), split_at_commas(call[2]))
         if len(expanded) + len(numbers) > limits.SWEEP_RUNS:
             field.refuse(
@@ -47,6 +52,17 @@ def with_ranges_expanded(values: Entry) -> Entry:
             )
         expanded += [Entry(_text(number), item.origin) for number in numbers]
     return replace(values, content=expanded)
+
+
+def _range_advice(key: str, origin: str, first: str, last: str) -> str:
+    """The range that holds both ends, as it is typed where these were."""
+    call, meaning = f"linspace({first},{last},5)", "five evenly spaced values"
+    if all(re.fullmatch(r"[-+]?\d{1,20}", end) for end in (first, last)):
+        start, end = int(first), int(last)
+        call = f"range({start},{end + 1})" if start <= end else f"range({start},{end - 1},-1)"
+        meaning = "the whole numbers"
+    line = f'--vary "{key}={call}"' if origin.startswith("--vary") else f'"{call}"'
+    return f"a range is written as in Python. For {meaning} from {first} to {last}, write {line}"
 
 
 def _numbers(field: Field, name: str, texts: list[str]) -> Sequence[float]:

@@ -6,6 +6,8 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -22,15 +24,24 @@ for line in sys.stdin:
 _COMMANDS = {"simulate": None, "strong-order": None, "density --converge": 0.5, "verify": 0.5}
 
 
-def main() -> None:
-    archive = subprocess.run(["git", "archive", _RELEASE], cwd=_ROOT, capture_output=True)
+@contextmanager
+def beside(commit: str) -> Iterator[dict[str, dict[str, str]]]:
+    """The environments that run this checkout and that commit. Empty without the git history."""
+    archive = subprocess.run(["git", "archive", commit], cwd=_ROOT, capture_output=True)
     if archive.returncode:
-        print("  Skipped: it needs the git history.")
+        print(f"  Skipped: the comparison with {commit} needs the git history.")
+        yield {}
         return
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
-        versions = {"now": {"PYTHONPATH": str(_ROOT)}, "then": {"PYTHONPATH": folder}}
+        yield {"now": {"PYTHONPATH": str(_ROOT)}, "then": {"PYTHONPATH": folder}}
+
+
+def main() -> None:
+    with beside(_RELEASE) as versions:
+        if not versions:
+            return
         _solver(versions)
         _compare("the very first simulate", {k: partial(_first, v) for k, v in versions.items()}, 1)
         for environment in versions.values():

@@ -5,11 +5,13 @@ import math
 import tempfile
 import time
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
 import chfdm_cli as chfdm
 from benchmarks.measure import report, run_command
+from benchmarks.released import beside
 from calibration.laws import Law
 from calibration.measure import solved
 from chfdm_cli.config.schema import Config
@@ -18,6 +20,7 @@ from chfdm_cli.studies.density.conditional import ConditionalDensity
 from chfdm_cli.studies.density.sampling import window_start
 from chfdm_cli.studies.density.smoothed import PlainDensity
 
+_RELEASE = "4e0ddb9"
 _TARGETS = {1e-3: 10, 3e-4: 60}  # seconds
 _HARD_CASES = {
     "T = 16": {"T": 16, "n": 16, "m": 1024},
@@ -31,6 +34,7 @@ def main(tolerances: Sequence[float] = (3e-3, 1e-3, 3e-4), samples: int = 2048) 
     """Add 1e-4 to `tolerances` for a run of many minutes."""
     options = ("--x", 1.57, "--workers", 2, "--json")
     run_command("density", "--tolerance", 0.1, *options)
+    against_release(options)
     seconds = []
     for tolerance in tolerances:
         usages = []
@@ -50,6 +54,21 @@ def main(tolerances: Sequence[float] = (3e-3, 1e-3, 3e-4), samples: int = 2048) 
     report("one backward Euler level, projected, over this", rival / seconds[-1], at_least=20)
     for name, settings in _HARD_CASES.items():
         _windows(name, chfdm.load_config(None, settings | {"density.samples": samples}))
+
+
+def against_release(options: Sequence[object], seeds: int = 8) -> None:
+    """The work depends on the seed, so each round has its own. The first is the example's."""
+    with beside(_RELEASE) as versions:
+        times: dict[str, list[float]] = {name: [] for name in versions}
+        for environment in versions.values():
+            run_command("density", "--tolerance", 0.1, *options, **environment)  # compiles
+        for seed, (name, environment) in product(range(seeds), versions.items()):
+            arguments = "density", "--tolerance", 1e-3, "--seed", seed, *options
+            times[name].append(run_command(*arguments, **environment).seconds)
+    if versions:
+        ratios = np.divide(times["now"], times["then"])
+        report(f"tolerance 0.001, relative to {_RELEASE}", ratios[0], at_most=1.3)
+        report(f"  over {seeds} seeds", ratios, at_most=1.3)
 
 
 def _euler_seconds(limit: Law, tolerance: float, samples: int) -> float:

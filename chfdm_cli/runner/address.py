@@ -62,7 +62,7 @@ def locate(output: Path, study: Study) -> Address:
         rows = b"".join(part.tobytes() for part in study.compute(range(study.samples)).values())
         return address(text_hash(text + hashlib.sha256(rows).hexdigest()))
     own = address(text_hash(text))
-    if own.samples() >= study.samples:
+    if own.samples() >= study.samples or not study.in_first_release:
         return own
     siblings = own.path.parent.glob(f"{study.kind}-{'?' * 12}.*")
     hashes = {path.stem[-12:] for path in siblings if path.suffix in (".h5", ".partial")}

@@ -50,6 +50,7 @@ class Study(ABC):
     kind: ClassVar[str]
     generator: ClassVar[str]
     setting_to_shrink: ClassVar[str]  # advice for a run that does not fit
+    in_first_release: ClassVar[bool] = True  # if so, its file may have one of several names
 
     @property
     @abstractmethod

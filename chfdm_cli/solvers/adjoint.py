@@ -43,6 +43,19 @@ def averaged_responses(
     return from_modes(grid, responses)
 
 
+def explicit_responses(
+    problem: Problem, grid: Grid, t: float, place: tuple[float, ...], slopes: Floats
+) -> Floats:
+    """The same for an explicit scheme, with an f′ for each unknown. t must end the last step."""
+    assert grid.in_time(t).lower == len(slopes)
+    of_u, of_f, gain = problem.explicit_step(grid)
+    adjoint, responses = to_modes(grid, grid.node_weights(*place)), np.zeros(slopes.shape)
+    for step in reversed(range(len(slopes))):
+        responses[step] = from_modes(grid, gain * adjoint)
+        adjoint = of_u * adjoint + to_modes(grid, slopes[step] * from_modes(grid, of_f * adjoint))
+    return responses
+
+
 def kick_responses(
     grid: Grid, t: float, x: float, slopes: Floats, gains: Floats | None = None
 ) -> Floats:

@@ -4,7 +4,7 @@ Any fixed direction gives an unbiased density. The one along which u(t, x) varie
 least noise: the Green function of the scheme, linearised about the average of a pilot run.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
@@ -24,6 +24,8 @@ from chfdm_cli.solvers.adjoint import averaged_responses, kick_responses
 from chfdm_cli.solvers.noise import groups
 
 _PILOT_SAMPLES = {1: 64, 2: 16}  # by dimension
+# From f′ as (step, unknowns…), to the derivative of u(t, place) in each step's kick.
+GreenFunction = Callable[[Problem, Grid, float, tuple[float, ...], Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -40,28 +42,40 @@ class Direction:
         return _normalised(unit, responses)
 
 
+def scheme_responses(
+    problem: Problem, grid: Grid, t: float, place: tuple[float, ...], slopes: Floats
+) -> Floats:
+    """A Green function for any scheme and any t."""
+    if problem.is_papers and grid.method == Method():  # only it has an adjoint for each node's f′
+        return kick_responses(grid, t, place[0], slopes[:, None])[:, 0]
+    return averaged_responses(problem, grid, t, place, slopes.mean(axis=grid.axes))
+
+
 @lru_cache(maxsize=16)
-def directions(noise: CoupledNoise, place: tuple[float, ...]) -> list[Direction]:
+def directions(
+    noise: CoupledNoise, place: tuple[float, ...], green_function: GreenFunction
+) -> list[Direction]:
     """One for each grid, from a pilot run."""
+    problem, averages = noise.problem, _pilot_averages(noise.for_pilot())
     return [
-        _direction(noise.problem, grid, noise.t, place, averages)
-        for grid, averages in zip(noise.grids, _pilot_averages(noise.for_pilot()), strict=True)
+        _direction(problem, grid, partial(green_function, problem, grid, noise.t, place), own)
+        for grid, own in zip(noise.grids, averages, strict=True)
     ]
 
 
 def _direction(
-    problem: Problem, grid: Grid, t: float, place: tuple[float, ...], averages: list[Floats]
+    problem: Problem, grid: Grid, responses_to: Callable[[Floats], Floats], averages: list[Floats]
 ) -> Direction:
     slopes, means, mean_squares = averages[0], averages[1::2], averages[2::2]
     with np.errstate(all="ignore"):
         # The root mean square keeps its weight where σ changes sign between samples.
         sigmas = list(map(np.copysign, map(np.sqrt, mean_squares), means))
-        responses = _green_function(problem, grid, t, place, slopes)
+        responses = responses_to(slopes)
         gradient = problem.noise.sensitivity(grid, responses, sigmas)
         size = np.abs(gradient).max()  # dividing by it keeps the squares from overflowing
         gradient, responses = gradient / size, responses / size
     if not np.isfinite(gradient).all():
-        responses = _green_function(problem, grid, t, place, np.zeros_like(slopes))
+        responses = responses_to(np.zeros_like(slopes))
         gradient = problem.noise.sensitivity(grid, responses, [1.0] * grid.dimension)
     return _normalised(gradient.reshape(len(gradient), -1), responses)
 
@@ -70,15 +84,6 @@ def _normalised(gradient: Floats, responses: Floats) -> Direction:
     # With no length, no noise reaches the point, and the study says so.
     length = np.sqrt(np.sum(gradient**2)) or 1
     return Direction(gradient / length, responses / length)
-
-
-def _green_function(
-    problem: Problem, grid: Grid, t: float, place: tuple[float, ...], slopes: Floats
-) -> Floats:
-    """The derivative of u(t, place) in each step's kick, where f′ has these values."""
-    if problem.is_papers and grid.method == Method():  # only it has an adjoint for each node's f′
-        return kick_responses(grid, t, place[0], slopes[:, None])[:, 0]
-    return averaged_responses(problem, grid, t, place, slopes.mean(axis=grid.axes))
 
 
 def _pilot_averages(noise: CoupledNoise) -> list[list[Floats]]:

@@ -97,14 +97,19 @@ def _polyline(z: Floats, differences: Floats, stencil: int, chords: int, line: F
 
 
 @inlined
-def _crossing(line: Floats, chord: int, level: float) -> float:
-    """The z at which g has that level: the chord's own, corrected to first order in the bend."""
-    inverse_rise = 1 / (line[1, chord + 1] - line[1, chord])
-    share = (level - line[1, chord]) * inverse_rise
+def _add_crossings(
+    line: Floats, chord: int, levels: Floats, weight: float, table: Floats, cdf: Floats
+) -> None:
+    """Add weight·Φ(z) for the z at which g has each of these levels, all within one chord.
+
+    That z is the straight chord's, corrected to first order in its bend.
+    """
+    z, g, width = line[0, chord], line[1, chord], line[0, chord + 1] - line[0, chord]
+    inverse_rise = 1 / (line[1, chord + 1] - g)
     lag = min(max(0.5 * line[2, chord] * inverse_rise, -1.0), 1.0)  # so that it stays monotone
-    share += lag * share * (1 - share)
-    z: float = line[0, chord] + share * (line[0, chord + 1] - line[0, chord])
-    return z
+    for index in range(len(levels)):
+        share = (levels[index] - g) * inverse_rise
+        cdf[index] += weight * _normal_cdf(z + width * (share + lag * share * (1 - share)), table)
 
 
 @kernel
@@ -134,12 +139,14 @@ def add_cdfs(
         while edge < len(edges) and edges[edge] < line[1, 0]:
             edge += 1
         for chord in range(points - 1):
-            while edge < len(edges) and edges[edge] < line[1, chord + 1]:
-                cdf[edge] += weight * _normal_cdf(_crossing(line, chord, edges[edge]), table)
+            before, end = edge, line[1, chord + 1]
+            while edge < len(edges) and edges[edge] < end:
                 edge += 1
-            while edge > 0 and edges[edge - 1] >= line[1, chord + 1]:
+            while edge > 0 and edges[edge - 1] >= end:
                 edge -= 1
-                cdf[edge] -= weight * _normal_cdf(_crossing(line, chord, edges[edge]), table)
+            low, high = min(before, edge), max(before, edge)
+            signed = weight if edge > before else -weight
+            _add_crossings(line, chord, edges[low:high], signed, table, cdf[low:high])
         for above in range(edge, len(edges)):
             cdf[above] += weight
         start += count

@@ -77,8 +77,10 @@ class ConditionalPaths:
         """For each grid, so many copies of its paths as they stand at the window's start."""
         samples, steppers = self.samples if rows is None else self.samples[rows], []
         for index, trunk in enumerate(self._trunks):
-            states = np.concatenate([states_of(trunk)[self._lanes(index, rows)]] * branches)
-            names = np.resize(samples, len(states))
+            lanes = np.tile(self._lanes(index, rows), branches)
+            all_alike = trunk.step == 0 and not trunk.problem.starts_at_random
+            states = states_of(trunk)[0 if all_alike else lanes]
+            names = np.resize(samples, len(lanes))
             steppers.append(Stepper(trunk.problem, trunk.grid, names, self._noise.source, states))
             steppers[-1].step = trunk.step
         return steppers

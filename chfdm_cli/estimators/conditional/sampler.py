@@ -15,7 +15,7 @@ from chfdm_cli.estimators.conditional.curves import (
     interval_errors,
     weighted_cdfs,
 )
-from chfdm_cli.estimators.conditional.direction import directions
+from chfdm_cli.estimators.conditional.direction import GreenFunction, directions, scheme_responses
 from chfdm_cli.estimators.conditional.noise import CoupledNoise
 from chfdm_cli.estimators.conditional.paths import KEPT_NORMALS, ConditionalPaths, window_normals
 from chfdm_cli.simd.blocks import LANES
@@ -36,6 +36,7 @@ class Sampler:
     place: tuple[float, ...]
     nodes: tuple[float, ...]
     rule: Rule = QUINTIC
+    green_function: GreenFunction = scheme_responses
     start: int = 0  # the first step of the direction's window, on the finest grid
 
     def curves(self, samples: Sequence[int]) -> Iterator[tuple[ConditionalPaths, list[Curves]]]:
@@ -73,9 +74,10 @@ class Sampler:
         if self.start:  # drawing a whole path's noise again would cost more than its window does
             blocks = KEPT_NORMALS // (window_normals(noise, self.start) * width)
             size = min(size, width * max(blocks, 1))
+        whole = directions(self.noise, self.place, self.green_function)
         confined = [
             direction.from_step(noise.step_on(grid, self.start))
-            for grid, direction in zip(noise.grids, directions(self.noise, self.place), strict=True)
+            for grid, direction in zip(noise.grids, whole, strict=True)
         ]
         numbers = np.array(samples)
         for span, lanes in groups(len(samples), size, width):

@@ -21,6 +21,7 @@ from chfdm_cli.estimators.multilevel.correction import Correction
 from chfdm_cli.statistics.gaussian import Z_95
 
 _MOST_MISFIT = 0.6  # what extrapolation may leave of a correction, if its order is right
+_SAFETY = 2
 _SLOWEST = 1.1  # the ratio assumed of terms that do not shrink
 
 
@@ -93,7 +94,12 @@ class Limit:
 
     @cached_property
     def error(self) -> float:
-        return self.estimate.bound(self.remainder.value)
+        return max(self.estimate.bound(self.remainder.value), self.bias)
+
+    @property
+    def bias(self) -> float:
+        """With a safety factor, since a remainder that is merely right would fail half the time."""
+        return max(self.remainder.size, _SAFETY * self.certain_bias)
 
 
 def extrapolation_weights(levels: int, orders: Sequence[float]) -> Floats:

@@ -14,7 +14,12 @@ from chfdm_cli.estimators.conditional.noise import states_of
 from chfdm_cli.estimators.multilevel.cell_means import MOST_POINTS
 from chfdm_cli.estimators.multilevel.linear_model import LinearModel
 from chfdm_cli.estimators.multilevel.observables import SeriesObserver
-from chfdm_cli.estimators.multilevel.series import amplitudes_of, initial_amplitudes, values_on
+from chfdm_cli.estimators.multilevel.series import (
+    amplitudes_of,
+    held,
+    initial_amplitudes,
+    values_on,
+)
 from chfdm_cli.expressions.tree import Expression
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.solvers.noise import Sheet
@@ -23,6 +28,7 @@ from chfdm_cli.solvers.stepper import Stepper
 # The checking grid is about half as fine. If the error falls only like √h, as for u₀ = 1/√x, it
 # is this many times the difference between the two grids.
 _CHECK_MARGIN = 2.5
+_ROUND_OFF = 1e-15
 
 
 class ModelObservable:
@@ -45,17 +51,27 @@ class ModelObservable:
         corrections = np.diff([self._on_levels[grid] for grid in grids], prepend=0)
         return float(np.nan_to_num(abs(weights @ corrections - self._limit)))
 
-    @cached_property
-    def sampling_error(self) -> float:
+    def sampling_error(self, finest: Grid) -> float:
         """That of the grid which stands for the continuum, in u₀ and in the observable.
 
-        Without noise the real path can show it, and it may have magnified an error in u₀.
+        Without noise the real path can show it, and it may have magnified an error in u₀. It
+        may even have decayed under the round-off of u₀, which every level shares.
         """
-        problem, values = self._model.problem, []
-        for check in (False, True):
-            field = self._solved(check) if problem.is_noiseless else self._field(None, check)
-            values.append(_value(SeriesObserver.on_continuum(problem, self._of, check), field))
-        return _CHECK_MARGIN * float(np.nan_to_num(abs(values[1] - values[0])))
+        if not self._model.problem.is_noiseless:
+            return self._sampling_error_of_model
+        checks = [self._solved(finest, True, side * _ROUND_OFF) for side in (-1, 1)]
+        return self._largest_change(self._solved(finest, False, 0), checks)
+
+    @cached_property
+    def _sampling_error_of_model(self) -> float:
+        return self._largest_change(self._field(None), [self._field(None, check=True)])
+
+    def _largest_change(self, usual: Floats, checks: Sequence[Floats]) -> float:
+        problem = self._model.problem
+        value = _value(SeriesObserver.on_continuum(problem, self._of), usual)
+        checker = SeriesObserver.on_continuum(problem, self._of, check=True)
+        changes = np.nan_to_num([abs(_value(checker, field) - value) for field in checks])
+        return _CHECK_MARGIN * float(changes.max())
 
     @cached_property
     def _limit(self) -> float:
@@ -71,15 +87,16 @@ class ModelObservable:
         amplitudes[*map(slice, self._offset.shape)] += self._offset
         return amplitudes
 
-    def _solved(self, check: bool) -> Floats:
-        """On the first grid, with the modes beyond it from the model."""
-        problem, grid, lanes = self._model.problem, self._first, np.arange(1)
-        initial = values_on(grid, initial_amplitudes(problem, check))
-        stepper = Stepper(problem, grid, lanes, initial=initial)
+    def _solved(self, grid: Grid, check: bool, round_off: float) -> Floats:
+        """On this grid, with the modes beyond it from the model."""
+        problem, lanes = self._model.problem, np.arange(1)
+        initial = initial_amplitudes(problem, check)
+        initial = initial + round_off * np.abs(initial).max()
+        stepper = Stepper(problem, grid, lanes, initial=values_on(grid, initial))
         for normals in Sheet(problem, 0, grid).chunks(lanes):
             stepper.advance(normals)
         amplitudes = self._model.mean(None, check).copy()
-        amplitudes[*map(slice, self._offset.shape)] = amplitudes_of(grid, states_of(stepper)[0])
+        held(grid, amplitudes)[...] = amplitudes_of(grid, states_of(stepper)[0])
         return amplitudes
 
 

@@ -50,7 +50,8 @@ class Banded(Engine):
         self._state[grid.inner] = initial.T
         self._kept = aligned_zeros(grid.shape[0] * (on_modes or 0 < share < 1), len(initial))
         if on_modes:
-            self._kept[:] = to_modes(grid, initial).T
+            distinct = initial if initial.strides[0] else initial[:1]  # one u₀ is broadcast
+            self._kept[:] = to_modes(grid, distinct).T
         elif len(self._kept):  # the b of a step that would have ended at u₀
             mu = drift_tree(problem)(initial) - problem.kappa * grid.laplacian(initial)
             pull = problem.mobility * (-grid.laplacian(mu) if problem.equation.conserved else mu)

@@ -22,7 +22,7 @@ _CAUSES = {
     "discretisation": "the bias of the finest level",
     "resolution": "a scale that no level resolves, such as the distance to a wall or a jump, or "
     "the cut-off of a spectrum",
-    "precision": "the sampling of u0 and of the observable on a fine grid",
+    "precision": "the sampling of u0 and of the observable on a fine grid, or round-off",
     "interpolation": "the interpolation in Z, since u depends very steeply on the noise",
     "grid": "a spike or a long tail of the law, which its cells do not resolve",
 }
@@ -40,6 +40,7 @@ class Answer(Conclusion):
 
     axes = {}
     setting_to_shrink = "the accuracy, with a larger --tolerance"
+    in_first_release = False
 
     @property
     def kind(self) -> str:  # type: ignore[override]

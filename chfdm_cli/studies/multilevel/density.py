@@ -25,6 +25,7 @@ from chfdm_cli.forks import fork_safe_lock
 from chfdm_cli.results.findings import Findings
 from chfdm_cli.results.layout import text_hash
 from chfdm_cli.runner.study import Batch
+from chfdm_cli.solvers.adjoint import explicit_responses
 from chfdm_cli.statistics.estimators import DensityEstimate
 from chfdm_cli.statistics.gaussian import Z_95, normal_pdf
 from chfdm_cli.studies.density.estimate import PROBABILITIES, density_arrays, quantile_rows
@@ -102,7 +103,8 @@ def _add_rows(totals: Floats, rows: Integers, values: Floats) -> None:
 
 @lru_cache(maxsize=16)
 def _sampler(coupling: Coupling, place: tuple[float, ...], window: float) -> Sampler:
-    sampler = Sampler(coupling, place, _NODES, _RULE, round((1 - window) * coupling.finest.m))
+    start = round((1 - window) * coupling.finest.m)
+    sampler = Sampler(coupling, place, _NODES, _RULE, explicit_responses, start)
     sampler.pilot  # noqa: B018 (it is run here, once, and not by each thread)
     return sampler
 

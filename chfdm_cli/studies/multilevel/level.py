@@ -95,6 +95,7 @@ class Level(SchemeStudy):
     kind = EVIDENCE
     axes = {"sums": ("sample", "component"), "checks": ("sample", "check")}
     setting_to_shrink = "the accuracy, with a larger --tolerance"
+    in_first_release = False
 
     @property
     def samples(self) -> int:

@@ -189,7 +189,8 @@ class Mean(Quantity[MeanEstimator]):
     def shared_errors(self, state: State[MeanEstimator]) -> dict[str, float]:
         design, value = state.design, float(state.limit.estimate.value[0])
         on_model = _on_model(design.model, design.estimator, design.hierarchy.grid(0))
-        precision = _LEAST_PRECISION[self.config.dimension] * abs(value) + on_model.sampling_error
+        precision = _LEAST_PRECISION[self.config.dimension] * abs(value)
+        precision += on_model.sampling_error(state.grids[-1])
         weights, first = state.limit.estimate.weights, state.corrections[0]
         # For a normal u, d E Q/d log(variance) = E Q(z² − 1)/2, which is under the standard
         # deviation of Q's even part: that of level 0's antithetic pairs. Where many modes add up,

@@ -35,7 +35,7 @@ class State(Generic[Estimator]):
 
     @property
     def error_parts(self) -> dict[str, float]:
-        seen = {"sampling": self.limit.estimate.noise, "discretisation": self.limit.remainder.size}
+        seen = {"sampling": self.limit.estimate.noise, "discretisation": self.limit.bias}
         return seen | self.shared_errors
 
     @property

@@ -6,11 +6,12 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
-# Each is a module here, with a list of CASES or else a `main` that prints and says if all is well.
+# Each is a module here, with a list of CASES or else one of the functions that `started` takes.
 PARTS = (
     "means",
     "strong_order",
     "weak_order",
+    "reference_bias",
     "densities",
     "convergence",
     "evidence",
@@ -21,7 +22,7 @@ PARTS = (
 
 def main(parts: list[str]) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = "1"  # before NumPy loads
-    from calibration.judge import HEADING, case_report, printed_report
+    from calibration.judge import HEADING, started
     from chfdm_cli.runner.machine import usable_cores
 
     if unknown := set(parts) - set(PARTS):
@@ -29,14 +30,12 @@ def main(parts: list[str]) -> None:
     modules = [importlib.import_module(f"calibration.{part}") for part in parts or PARTS]
     shortfalls = 0
     with ProcessPoolExecutor(usable_cores(), get_context("spawn")) as pool:
-        pending = [
-            [pool.submit(case_report, case) for case in getattr(module, "CASES", [])]
-            or [pool.submit(printed_report, module.main)]
-            for module in modules
-        ]
-        for module, futures in zip(modules, pending, strict=True):
-            print(f"\n{module.__doc__}\n" + f"\n{HEADING}" * hasattr(module, "CASES"), flush=True)
-            for text, found in (future.result() for future in futures):
+        pending = [started(module, pool) for module in modules]
+        for module, reports in zip(modules, pending, strict=True):
+            print(f"\n{module.__doc__}\n", flush=True)
+            if hasattr(module, "CASES"):
+                print(HEADING)
+            for text, found in (wait() for wait in reports):
                 print(text, flush=True)
                 shortfalls += found
     if shortfalls:

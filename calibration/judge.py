@@ -2,8 +2,10 @@
 
 import io
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
 from contextlib import redirect_stdout
 from dataclasses import dataclass
+from types import ModuleType
 
 import numpy as np
 from scipy.stats import binom
@@ -21,6 +23,15 @@ class Row:
 
     def __str__(self) -> str:
         return "| " + " | ".join([*self.cells, "; ".join(self.shortfalls)]) + " |"
+
+
+def started(part: ModuleType, pool: Executor) -> list[Callable[[], tuple[str, int]]]:
+    """For each piece of a part, what waits for its text and its count of shortfalls."""
+    if hasattr(part, "CASES"):
+        return [pool.submit(case_report, case).result for case in part.CASES]
+    if hasattr(part, "submitted"):
+        return [part.submitted(pool)]
+    return [pool.submit(printed_report, part.main).result]
 
 
 def case_report(case: Case) -> tuple[str, int]:

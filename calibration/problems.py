@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import ndtr
 from scipy.stats import norm
 
+from calibration.finite_volumes import Relaxation
 from calibration.gaussian_field import GaussianField, Steps, outer
 from calibration.gibbs_law import gibbs_marginal
 from calibration.laws import Law
@@ -30,9 +31,10 @@ class Problem:
 def random_problem(seed: int) -> Problem:
     draw = _Draw(seed)
     families = {
-        draw.gaussian: 0.58,
-        draw.noiseless: 0.2,
+        draw.gaussian: 0.56,
+        draw.noiseless: 0.16,
         draw.gibbs: 0.16,
+        draw.relaxation: 0.06,
         draw.multiplicative: 0.06,
     }
     problem = draw.one_of(*families, chances=list(families.values()))()
@@ -308,6 +310,40 @@ class _Draw:
 
         law = gibbs_marginal(potential, 2 / sigma**2, kappa, boundary, length, x)
         return self.of_law(settings, law, f"at({x})", (x,), 5e-3)
+
+    def relaxation(self) -> Problem:
+        """A double well without noise, from a u₀ that jumps."""
+        conserved, periodic, length = self.chance(0.5), self.chance(0.5), 2.0
+        jump, edge, x = (length * self.random.integers(3, 38, 3) / 40).tolist()
+        start = Steps((self.between(-1, 1), self.between(-1, 1)), (jump,))
+        kappa, depth = self.log_between(0.02, 0.3), self.between(1, 3)
+        T = self.between(0.015, 0.3) if conserved else self.between(0.05, 1)
+        observables = {
+            f"at({x})": lambda points, u, _: np.interp(x, points, u),
+            f"integral(u^2*(x < {edge}))": lambda points, u, _: (
+                length * np.mean(u**2 * (points < edge))
+            ),
+            "energy": lambda _, u, bend: (
+                length * np.mean(depth * (u**4 / 4 - u**2 / 2) - kappa / 2 * u * bend)
+            ),
+        }
+        of = self.one_of(*observables)
+        truth = Relaxation(conserved, periodic, length, kappa, depth, T, start).limit(
+            observables[of]
+        )
+        settings = {
+            "equation": "cahn-hilliard" if conserved else "allen-cahn",
+            "boundary": "periodic" if periodic else "neumann",
+            "dimension": 1,
+            "length": length,
+            "kappa": kappa,
+            "f": f"{depth}*(u^3 - u)",
+            "sigma": 0,
+            "u0": self.text(start, "x"),
+            "T": T,
+        }
+        features = "no noise", "nonlinear", "u₀ jumps"
+        return Problem(settings, of, self.log_between(1e-5, 1e-2), truth, features)
 
     def multiplicative(self) -> Problem:
         """With a linear f, the mean of u does not feel an Itô noise."""

@@ -1,7 +1,4 @@
-"""The bias of `weak-order`'s reference, on linear problems that are drawn at random.
-
-Run it as `python -m calibration.reference_bias`.
-"""
+"""The bias of `weak-order`'s reference, on linear problems that are drawn at random."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,6 +12,7 @@ from chfdm_cli.config.schema import Axis, Config
 from chfdm_cli.studies.weak_order.study import ReferenceLadder, WeakOrder
 
 _SCHEMES = ("backward-euler", "crank-nicolson", "semi-implicit", "exponential")
+_LEAST_SHARE = 0.9
 _LIMIT_CELLS = 2**16
 _SEEDS = range(1000, 1200)  # the estimate was designed on lower ones
 
@@ -141,8 +139,10 @@ def checks(config: Config, axis: Axis) -> Iterator[Coverage]:
             yield Coverage("sign of a resolved error", axis, side, mean - limit, level["reliable"])
 
 
-if __name__ == "__main__":
-    found = [one for seed in _SEEDS for one in checks(*random_problem(seed))]
+def main() -> bool:
+    shares, found = [], [one for seed in _SEEDS for one in checks(*random_problem(seed))]
     for kind, axis in sorted({(one.kind, str(one.which)) for one in found}):
         own = [one for one in found if (one.kind, one.which) == (kind, axis) and one.reliable]
-        print(f"{kind}, {axis}: {np.mean([one.covers for one in own]):.1%} of {len(own)} hold")
+        shares.append(np.mean([one.covers for one in own]))
+        print(f"{kind}, {axis}: {shares[-1]:.1%} of {len(own)} hold")
+    return bool(min(shares) >= _LEAST_SHARE)

@@ -1,9 +1,9 @@
 """`density --tolerance` and `expect`, on random problems: the true error, and the stated one."""
 
-import sys
 import time
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +20,7 @@ from chfdm_cli.studies.multilevel.search import Fetch, Search
 # The method's thresholds were chosen on seeds under 1,000, and never on these.
 SEEDS = range(10_000, 10_320)
 _BUDGET = 5e9  # a twentieth of the default, so that no problem takes minutes
-_STARVED_EVERY, _STARVED_TOLERANCE, _STARVED_BUDGET = 3, 1e-3, 3e8
+_STARVED_EVERY, _STARVED_TOLERANCE, _STARVED_BUDGET = 3, 1e-3, 1e9
 _LEAST_WITHIN, _LEAST_REACHED, _MOST_ERROR = 0.95, 0.85, 2
 
 
@@ -82,6 +82,12 @@ def outcome(seed: int, starved: bool = False) -> Outcome:
     return Outcome(*asked, summary["reached"], stated, error, time.process_time() - start, summary)
 
 
+def submitted(pool: Executor) -> Callable[[], tuple[str, int]]:
+    """Start every problem, and return what waits for their report."""
+    pending = [pool.submit(outcome, *job) for job in jobs()]
+    return lambda: report(future.result() for future in pending)
+
+
 def jobs(seeds: Sequence[int] = SEEDS) -> list[tuple[int, bool]]:
     """The arguments of `outcome`."""
     return [(seed, False) for seed in seeds] + [(seed, True) for seed in seeds[::_STARVED_EVERY]]
@@ -113,8 +119,3 @@ def report(outcomes: Iterable[Outcome]) -> tuple[str, int]:
     refused = [sum(np.isnan(one.error) for one in group) for group in (ordinary, outcomes)]
     lines.append(f"\nRefused: {refused[0]}, and {refused[1] - refused[0]} on the small budget.")
     return "\n".join(lines), int(sum(misses))
-
-
-if __name__ == "__main__":  # python -m calibration.tolerance FIRST_SEED COUNT
-    first, count = map(int, sys.argv[1:])
-    print(report(outcome(*job) for job in jobs(range(first, first + count)))[0])

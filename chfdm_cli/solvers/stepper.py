@@ -76,14 +76,6 @@ class Stepper:
         self.step = step
         self._engine.resume(carried)
 
-    def forked(self, copies: int) -> "Stepper":
-        """So many copies of all its samples, one after another, which go on from here."""
-        state = self.grid.unknowns(np.moveaxis(self.state, -1, 0))
-        samples, initial = np.tile(self._samples, copies), np.concatenate([state] * copies)
-        fork = Stepper(self.problem, self.grid, samples, self._source, initial)
-        fork.step = self.step
-        return fork
-
     def shift_noise(self, direction: Floats, amounts: Floats) -> None:
         """From now on, add each sample's multiple of `direction` (step, cell) to its normals."""
         self._shift = direction, amounts

@@ -37,7 +37,7 @@ def test_it_matches_the_numpy_engine_however_the_rows_fill_the_vectors(
 ):
     def advanced(config):
         sheet, lanes = Sheet(config.problem, 0, config.grid), np.arange(2)
-        stepper, normals = sheet.stepper(lanes).forked(2), next(sheet.chunks(lanes))
+        stepper, normals = sheet.stepper(np.tile(lanes, 2)), next(sheet.chunks(lanes))
         cells = np.prod(config.problem.noise.sheet_shape(config.grid))
         stepper.shift_noise(np.cos(np.arange(3.0 * cells)).reshape(3, -1), np.arange(4.0))
         return stepper.trace(normals)

@@ -22,6 +22,7 @@ from chfdm_cli.statistics.gaussian import Z_95
 
 _MOST_MISFIT = 0.6  # what extrapolation may leave of a correction, if its order is right
 _SAFETY = 2
+_CLEAR, _CAUTIOUS = 3, 2.0  # terms this many times their noise are summed at this ratio at most
 _SLOWEST = 1.1  # the ratio assumed of terms that do not shrink
 
 
@@ -88,7 +89,7 @@ class WeightedSum:
 class Limit:
     estimate: WeightedSum
     remainder: WeightedSum
-    certain_bias: float  # the part of the remainder that sampling error cannot explain
+    certain_bias: float  # what remains, beyond anything that sampling error can explain
     ratio: float  # by which a further level shrinks it
     orders: tuple[float, ...]  # those extrapolated on
 
@@ -135,8 +136,14 @@ def _limit(
     earlier, last = _last_terms(levels, sums)
     if last.least_size > 0:
         ratio = float(np.clip((earlier.size + earlier.noise) / last.least_size, _SLOWEST, ratio))
-    # One term may be small by chance, where two errors cancel.
-    candidates = [last.times(1 / (ratio - 1)), earlier.times(1 / (ratio * (ratio - 1)))]
-    remainder = max(candidates, key=lambda one: one.size)
-    certain = max(one.least_size for one in candidates)
-    return Limit(WeightedSum(levels, sums[-1]), remainder, certain, ratio, orders)
+
+    def remainders(ratio: float) -> list[WeightedSum]:
+        """From each of the two terms, since one may be small by chance, where errors cancel."""
+        return [last.times(1 / (ratio - 1)), earlier.times(1 / (ratio * (ratio - 1)))]
+
+    remainder = max(remainders(ratio), key=lambda one: one.size)
+    certain = max(one.least_size for one in remainders(ratio))
+    # Terms far above their noise leave no sampling error to cover a misjudged rate. Errors in
+    # space and in time may have opposite signs, and then seem to fall faster than they will.
+    clear = max(one.size - _CLEAR * one.noise for one in remainders(min(ratio, _CAUTIOUS)))
+    return Limit(WeightedSum(levels, sums[-1]), remainder, max(certain, clear), ratio, orders)

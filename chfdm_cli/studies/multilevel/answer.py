@@ -32,7 +32,7 @@ _CAUSES = {
 class Answer(Conclusion):
     """Without a `state`, it only names the result's file.
 
-    Each tolerance has a file of its own, which only an answer from more samples replaces.
+    Each tolerance and budget has a file of its own, which only an answer from more samples replaces.
     """
 
     quantity: Quantity[Any]
@@ -51,8 +51,8 @@ class Answer(Conclusion):
         return sum(level.count for level in self.state.corrections) if self.state else 1
 
     def identity(self) -> dict[str, Any]:
-        tolerance = {"tolerance": self.quantity.goal.tolerance}
-        return equation_identity(self.config) | self.quantity.identity() | tolerance
+        goal = {"tolerance": self.quantity.goal.tolerance, "budget": self.quantity.goal.most_work}
+        return equation_identity(self.config) | self.quantity.identity() | goal
 
     def warnings(self) -> list[str]:
         """Those about the problem. The step is so short that there are none about a scheme."""

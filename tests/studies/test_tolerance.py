@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from chfdm_cli.statistics.multilevel import Correction, Rates, extrapolate
-from chfdm_cli.studies.limit.hierarchy import Hierarchy
-from chfdm_cli.studies.limit.search import Search
 from scipy.stats import norm
 
 import chfdm_cli as chfdm
+from chfdm_cli.estimators.multilevel.correction import Correction
+from chfdm_cli.estimators.multilevel.extrapolation import Rates, extrapolate
+from chfdm_cli.estimators.multilevel.hierarchy import Hierarchy
+from chfdm_cli.studies.multilevel.search import Search
 from tests.runner.test_cluster import IN_PROCESS
 from tests.series import linear_law, linear_square
 from tests.support import (
@@ -50,9 +51,10 @@ def test_a_linear_density_is_within_its_tolerance_of_the_series(boundary, noise)
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 def test_each_path_of_a_level_has_independent_standard_normals(boundary, noise):
     problem = member(boundary=boundary, noise=noise).problem
-    coupling = Hierarchy(problem, 0.01, 4, 1, 1.0).coupling(1, seed=0)
-    chunks = map(np.concatenate, zip(*coupling.chunks(np.arange(4096)), strict=True))
-    for grid, normals in zip(coupling.grids, chunks, strict=True):
+    coupling = Hierarchy(problem, 0.01, 4, 1, 1.0, 0.5).coupling(1, seed=0)
+    chunks = list(coupling.chunks(np.arange(4096)))
+    for index, grid in enumerate(coupling.grids):
+        normals = np.concatenate([chunk for own, chunk in chunks if own == index])
         used = normals[:, -256:, problem.noise.used(grid)[0][0]]
         rows = used.transpose(1, 3, 0, 2).reshape(4096, -1)
         gaps = rows.T @ rows / 4096 - np.eye(rows.shape[1])
@@ -137,13 +139,13 @@ def test_a_tolerance_out_of_reach_gives_the_best_answer_so_far():
 
 
 def test_a_new_level_with_few_samples_does_not_spoil_the_best_answer_so_far(monkeypatch):
-    errors, standing = [], Search._standing
+    errors, state = [], Search._state
 
     def recorded(*arguments):
-        errors.append((found := standing(*arguments)).error)
+        errors.append((found := state(*arguments)).error)
         return found
 
-    monkeypatch.setattr(Search, "_standing", recorded)
+    monkeypatch.setattr(Search, "_state", recorded)
     config = write_config(sigma="0.3 + 0.2*sin(u)")
     found = json.loads(invoke("density", config, "--tolerance", 1e-7, "--no-plot", "--json").stdout)
     assert found["l1_error"] == min(errors) < errors[-1] / 2

@@ -32,7 +32,7 @@ _CAUSES = {
 class Answer(Conclusion):
     """Without a `state`, it only names the result's file.
 
-    Each tolerance and budget has a file of its own, which only an answer from more samples replaces.
+    Each tolerance and budget has its own file, which only an answer from more samples replaces.
     """
 
     quantity: Quantity[Any]

@@ -1,15 +1,13 @@
 # A deep quench. The noise alone tips the mixed state u = 0 into the phases u = -1 and u = +1,
-# so the density is bimodal. It is the paper's equation with f = 60*(u^3 - u), which the paper's
-# theorems do not cover.
+# so the density is bimodal. The paper treats only u^3 - u itself, and a warning says so.
 
 n: 128
-tau: 2^-14                # a step has one solution while tau < 4*kappa/mobility
+tau: 2^-14                # f' >= -60, so a step has one solution while tau < 4/60^2
 T: 1/32
 sigma: 1
 u0: 0
 samples: 2000
-kappa: 1/60
-mobility: 60
+f: 60*(u^3 - u)
 
 strong_order:
   samples: 512

@@ -27,11 +27,10 @@ def stretched_corrections(
 
     `values_at` takes an s for each of `count` samples to the observable, as (sample, path).
     """
-    rows, stretches = (
-        np.arange(count),
-        np.outer(np.linspace(-1, 1, _SCANNED), _farthest(values_at, count)),
-    )
+    rows = np.arange(count)
+    stretches = np.outer(np.linspace(-1, 1, _SCANNED), _farthest(values_at, count))
     values = np.array([values_at(s) for s in stretches])  # (s, sample, path)
+    # Bisect the interval of s in which the first path's observable changes most.
     first = np.where(np.isfinite(values[..., 0]), values[..., 0], values[_SCANNED // 2, :, 0])
     steepest = np.abs(np.diff(first, axis=0)).argmax(axis=0)
     low, high = stretches[steepest, rows], stretches[steepest + 1, rows]

@@ -19,11 +19,7 @@ from chfdm_cli.estimators.multilevel.linear_model import LinearModel
 from chfdm_cli.estimators.multilevel.model_observable import ModelObservable
 from chfdm_cli.estimators.multilevel.observables import SeriesObserver
 from chfdm_cli.estimators.multilevel.rare_events import stretched_corrections, unseen_size
-from chfdm_cli.estimators.multilevel.series import (
-    amplitudes_of,
-    held,
-    padded,
-)
+from chfdm_cli.estimators.multilevel.series import amplitudes_of, held, padded
 from chfdm_cli.expressions.jumps import jump_places
 from chfdm_cli.expressions.tree import Expression, Node
 from chfdm_cli.problem.grid import Grid

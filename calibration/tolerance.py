@@ -18,9 +18,10 @@ from chfdm_cli.studies.multilevel.mean import Mean
 from chfdm_cli.studies.multilevel.search import Fetch, Search
 
 # The method's thresholds were chosen on seeds under 1,000, and never on these.
-SEEDS = range(10_000, 10_320)
+SEEDS = range(20_000, 20_320)
 _BUDGET = 5e9  # a twentieth of the default, so that no problem takes minutes
 _STARVED_EVERY, _STARVED_TOLERANCE, _STARVED_BUDGET = 3, 1e-3, 1e9
+_ROUND_OFF = 1e-15  # of the exact answers, where the true value is zero
 _LEAST_WITHIN, _LEAST_REACHED, _MOST_ERROR = 0.95, 0.85, 2
 
 
@@ -110,7 +111,7 @@ def report(outcomes: Iterable[Outcome]) -> tuple[str, int]:
     lines += ["", "| Answers | Count | Stated error holds | Median | Largest |", "|---" * 5 + "|"]
     for name, wanted in (("Reached", True), ("Not reached", False)):
         own = [one for one in outcomes if one.reached == wanted and np.isfinite(one.error)]
-        ratios = np.array([one.error / one.stated for one in own] or [0])
+        ratios = np.array([one.error / max(one.stated, _ROUND_OFF) for one in own] or [0])
         misses.append(np.mean(ratios <= 1) < _LEAST_WITHIN)
         lines.append(
             f"| {name} | {len(own)} | {np.mean(ratios <= 1):.1%} | {np.median(ratios):.2f} | "

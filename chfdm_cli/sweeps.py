@@ -113,8 +113,11 @@ def _twin_warnings(runs: list[Run]) -> list[str]:
             run.result
             and (twin := first.setdefault((run.result.path, run.result.samples), run)) is not run
         ):
+            advice = "Check its name"
+            if "tolerance" in run.result.summary:
+                advice = "With a tolerance, chfdm chooses the grids, the scheme and the samples"
             return [
                 f"the runs with {twin.label} and with {run.label} are one and the same, so what "
-                "differs between them has no effect here. Check its name."
+                f"differs between them has no effect here. {advice}."
             ]
     return []

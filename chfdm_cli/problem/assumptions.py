@@ -83,6 +83,8 @@ def assumption_warnings(problem: Problem) -> list[str]:
         return []
     breaches = sigma_breaches(problem) + initial_breaches(problem) + drift_breaches(problem)
     warnings = [f"{breach}, so the paper's theorems do not cover this run." for breach in breaches]
+    if problem.is_noiseless:  # there is no density to ask about
+        return warnings
     return warnings + [
         f"{breach}, so the paper's theorems on densities do not cover this run."
         for breach in noise_breaches(problem)

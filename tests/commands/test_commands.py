@@ -81,7 +81,8 @@ def test_the_default_config_is_the_built_in_example():
 def test_the_examples_run(path):
     output = run_json("simulate", path, "--samples", 16, "--no-plot")
     assert output["computed"] == 16
-    assert output["warnings"] == []
+    # The deep quench lies outside the paper's theorems on purpose, and is told so.
+    assert len(output["warnings"]) == (path.stem == "deep-quench")
 
 
 def test_the_deep_quench_separates_into_phases():

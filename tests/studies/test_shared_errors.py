@@ -67,6 +67,8 @@ def solved(settings, of, tolerance, truth, budget=1e10):
         (HEAT | {"u0": "x < 1", "T": 1e-3}, "at(1.05)", norm.sf(0.05 / np.sqrt(2e-3))),
         (HEAT | {"u0": "sin(x) + 0.01*sin(2*x)"}, "maximum(u)", 0.7788355),
         (HEAT | {"u0": "-sin(x) - 0.01*sin(2*x)"}, "minimum(u)", -0.7788355),
+        ({}, "at(pi) > 0", 0),
+        (AT_REST, "integral(1000*(hypot(x - 0.3, 0) < 3e-6))", 0.006),
         (PLANE | {"u0": "(x < 0.3)*(y < 0.3)"}, "mass", 0.09),
         (PLANE | {"u0": "hypot(x - 0.4, y - 0.5) < 0.3"}, "mass", 0.09 * np.pi),
     ],
@@ -146,6 +148,12 @@ def test_an_answer_that_round_off_decides_is_not_called_reached():
     settings = HEAT | {"sigma": 0, "u0": "sin(2*x)", "T": 20}
     summary, error, stated = solved(settings, "integral(u > 0)", 1e-3, np.pi / 2, budget=1e7)
     assert not summary["reached"] and error < stated
+
+
+def test_a_series_that_leaves_the_range_of_f_is_refused_by_name():
+    config = small(f="log(u/(1 - u))", boundary="neumann", sigma=0, u0="0.05 + 0.9*(x < 1)")
+    with pytest.raises(chfdm.InputError, match="beside a jump"):
+        chfdm.expect(config, tolerance=1e-2)
 
 
 def test_a_tolerance_gives_the_problems_own_warnings():

@@ -66,17 +66,18 @@ def cell_edges(grid: Grid) -> tuple[Floats, Floats]:
 
 
 def _cut_cells(function: Node, grid: Grid, u: Floats, mesh: dict[str, Floats]) -> NDArray[np.bool_]:
-    """Those beside a change of sign of a level set."""
+    """Those in which a level set is nearer to zero than it moves from one point to the next.
+
+    Unlike a change of sign, this also finds a speck that lies between the points.
+    """
     cut = np.zeros(u.shape, dtype=bool)
     for level_set in level_sets(function):
-        values = level_set(u, **mesh)
+        values, change = level_set(u, **mesh), np.zeros(u.shape)
         for axis in grid.axes:
-            along, marks = np.moveaxis(values, axis, 0), np.moveaxis(cut, axis, 0)
-            changes = np.diff(np.sign(along), axis=0) != 0
-            marks[1:] |= changes
-            marks[:-1] |= changes
-            for end, inner in ((0, 1), (-1, -2)):  # one may lie between the last point and the wall
-                marks[end] |= np.sign(2 * along[end] - along[inner]) != np.sign(along[end])
+            steps = np.abs(np.diff(np.moveaxis(values, axis, 0), axis=0))
+            steps = np.concatenate([steps[:1], steps, steps[-1:]])
+            np.moveaxis(change, axis, 0)[...] += np.maximum(steps[:-1], steps[1:])
+        cut |= np.abs(values) < change
     return cut
 
 

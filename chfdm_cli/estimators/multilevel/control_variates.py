@@ -1,8 +1,9 @@
 """Control variates for a density: functions of a path's noise that have mean zero.
 
 What they explain of a sample's law is sampling error, so `correction.py` regresses it out. They are
-the early and the late parts of Z, their products, and the martingale Σ Gᵢ·kickᵢ, where G is the
-Green function. That holds the term which limits a multiplicative noise's strong order to a half.
+two sums like Z with its steps weighted by cosines, the products of these and Z, and the
+martingale Σ Gᵢ·kickᵢ, where G is the Green function. That holds the term which limits a
+multiplicative noise's strong order to a half.
 """
 
 import numpy as np

@@ -5,7 +5,9 @@ Sₗ − Sₗ₋₁ shrink by some ratio r a level. So all further levels would 
 
     remainder = (S_L − S_{L−1})/(r − 1),
 
-which is taken as the bias of S_L.
+which is taken as the bias of S_L. It is itself noisy, and errs high while it is. The part of it
+that sampling error cannot explain is the certain bias. That decides whether a level is added, and
+twice it is the least error that is ever stated.
 """
 
 from collections.abc import Sequence

@@ -51,8 +51,10 @@ class Hierarchy:
     def rates(self) -> Rates:
         """In levels. Up to two of the orders are removed, and only those up to 1.
 
-        The error in time has terms of orders 1 and 2, and one from the modes that relax within a
-        step. That in space has the quantity's order, and its double.
+        The error in space has the quantity's order, and its double. That in time has terms of
+        orders 1 and 2, and a `stiff` one. A step freezes f(u) and σ(u) while the modes beyond
+        k ~ τ^(−1/2q) relax, with q = 1 for Allen–Cahn and 2 for Cahn–Hilliard. Those hold the
+        variance k^(−2·smoothness), of which f decides a share k⁻².
         """
         stiff = (self.smoothness + 1) / (1 + self.problem.equation.conserved)
         space = self.order * self.growth

@@ -61,6 +61,10 @@ def _farthest(values_at: Callable[[Floats], Floats], count: int) -> Floats:
 
 
 def unseen_size(stretched: Floats) -> float:
-    """The size of a correction that N samples may have missed, from those two columns."""
+    """The size of a correction that N samples may have missed, from those two columns.
+
+    A polynomial of degree d grows by up to sᵈ under the stretch s. Only what passes twice that is
+    taken for an event of another kind than the samples have shown.
+    """
     seen, largest = stretched.max(axis=0)
     return float(max(seen, largest - 2 * _STRETCH**_DEGREE * seen))

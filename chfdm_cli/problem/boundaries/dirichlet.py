@@ -22,6 +22,8 @@ class Dirichlet(Boundary):
         return np.arange(1, n)
 
     def mode_values(self, position: float, n: int) -> Floats:
+        if bracket(np.array(position)).lower == n:  # sin jπ is zero only to round-off
+            return np.zeros(n - 1)
         return np.asarray(np.sqrt(2 / n) * np.sin(np.pi * self.mode_numbers(n) * position / n))
 
     def to_modes(self, values: Floats, axis: int) -> Floats:

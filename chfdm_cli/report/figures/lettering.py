@@ -15,7 +15,10 @@ _SYMBOLS = {"<=": "≤", ">=": "≥", "!=": "≠", "*": "·", "-": "−"}
 
 
 def typeset(text: str) -> str:
-    text = re.sub(rf"\b({'|'.join(_WORDS)})\b", lambda found: _WORDS[found[0]], text)
+    # A parameter L must not be confused with the length.
+    taken = set(re.findall(r"\w+", text))
+    words = {word: symbol for word, symbol in _WORDS.items() if symbol not in taken & {"L", "M"}}
+    text = re.sub(rf"\b({'|'.join(words)})\b", lambda found: words[found[0]], text)
     text = re.sub(
         r"\^(-?\d+)(?![\w.]|\s*\^)", lambda found: found[1].translate(_SUPERSCRIPTS), text
     )

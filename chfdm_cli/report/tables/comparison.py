@@ -34,9 +34,9 @@ def comparison_tables(sweep: Result) -> list[Table]:
     headings = list(dict.fromkeys(key for row in rows for key in row))
     cells = [[row.get(key, "") for key in headings] for row in rows]
     kind, varied = sweep.summary["kind"], ", ".join(sweep.summary["varied"])
-    caption = with_intervals(sweep, f"{kind.capitalize()}, by {varied}")
-    if single:
-        caption = f"One path, by {varied}."
+    subject = f"{'One path' if single else kind.capitalize()}, by {varied}"
+    quotes_any = any(isinstance(cell, Estimate) and cell.interval for row in cells for cell in row)
+    caption = with_intervals(sweep, subject) if quotes_any else f"{subject}."
     return [Table(caption, headings, cells, list(dict.fromkeys(notes)))]
 
 

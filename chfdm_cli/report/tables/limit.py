@@ -55,7 +55,7 @@ def levels_table(summary: dict[str, Any], sampled: bool = True) -> Table:
     notes = [
         f"Extrapolated at order {orders} in the step."
         if orders
-        else "Not extrapolated: the corrections contradict the expected order.",
+        else "Not extrapolated: the corrections are round-off, or do not fall as expected.",
         f"Error {summary[key]:.2g} ({parts}): {verdict(summary)}.",
     ]
     caption = (

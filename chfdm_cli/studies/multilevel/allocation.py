@@ -95,12 +95,14 @@ def _sample_counts(state: State[Any], aim: float, extra: int = 0) -> Floats:
     limit = state.limit
     deviations = np.array([level.deviation for level in state.corrections])
     unseen = np.array([level.unseen for level in state.corrections])
-    # The remainder is estimated from the same samples, so part of its noise enters the error too.
+    # The remainder is estimated from the same samples, so about half its noise adds to the error.
     weights = np.hypot(limit.estimate.weights, limit.remainder.weights / 2)
     standard_error = np.linalg.norm(weights * [level.error.sum() for level in state.corrections])
     # The true bias lies between the remainder and its certain part, and no sample lowers it.
     bias = math.sqrt(limit.certain_bias * limit.remainder.size)
     shared = _floor(state) + state.shared_errors["resolution"] / limit.ratio**extra
+    # The share of the aim that is left for sampling. The caps keep it from vanishing while the
+    # other errors are still rough guesses. The standard error must shrink as `noise` must to fit.
     room = _noise_in(_AIM * aim - min(shared, aim / 2), min(bias / limit.ratio**extra, aim / 3))
     noise = max(_noise_in(limit.error, bias), limit.estimate.noise)
     epsilon = standard_error * room / noise

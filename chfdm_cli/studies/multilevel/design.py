@@ -12,10 +12,13 @@ from chfdm_cli.errors import InputError
 from chfdm_cli.estimators.multilevel.first_level import Pilot, resolving_data, resolving_model
 from chfdm_cli.estimators.multilevel.hierarchy import Hierarchy
 from chfdm_cli.estimators.multilevel.linear_model import LinearModel
+from chfdm_cli.estimators.multilevel.series import initial_amplitudes, values_on
+from chfdm_cli.problem.drift import drift_tree
 from chfdm_cli.studies.multilevel.level import Level, rows_for, samples_in
 from chfdm_cli.studies.multilevel.quantity import Estimator, Quantity
 
 _FEWEST_SAMPLES = {1: 128, 2: 32}  # of a level, by dimension
+_SMOOTH_BY = {1: 512, 2: 64}  # an overshoot that so many cells leave is taken for Gibbs's
 _PILOT_SHARE = 0.1  # of the budget, for the first samples of the first levels
 # The linear model's error is measured in any case, so it may ask for only this much work at first.
 _MODEL_WORK = {1: 2e9, 2: 2e8}
@@ -57,6 +60,14 @@ def design_or_finer(
 ) -> Design[Estimator] | Hierarchy:
     """A design on this hierarchy if a pilot finds it fine enough, and otherwise one to try next."""
     _refuse_unless_affordable(quantity, hierarchy)
+    if _overshoots(hierarchy):
+        if hierarchy.n >= _SMOOTH_BY[quantity.config.dimension]:
+            raise InputError(
+                f"a tolerance starts from the modes of u0 = {quantity.config.u0}, whose sum leaves "
+                "the range in which f is defined, as it may beside a jump. Smooth the jump with "
+                "tanh, or use simulate or density on a grid of your choice."
+            )
+        return replace(hierarchy, n=2 * hierarchy.n)
     pilot = Pilot.run(hierarchy, quantity.config.seed)
     if (finer := pilot.refined(quantity.needs_overlap)) != hierarchy:
         return finer
@@ -76,6 +87,13 @@ def design_or_finer(
 
 
 _model = lru_cache(maxsize=2)(LinearModel)  # a later pilot often finds the same one
+
+
+def _overshoots(hierarchy: Hierarchy) -> bool:
+    """Whether f has no value somewhere on the first grid's series of u₀."""
+    problem = hierarchy.problem
+    initial = values_on(hierarchy.grid(0), initial_amplitudes(problem))
+    return not np.isfinite(drift_tree(problem)(initial)).all()
 
 
 def with_shorter_steps(hierarchy: Hierarchy) -> Hierarchy:

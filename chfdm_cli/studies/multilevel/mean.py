@@ -66,7 +66,8 @@ class MeanEstimator(LevelEstimator):
                 fine = coupling.finest
                 raise RunError(
                     f"{self.of} is not finite, or is huge, for a sample at n = {fine.n}, m = "
-                    f"{fine.m}, so it has no mean. Use an observable that is always defined."
+                    f"{fine.m}, so no mean can be taken. Use one that is defined for every u. "
+                    "A sum of modes can overshoot a little, so write sqrt(max(u, 0)) for sqrt(u)."
                 )
             np.add.at(batch["sums"][:, 0], rows[span], (values * coupling.weights).sum(axis=1))
             if (first := numbers[numbers < stretched]).size and not coupling.problem.is_noiseless:
@@ -188,12 +189,13 @@ class Mean(Quantity[MeanEstimator]):
         precision = _LEAST_PRECISION[self.config.dimension] * abs(value)
         precision += on_model.sampling_error(state.grids[-1])
         weights, first = state.limit.estimate.weights, state.corrections[0]
-        # For a normal u, d E Q/d log(variance) = E Q(z² − 1)/2, which is under the standard
-        # deviation of Q's even part: that of level 0's antithetic pairs. Where many modes add up,
-        # as in ∫u², it is nearer to all that the noise adds to Q. We take the sum of the two.
+        # How far does E Q move with the variance of u? If u = mean + std·Z, then
+        # d E Q/d log(variance) = E Q(Z)(Z² − 1)/2. Only (Q(Z) + Q(−Z))/2 contributes, which is
+        # what level 0 samples, so by Cauchy and Schwarz that level's deviation is a bound. Where
+        # many modes add up, as in ∫u², the slope is nearer to E Q − Q(mean of u). We add the two.
         deviation = float(first.error[0]) * math.sqrt(first.count)
-        added = abs(np.nan_to_num(value - on_model.of_field(design.estimator.centre)))
-        of_variance = (deviation + added) * design.model.variance_misfit(state.grids, weights)
+        from_noise = abs(np.nan_to_num(value - on_model.of_field(design.estimator.centre)))
+        of_variance = (deviation + from_noise) * design.model.variance_misfit(state.grids, weights)
         resolution = float(on_model.misfit(state.grids, weights) + of_variance)
         return {"resolution": resolution, "precision": precision}
 

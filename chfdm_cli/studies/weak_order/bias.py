@@ -56,11 +56,11 @@ def reference_bias(
     return {
         "error": bias,
         "ci": [float(estimate.low.min()) - margin, float(estimate.high.max()) + margin],
-        "reliable": _is_regular(problem, of, axis, grids[0]),
+        "reliable": is_regular(problem, of, axis, grids[0]),
     }
 
 
-def _is_regular(problem: Problem, of: Expression, axis: Axis, grid: Grid) -> bool:
+def is_regular(problem: Problem, of: Expression, axis: Axis, grid: Grid) -> bool:
     """Nested grids may all misplace a jump alike, and no difference between them shows that."""
     integrands = [argument for term in of.terms for argument in term.arguments]
     if axis == "space" and any(has_fixed_edge(problem, tree) for tree in integrands):

@@ -22,6 +22,7 @@ from chfdm_cli.statistics.rectified import hull
 from chfdm_cli.statistics.slopes import fitted_order
 from chfdm_cli.studies.base import FEWEST_SAMPLES
 from chfdm_cli.studies.ladders import fits_successive, resolutions
+from chfdm_cli.studies.weak_order.bias import is_regular
 
 _ROUND_OFF = 1e-11  # relative to the observable's size
 _MOST_HEAVINESS = 0.5  # half a plain mean's: a run that has missed a rare path looks lighter
@@ -48,7 +49,7 @@ def reduce_ladder(
     )
     unmoved = problem.is_random and count > 1 and not own.std.any()
     reliable = (reliable and not unmoved) or not problem.is_random
-    irregular = bias is not None and not bias["reliable"]
+    irregular = bias is not None and not is_regular(problem, config.weak_order.of, axis, grids[-1])
     if bias is not None:
         bias = bias | {"reliable": bias["reliable"] and reliable}
     corrected = [_corrected(errors, level, bias, round_off) for level in range(len(sizes))]

@@ -68,7 +68,7 @@ def solved(settings, of, tolerance, truth, budget=1e10):
         (HEAT | {"u0": "sin(x) + 0.01*sin(2*x)"}, "maximum(u)", 0.7788355),
         (HEAT | {"u0": "-sin(x) - 0.01*sin(2*x)"}, "minimum(u)", -0.7788355),
         ({}, "at(pi) > 0", 0),
-        (AT_REST, "integral(1000*(hypot(x - 0.3, 0) < 3e-6))", 0.006),
+        (AT_REST, "integral(10*(hypot(x - 0.3, 0) < 3e-6))", 6e-5),
         (PLANE | {"u0": "(x < 0.3)*(y < 0.3)"}, "mass", 0.09),
         (PLANE | {"u0": "hypot(x - 0.4, y - 0.5) < 0.3"}, "mass", 0.09 * np.pi),
     ],

@@ -61,7 +61,7 @@ def design_or_finer(
     """A design on this hierarchy if a pilot finds it fine enough, and otherwise one to try next."""
     _refuse_unless_affordable(quantity, hierarchy)
     if _overshoots(hierarchy):
-        if hierarchy.n >= _SMOOTH_BY[quantity.config.dimension]:
+        if _overshoots(replace(hierarchy, n=_SMOOTH_BY[quantity.config.dimension])):
             raise InputError(
                 f"a tolerance starts from the modes of u0 = {quantity.config.u0}, whose sum leaves "
                 "the range in which f is defined, as it may beside a jump. Smooth the jump with "
@@ -90,10 +90,10 @@ _model = lru_cache(maxsize=2)(LinearModel)  # a later pilot often finds the same
 
 
 def _overshoots(hierarchy: Hierarchy) -> bool:
-    """Whether f has no value somewhere on the first grid's series of u₀."""
-    problem = hierarchy.problem
-    initial = values_on(hierarchy.grid(0), initial_amplitudes(problem))
-    return not np.isfinite(drift_tree(problem)(initial)).all()
+    """Whether f has no value somewhere on the first levels' series of u₀."""
+    f, amplitudes = drift_tree(hierarchy.problem), initial_amplitudes(hierarchy.problem)
+    grids = map(hierarchy.grid, range(hierarchy.rates.fewest_levels))
+    return not all(np.isfinite(f(values_on(grid, amplitudes))).all() for grid in grids)
 
 
 def with_shorter_steps(hierarchy: Hierarchy) -> Hierarchy:

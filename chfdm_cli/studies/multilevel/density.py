@@ -36,8 +36,8 @@ from chfdm_cli.studies.multilevel.state import State
 
 # Nearly Gauss and Hermite's, under one polynomial. Millions of samples need more accuracy than
 # quintics give on as many nodes.
-_NODES = (-4.37, -3.22, -2.24, -1.32, -0.44, 0.44, 1.32, 2.24, 3.22, 4.37)
-_RULE = Rule(stencil=10, check_stencil=9, chords=8)
+_NODES = (-4.51, -3.42, -2.49, -1.63, -0.81, 0, 0.81, 1.63, 2.49, 3.42, 4.51)
+_RULE = Rule(stencil=11, check_stencil=10, chords=8)
 _CELLS, _TAIL_CELLS, _POINTS_TO_A_CELL = 168, 12, 12
 _MASSES = _CELLS + 2 * _TAIL_CELLS + 2  # one more lies beyond each end
 _PILOT_SAMPLES = {1: 64, 2: 8}  # by dimension

@@ -24,8 +24,10 @@ def test_a_sigma_that_is_switched_off_is_no_noise(sigma):
 def test_orders_talk_of_samples_only_if_something_is_random(command, options):
     arguments = command, write_config(**HEAT), "--axis", "time", "--samples", "1", "--no-plot"
     assert not re.search(SAMPLING, invoke(*arguments, *options, "--set", "sigma=0*u").output)
-    shown = invoke(*arguments, *options, "--set", "sigma=0", "--set", "u0=rand()").output
-    assert "with 95% intervals" in shown and "1 samples are unreliable" in shown
+    shown = invoke(
+        *arguments, *options, "--set", "sigma=0", "--set", "u0=rand()", "--samples", 4
+    ).output
+    assert "with 95% intervals" in shown and "4 samples are unreliable" in shown
 
 
 def test_expect_has_the_digits_of_a_benchmark():

@@ -96,7 +96,8 @@ def _timed(config: Config, result: Result) -> Result:
     summary = dict(result.summary)
     for axis in summary.keys() & {*AXES}:
         grids = (
-            replace(config.grid, n=level["n"], m=level["m"]) for level in summary[axis]["levels"]
+            replace(config.grid.with_n(level["n"]), m=level["m"])
+            for level in summary[axis]["levels"]
         )
         levels = [
             level | {"seconds": grid.m * seconds_per_step(config, grid, _TRIAL_SECONDS)}

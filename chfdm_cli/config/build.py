@@ -12,7 +12,8 @@ from chfdm_cli.config.problem_settings import parameter_name, problem_settings, 
 from chfdm_cli.config.schema import KEYS, METHOD_KEYS, OWN_SCHEME, Config, Named
 from chfdm_cli.config.section import Section
 from chfdm_cli.errors import InputError, warn
-from chfdm_cli.problem.schemes import LAPLACIANS, SCHEMES
+from chfdm_cli.problem.method import LAPLACIANS
+from chfdm_cli.schemes import SCHEMES
 
 
 def build_config(settings: Entry, name: str) -> Config:

@@ -17,7 +17,7 @@ from typing import Any
 from chfdm_cli.config.user_code import CodeHashes
 from chfdm_cli.errors import InputError
 from chfdm_cli.forks import fork_safe_lock
-from chfdm_cli.problem.schemes import OwnScheme, backward
+from chfdm_cli.schemes.own import OwnScheme
 
 Hashes = dict[str, str | None]
 _PICKLING = fork_safe_lock()  # cloudpickle's registry belongs to the whole process
@@ -93,9 +93,7 @@ def own_scheme(function: Callable[..., Any], name: str | None = None) -> OwnSche
     function = function.function if isinstance(function, _Portable) else function
     code = CodeHashes(function)
     portable = _Portable(function, frozenset(code.modules), code.by_name)
-    return OwnScheme(
-        name, backward, banded=False, order=None, call=uuid.uuid4().hex, function=portable
-    )
+    return OwnScheme(name, order=None, function=portable, call=uuid.uuid4().hex)
 
 
 def scheme_from_file(reference: str) -> OwnScheme:

@@ -56,7 +56,7 @@ def refuse_undefined(top: Section, config: Config) -> None:
     """Refuse expressions that are not finite where the first step needs them."""
     problem = config.problem
     n = config.n if config.dimension == 1 else min(config.n, _MOST_CHECKED)
-    grid = Grid(n, config.m, config.T, problem.domain)
+    grid = Grid(problem.domain.axes(n), config.m, config.T)
     initial, mesh = problem.initial(grid), grid.mesh()
     for key, values, variables in (
         ("u0", initial, mesh),

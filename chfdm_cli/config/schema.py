@@ -10,11 +10,14 @@ import yaml
 from chfdm_cli.errors import InputError
 from chfdm_cli.expressions.spelling import plain_mathematics, quoted
 from chfdm_cli.expressions.tree import Expression
+from chfdm_cli.problem.axis import Side
 from chfdm_cli.problem.boundaries import BOUNDARIES
 from chfdm_cli.problem.grid import Domain, Grid
+from chfdm_cli.problem.method import Method
 from chfdm_cli.problem.noises import NOISES
 from chfdm_cli.problem.problem import EQUATIONS, Problem
-from chfdm_cli.problem.schemes import SCHEMES, Method, OwnScheme
+from chfdm_cli.schemes import SCHEMES
+from chfdm_cli.schemes.own import OwnScheme
 
 Axis = Literal["space", "time"]
 AXES: tuple[Axis, ...] = ("space", "time")
@@ -179,7 +182,7 @@ class Config:
         kind: Any = NOISES[self.noise]
         return Problem(
             *(self.f, self.sigma, self.u0, self.cutoff, EQUATIONS[self.equation]),
-            Domain(self.length, BOUNDARIES[self.boundary], self.dimension),
+            Domain((Side(self.length, BOUNDARIES[self.boundary]),) * self.dimension),
             *(self.kappa, self.mobility, kind(self.spectrum) if kind.by_mode else kind()),
             self.potential,
         )
@@ -187,7 +190,7 @@ class Config:
     @property
     def grid(self) -> Grid:
         method = self._method(self.scheme, self.stabilisation, self.laplacian)
-        return Grid(self.n, self.m, self.T, self.problem.domain, method)
+        return Grid(self.problem.domain.axes(self.n), self.m, self.T, method)
 
     def _reference_method(self, axis: Axis) -> Method:
         """A ladder shares only what its own refinement makes alike. The rest would be a floor."""

@@ -17,7 +17,7 @@ from chfdm_cli.config.ranges import split_at_commas
 from chfdm_cli.config.schema import METHOD_KEYS, OWN_SCHEME, SAMPLE_KEYS, Config, Named
 from chfdm_cli.errors import InputError
 from chfdm_cli.expressions.spelling import quoted
-from chfdm_cli.problem.schemes import OwnScheme
+from chfdm_cli.schemes.own import OwnScheme
 
 _TAKES_A_LIST = re.compile(r"save\.(times|x|y)|\w+\.(space\.n|time\.m)")
 
@@ -77,7 +77,7 @@ def python_variations(vary: Any, scheme: Any) -> tuple[list[Override], list[OwnS
 def with_own_schemes(config: Config, schemes: Sequence[OwnScheme]) -> Config:
     """One is the config's scheme. If that is varied, they join its values instead."""
     if not schemes:  # any that it brings along may have been edited since
-        again = (own_scheme(old.function, old.name) for old in config._own_schemes if old.function)
+        again = (own_scheme(old.function, old.name) for old in config._own_schemes)
         return replace(config, _own_schemes=tuple(again))
     names = {scheme.name: OWN_SCHEME + scheme.name for scheme in schemes}
     config = replace(config, _own_schemes=tuple(schemes))

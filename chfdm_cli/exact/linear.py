@@ -13,7 +13,7 @@ from chfdm_cli.expressions.derivative import derivative
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.modes import from_modes, to_modes
 from chfdm_cli.problem.problem import Problem
-from chfdm_cli.problem.schemes import OwnScheme
+from chfdm_cli.schemes.linear import is_linear
 
 _CHUNK_VALUES = 2**19
 
@@ -28,14 +28,14 @@ class LinearCase:
 
     @classmethod
     def of(cls, problem: Problem, *grids: Grid) -> "LinearCase | None":
-        """If the problem is linear, and the schemes of `grids` are known."""
+        """If the problem is linear, and so are the schemes of `grids`."""
         slope, sigma = derivative(problem.f.tree), problem.sigma.tree
-        is_linear = slope.is_number and sigma.is_number and problem.cutoff is None
+        looks_linear = slope.is_number and sigma.is_number and problem.cutoff is None
         # A jump has a constant derivative too.
         probes = np.array([-1e30, -1, -1e-30, 0, 1e-30, 1, 1e30])
-        if not is_linear or not np.allclose(problem.f(probes), slope.value * probes, 1e-12, 0):
+        if not looks_linear or not np.allclose(problem.f(probes), slope.value * probes, 1e-12, 0):
             return None
-        if problem.starts_at_random or any(isinstance(g.method.scheme, OwnScheme) for g in grids):
+        if problem.starts_at_random or not all(is_linear(grid.method.scheme) for grid in grids):
             return None
         return cls(problem, slope.value, sigma.value)
 
@@ -50,9 +50,10 @@ class LinearCase:
         for steps in _step_chunks(fine):
             weights = self._weights(coarse, fine.T, place, steps // step_ratio)
             if self.problem.noise.by_mode:
-                weights = np.pad(weights, [(0, 0)] * 2 + [(0, fine.n - coarse.n)] * fine.dimension)
+                missing = np.subtract(fine.cell_shape, coarse.cell_shape)
+                weights = np.pad(weights, [(0, 0), (0, 0), *((0, count) for count in missing)])
             else:
-                for axis in fine.axes:
+                for axis in fine.array_axes:
                     weights = np.repeat(weights, cell_ratio, axis) / math.sqrt(cell_ratio)
             gap = self._weights(fine, fine.T, place, steps) - weights / math.sqrt(step_ratio)
             variance += float(np.sum(gap**2))
@@ -69,10 +70,12 @@ class LinearCase:
 
     def _weights(self, grid: Grid, t: float, place: tuple[float, ...], steps: Integers) -> Floats:
         """Of each normal of `steps` in u: (step, sheet, cells…)."""
-        at, (factors, gain) = grid.in_time(t), self.problem.linear_step(grid, self.c)
-        ages = [np.expand_dims(last - 1 - steps, grid.axes) for last in (at.lower, at.upper)]
+        at, (factors, noise_factor) = grid.in_time(t), self.problem.linear_step(grid, self.c)
+        ages = [np.expand_dims(last - 1 - steps, grid.array_axes) for last in (at.lower, at.upper)]
         decay = at.blend(*((age >= 0) * factors ** np.maximum(age, 0) for age in ages))
-        responses = from_modes(grid, decay * gain * to_modes(grid, grid.node_weights(*place)))
+        responses = from_modes(
+            grid, decay * noise_factor * to_modes(grid, grid.node_weights(*place))
+        )
         return self.problem.noise.sensitivity(grid, responses, [self.sigma] * grid.dimension)
 
 

@@ -22,7 +22,7 @@ from chfdm_cli.problem.excursion import Excursion, excursion, wells_of
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.orders import has_limit
 from chfdm_cli.problem.problem import Problem
-from chfdm_cli.problem.schemes import OwnScheme
+from chfdm_cli.schemes.linear import is_linear
 
 # A stabilisation far above f′ in the wells would stop the blow-up only by freezing the solution.
 _MOST_STABILISATION = 30  # times that f′
@@ -41,7 +41,7 @@ def problem_warnings(problem: Problem, grids: Sequence[Grid]) -> list[str]:
         longest = max((grid for grid in grids if grid.method == method), key=lambda g: (g.tau, g.n))
         if method.scheme.implicit_share:
             warnings += _uniqueness_warnings(problem, longest)
-        elif not isinstance(method.scheme, OwnScheme):
+        elif is_linear(method.scheme):
             warnings += _stability_warnings(problem, longest)
     return warnings
 
@@ -59,7 +59,10 @@ def observable_warnings(problem: Problem, grid: Grid, name: str, of: Expression)
 
 def is_unstable(problem: Problem, grid: Grid, slope: float) -> bool:
     """Whether the step amplifies a mode that the equation damps, where f′ has this value."""
-    return bool(slope > 0 and not np.all(problem.linear_step(grid, slope)[0] >= -1))
+    if not slope > 0:
+        return False
+    amplification = problem.linear_step(grid, slope).amplification
+    return not np.all(np.abs(amplification) <= 1 + 1e-12)  # a conserved mass has 1, to round-off
 
 
 def stability_advice(problem: Problem, grid: Grid, reach: Excursion) -> str:
@@ -77,7 +80,9 @@ def stability_advice(problem: Problem, grid: Grid, reach: Excursion) -> str:
                 remedies.append(f"tau < {_rounded(shorter.tau, 2, ROUND_FLOOR)}")
                 break
         in_wells = _largest_slope(problem, reach.wells)
-        if (enough := max(in_wells, slope / 2)) <= _MOST_STABILISATION * in_wells:
+        enough = max(in_wells, slope / 2)
+        stabilised = replace(grid, method=replace(grid.method, stabilisation=enough))
+        if enough <= _MOST_STABILISATION * in_wells and not is_unstable(problem, stabilised, slope):
             remedies.append(f"`stabilisation: {_rounded(enough, 2, ROUND_CEILING)}`")
     # An implicit step has a solution if F is bounded below, or else if it is short enough.
     is_short = grid.tau < _unique_below(problem, 1.0, fall_among(problem, reach.points))
@@ -88,7 +93,7 @@ def stability_advice(problem: Problem, grid: Grid, reach: Excursion) -> str:
 
 
 def _wall_warnings(problem: Problem) -> list[str]:
-    if not problem.domain.boundary.walls:
+    if not problem.domain.has_walls:
         return []
     # Beside 0 too, since u*log(abs(u)) is NaN at 0 and yet harmless.
     offset, beside = float(problem.f(0.0)), problem.f([-1e-100, 1e-100])

@@ -5,7 +5,7 @@ Cahn–Hilliard has no such maximum principle. Its μ evens out, so the interval
 each end is as extreme as anywhere within. Noise widens it by five standard deviations.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice, product
 
 import numpy as np
@@ -15,7 +15,7 @@ from chfdm_cli.problem.assumptions import jumps
 from chfdm_cli.problem.drift import barriers, drift_slope, drift_tree, probe_points
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
-from chfdm_cli.problem.schemes import phi
+from chfdm_cli.schemes.phi import phi_1
 
 _DEVIATIONS = 5
 _DRAWS = {"rand": (0.0, 0.5, 1.0), "randn": (-_DEVIATIONS, 0.0, _DEVIATIONS)}
@@ -80,8 +80,8 @@ def wells_of(problem: Problem) -> Floats:
 
 def _noise_deviation(problem: Problem, grid: Grid, u: Floats, slope: float) -> float:
     """The standard deviation of u(T) at a point, if f′ = `slope` and σ is its largest over `u`."""
-    rates = problem.mobilities(grid) * (slope - problem.kappa * grid.eigenvalues)
-    variances = problem.noise.mode_variances(grid) * grid.T * phi(2 * rates * grid.T)
+    rates = problem.relaxation_rates(grid, slope)
+    variances = problem.noise.mode_variances(grid) * grid.T * phi_1(2 * rates * grid.T)
     return largest_sigma(problem, grid, u) * float(np.sqrt(variances.mean() / grid.cell_volume))
 
 
@@ -97,9 +97,9 @@ def largest_sigma(problem: Problem, grid: Grid, u: Floats) -> float:
 def _initial_range(problem: Problem, grid: Grid) -> Floats:
     """The least and the greatest u at t = 0, walls included."""
     if grid.dimension > 1:
-        grid = replace(grid, n=min(grid.n, _MOST_CELLS))
+        grid = grid.with_n(min(grid.n, _MOST_CELLS))
     symbols = [term.symbol for term in problem.u0.terms]
-    found = [0.0] if grid.boundary.walls else []
+    found = [0.0] if grid.domain.has_walls else []
     for draws in islice(product(*(_DRAWS[term.name] for term in problem.u0.terms)), _MOST_DRAWS):
         values = {symbol: np.array(draw) for symbol, draw in zip(symbols, draws, strict=True)}
         u = problem.initial(grid, **values)
@@ -131,7 +131,7 @@ def _trapped(
     conserved = problem.equation.conserved
     while True:
         levels = [f[first : last + 1].min(), f[first : last + 1].max()] if conserved else []
-        if not conserved or problem.domain.boundary.walls:  # μ tends to 0
+        if not conserved or problem.domain.has_walls:  # μ tends to 0
             levels.append(0.0)
         below = np.flatnonzero(f[: first + 1] <= min(levels))
         above = last + np.flatnonzero(f[last:] >= max(levels))

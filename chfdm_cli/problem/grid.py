@@ -1,141 +1,208 @@
-"""The domain and its space-time grid. In an array of values, the axes of space come last."""
+"""The domain, which is a box, and its grid in space and time.
+
+In an array of values, the axes of space come last, in the order x, y.
+"""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from chfdm_cli.arrays import Floats, trailing
-from chfdm_cli.problem.boundaries import BOUNDARIES
+from chfdm_cli.problem.axis import Axis, Side
 from chfdm_cli.problem.boundaries.boundary import Boundary
 from chfdm_cli.problem.bracket import Bracket, bracket
-from chfdm_cli.problem.schemes import Method
+from chfdm_cli.problem.method import Method
 
 COORDINATES = ("x", "y")
 
 
 @dataclass(frozen=True)
 class Domain:
-    """(0, length), or its square. The defaults are the paper's."""
+    """The product of its sides. The default is the paper's interval."""
 
-    length: float = math.pi
-    boundary: Boundary = BOUNDARIES["dirichlet"]
-    dimension: int = 1
+    sides: tuple[Side, ...] = (Side(),)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.sides)
+
+    @property
+    def volume(self) -> float:
+        return math.prod(side.length for side in self.sides)
+
+    @property
+    def has_walls(self) -> bool:
+        """Whether u is held on any part of the boundary. If not, the constant is a mode."""
+        return any(side.boundary.walls for side in self.sides)
+
+    def axes(self, n: int) -> tuple[Axis, ...]:
+        """With n cells along each side."""
+        return tuple(Axis(n, side) for side in self.sides)
+
+    # TRANSITIONAL
+    @property
+    def length(self) -> float:
+        return self.sides[0].length
+
+    @property
+    def boundary(self) -> Boundary:
+        return self.sides[0].boundary
+
+    # END
 
 
 @dataclass(frozen=True)
 class Grid:
-    """n cells along each axis, and m steps in (0, T)."""
+    """An axis for each direction of space, m equal steps in (0, T), and the method on them."""
 
-    n: int
+    axes: tuple[Axis, ...]
     m: int
     T: float
-    domain: Domain = Domain()
     method: Method = Method()
 
     @property
-    def h(self) -> float:
-        return self.domain.length / self.n
+    def n(self) -> int:
+        """The cells along x, by which ladders and messages name a grid."""
+        return self.axes[0].n
+
+    def with_n(self, n: int) -> Self:
+        """With n cells along x. The other axes keep their proportion, as nearly as they can."""
+        counts = (max(2, round(axis.n * n / self.n)) for axis in self.axes[1:])
+        return replace(self, axes=tuple(map(Axis, (n, *counts), self.domain.sides)))
 
     @property
     def tau(self) -> float:
         return self.T / self.m
 
     @property
-    def boundary(self) -> Boundary:
-        return self.domain.boundary
+    def domain(self) -> Domain:
+        return Domain(tuple(axis.side for axis in self.axes))
 
     @property
     def dimension(self) -> int:
-        return self.domain.dimension
+        return len(self.axes)
 
     @property
-    def axes(self) -> tuple[int, ...]:
+    def array_axes(self) -> tuple[int, ...]:
+        """Where the axes of space lie in an array of values."""
         return tuple(range(-self.dimension, 0))
 
     @property
+    def indexed_axes(self) -> list[tuple[int, Axis]]:
+        """Each axis, with its place in an array of values."""
+        return list(zip(self.array_axes, self.axes, strict=True))
+
+    @property
     def cell_volume(self) -> float:
-        return self.h**self.dimension
+        return math.prod(axis.h for axis in self.axes)
 
     @property
-    def nodes(self) -> Floats:
-        """The grid's own points along an axis: the unknowns, and any walls."""
-        points = self.boundary.points(self.n)
-        return np.where(points == self.n, self.domain.length, points * self.h)
-
-    @property
-    def inner(self) -> slice:
-        """The unknowns, among the own points or among the cells of the sheet."""
-        return slice(self.boundary.walls, self.n)
+    def cell_shape(self) -> tuple[int, ...]:
+        return tuple(axis.n for axis in self.axes)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of the unknowns."""
-        return (self.boundary.unknowns(self.n),) * self.dimension
+        """Of the unknowns, and of the modes."""
+        return tuple(axis.unknown_count for axis in self.axes)
 
     @property
-    def own_shape(self) -> tuple[int, ...]:
-        return (self.n + self.boundary.walls,) * self.dimension
+    def node_shape(self) -> tuple[int, ...]:
+        return tuple(axis.node_count for axis in self.axes)
 
     @property
     def node_steps(self) -> int:
+        """The unit of work: one step of one unknown."""
         return math.prod(self.shape) * self.m
 
-    def unknowns(self, values: Floats) -> Floats:
-        """A view of the unknowns among values at the own points."""
-        return trailing(values, *[self.inner] * self.dimension)
+    # TRANSITIONAL
+    @property
+    def h(self) -> float:
+        return self.axes[0].h
 
-    def mesh(self, *along: Floats) -> dict[str, Floats]:
-        """x and y, shaped to broadcast. They are those of the unknowns unless given."""
-        lines = along or [self.nodes[self.inner]] * self.dimension
-        return dict(zip(COORDINATES, np.ix_(*lines), strict=False))
+    @property
+    def boundary(self) -> Boundary:
+        return self.axes[0].boundary
+
+    @property
+    def nodes(self) -> Floats:
+        return self.axes[0].nodes
+
+    @property
+    def inner(self) -> slice:
+        return self.axes[0].inner
 
     @property
     def wavenumbers(self) -> Floats:
-        """Of the modes along one axis."""
-        unit = self.boundary.half_waves * math.pi / self.domain.length
-        return np.asarray(unit * self.boundary.mode_numbers(self.n))
+        return self.axes[0].wavenumbers
+
+    def summed(self, along: Floats) -> Floats:
+        return outer_sum([along] * self.dimension)
+
+    def in_space(self, x: ArrayLike) -> Bracket:
+        return self.axes[0].locate(x)
+
+    # END
+
+    def unknowns(self, values: Floats) -> Floats:
+        """A view of the unknowns among values at the nodes."""
+        return trailing(values, *(axis.inner for axis in self.axes))
+
+    def mesh(self, *along: Floats) -> dict[str, Floats]:
+        """The coordinates by name, shaped to broadcast: those of the unknowns, unless given."""
+        lines = along or [axis.unknown_points for axis in self.axes]
+        return dict(zip(COORDINATES, np.ix_(*lines), strict=False))
 
     @property
     def eigenvalues(self) -> Floats:
         """Those of the discrete Laplacian A, shaped as the modes are."""
-        k = self.wavenumbers
-        return -self.summed(
-            (k if self.method.spectral else 2 / self.h * np.sin(k * self.h / 2)) ** 2
-        )
+        return outer_sum(axis.eigenvalues(self.method.spectral) for axis in self.axes)
+
+    @property
+    def squared_wavenumbers(self) -> Floats:
+        """λ = |k|² for each mode: the eigenvalues of the equation's own −Δ."""
+        return outer_sum(axis.wavenumbers**2 for axis in self.axes)
 
     def laplacian(self, values: Floats) -> Floats:
         """By finite differences."""
-        boundary = self.boundary
-        parts = [boundary.outflow(boundary.rises(values, axis), axis, self.n) for axis in self.axes]
-        return np.asarray(sum(parts) / self.h**2)
-
-    def summed(self, along: Floats) -> Floats:
-        """One term from each axis."""
-        return np.asarray(reduce(np.add.outer, [along] * self.dimension))
-
-    def in_space(self, x: ArrayLike) -> Bracket:
-        fraction = np.asarray(x, dtype=np.float64) / self.domain.length
-        return self.boundary.bracket(fraction * self.n, self.n)
+        total = np.zeros(values.shape)
+        for index, axis in self.indexed_axes:
+            differences = axis.boundary.differences(values, index)
+            total += axis.boundary.outflow(differences, index, axis.n) / axis.h**2
+        return total
 
     def in_time(self, t: ArrayLike) -> Bracket:
+        """The steps that the interpolant blends at each t."""
         return bracket(np.asarray(t, dtype=np.float64) / self.T * self.m)
 
     def interpolate(self, values: Floats, *place: ArrayLike) -> Floats:
-        """From the own points to one point, or to a list of points, along each axis."""
-        for index, points in enumerate(place):
-            axis = index - self.dimension
-            values = self.in_space(points).interpolate(np.moveaxis(values, axis, -1))
+        """From the nodes to one point, or to a list of points, along each axis."""
+        for (index, axis), points in zip(self.indexed_axes, place, strict=True):
+            values = axis.locate(points).interpolate(np.moveaxis(values, index, -1))
             if np.ndim(points):
-                values = np.moveaxis(values, -1, axis)
+                values = np.moveaxis(values, -1, index)
         return values
 
     def node_weights(self, *place: float) -> Floats:
         """The weights of the unknowns in the interpolant at a point."""
-        weights = np.zeros((len(place), len(self.nodes)))
-        for along, at in zip(weights, map(self.in_space, place), strict=True):
-            along[at.lower] += 1 - at.weight
-            along[at.upper] += at.weight
-        return np.asarray(reduce(np.multiply.outer, weights[:, self.inner]))
+        factors = []
+        for axis, coordinate in zip(self.axes, place, strict=True):
+            weights, at = np.zeros(axis.node_count), axis.locate(coordinate)
+            weights[at.lower] += 1 - at.weight
+            weights[at.upper] += at.weight
+            factors.append(weights[axis.inner])
+        return np.asarray(reduce(np.multiply.outer, factors))
+
+
+def papers_grid(n: int, m: int, T: float) -> Grid:
+    """On the paper's interval, with the paper's method."""
+    return Grid(Domain().axes(n), m, T)
+
+
+def outer_sum(parts: Iterable[Floats]) -> Floats:
+    """The sum of one term from each axis, for every choice of terms."""
+    return np.asarray(reduce(np.add.outer, parts))

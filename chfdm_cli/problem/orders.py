@@ -8,6 +8,7 @@ from chfdm_cli.expressions.tree import Expression
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.problem.smoothness import smoothness
+from chfdm_cli.schemes.linear import decay_step
 
 _MARGIN = 1e-3  # on an exponent that is measured from the spectrum
 _DATA_MARGIN = 0.15  # on one that is measured from u₀, σ or f
@@ -119,8 +120,7 @@ def _spare_derivatives(problem: Problem, grid: Grid, of: Expression | None) -> f
 
 def _damps_stiff_modes(grid: Grid) -> bool:
     """Whether the scheme is L-stable."""
-    keep, _, _ = grid.method.scheme.multipliers(np.array(1e9))
-    return bool(abs(keep) < 0.5)
+    return bool(abs(decay_step(grid.method.scheme, z=1e9).amplification) < 0.5)
 
 
 def _half_order(problem: Problem) -> int:

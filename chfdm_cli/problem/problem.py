@@ -1,18 +1,21 @@
 """All that defines the equation, apart from any grid:
 
-dU = −Bμ dt + noise,    μ = f(U) − κAU,    B = M·(−A)^conserved.
+    dU = −Bμ dt + noise,    μ = f(U) − κAU.
+
+A is the Laplacian and μ the chemical potential. With the mobility M, B is −MA for Cahn–Hilliard,
+which conserves the mass, and M for Allen–Cahn.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from chfdm_cli.arrays import Floats
-from chfdm_cli.expressions.analysis import round_off
-from chfdm_cli.expressions.derivative import derivative
 from chfdm_cli.expressions.tree import Expression, Node
 from chfdm_cli.problem.grid import Domain, Grid
 from chfdm_cli.problem.noises.white import White
+from chfdm_cli.schemes.linear import LinearStep, LinearTerms, linear_step
 
 
 @dataclass(frozen=True)
@@ -27,20 +30,28 @@ EQUATIONS = {
 }
 
 
+class ExplicitStep(NamedTuple):
+    """On each mode, U⁺ = of_u·U + of_f·f(U) + of_kick·kick."""
+
+    of_u: Floats
+    of_f: Floats
+    of_kick: Floats
+
+
 @dataclass(frozen=True)
 class Problem:
-    """The defaults are the paper's."""
+    """The defaults are the paper's. A new term is a new field, whose default leaves it out."""
 
     f: Expression
     sigma: Expression
     u0: Expression
-    cutoff: float | None
+    cutoff: float | None  # R, if f is to be cut off beyond |u| = R
     equation: Equation = EQUATIONS["cahn-hilliard"]
     domain: Domain = Domain()
     kappa: float = 1.0
     mobility: float = 1.0
     noise: White = White()
-    potential: Expression | None = None
+    potential: Expression | None = None  # F, if the config gave it and not f = F′
 
     @property
     def is_papers(self) -> bool:
@@ -64,40 +75,47 @@ class Problem:
     def is_random(self) -> bool:
         return self.starts_at_random or not self.is_noiseless
 
+    @property
+    def given_terms(self) -> frozenset[str]:
+        """The names of the fields that are not at their defaults. An engine must know them all."""
+        return frozenset(
+            field.name for field in fields(self) if getattr(self, field.name) != field.default
+        )
+
     def mobilities(self, grid: Grid) -> Floats:
         """B, on each mode."""
-        return self.mobility * (-grid.eigenvalues) ** self.equation.conserved
+        if self.equation.conserved:
+            return self.mobility * -grid.eigenvalues
+        return np.full(grid.shape, self.mobility)
 
-    def least_error(self, grid: Grid) -> float:
-        """How far the round-off in f can move an implicit step, however small u is."""
-        pull = grid.tau * self.mobilities(grid)
-        slope = max(0.0, float(derivative(self.f.tree)(0.0)))
-        response = pull / (1 + pull * (slope - self.kappa * grid.eigenvalues))
-        return 4 * round_off(self.f.tree, 0.0) * float(response.max()) + 1e-290
+    def relaxation_rates(self, grid: Grid, slope: float = 0.0) -> Floats:
+        """B(slope − κA): how fast each mode decays, if f = slope·u."""
+        return self.mobilities(grid) * (slope - self.kappa * grid.eigenvalues)
 
-    def explicit_step(self, grid: Grid) -> tuple[Floats, Floats, Floats]:
-        """What a step with f explicit multiplies each mode of u, of f(u) and of the kick by."""
-        pull, split = grid.tau * self.mobilities(grid), grid.method.stabilisation
-        keep, drift, gain = grid.method.scheme.multipliers(
-            pull * (split - self.kappa * grid.eigenvalues)
+    def linear_step(self, grid: Grid, slope: float) -> LinearStep:
+        """What the grid's scheme does to each mode and to its kick, if f = slope·u."""
+        stabilisation = grid.method.stabilisation
+        terms = LinearTerms(
+            grid.tau,
+            linear=self.relaxation_rates(grid, stabilisation),
+            rate=self.mobilities(grid) * (slope - stabilisation),
         )
-        return keep + drift * pull * split, -drift * pull, self._on_kick(grid, gain)
+        amplification, noise_factor = linear_step(grid.method.scheme, terms)
+        if (factors := self.kick_factors(grid)) is not None:
+            noise_factor = noise_factor * factors
+        return LinearStep(amplification, noise_factor)
 
-    def linear_step(self, grid: Grid, slope: float) -> tuple[Floats, Floats]:
-        """What a step multiplies each mode, and its kick, by if f = slope·u."""
-        scheme, pull = grid.method.scheme, grid.tau * self.mobilities(grid)
-        split = slope if scheme.implicit_share else grid.method.stabilisation
-        with np.errstate(all="ignore"):
-            keep, drift, gain = scheme.multipliers(pull * (split - self.kappa * grid.eigenvalues))
-            return keep - drift * pull * (slope - split), self._on_kick(grid, gain)
+    def explicit_step(self, grid: Grid) -> ExplicitStep:
+        """Only for a scheme that evaluates f once, at the start of the step."""
+        of_u, of_kick = self.linear_step(grid, slope=0.0)
+        linear = self.relaxation_rates(grid, grid.method.stabilisation)
+        unit_f = LinearTerms(grid.tau, linear, forcing=-self.mobilities(grid))
+        (of_f,) = unit_f.after_step(grid.method.scheme, u=[0], kick=[0])
+        return ExplicitStep(of_u, of_f, of_kick)
 
     def kick_factors(self, grid: Grid) -> Floats | None:
-        """The noise's `mode_factors`. The gains of the two steps above include them."""
+        """The noise's `mode_factors`. The two steps above include them."""
         return None if self.is_noiseless else self.noise.mode_factors(grid)
-
-    def _on_kick(self, grid: Grid, gain: Floats) -> Floats:
-        factors = self.kick_factors(grid)
-        return gain if factors is None else gain * factors
 
     def initial(self, grid: Grid, **draws: Floats) -> Floats:
         """u₀ at the unknowns. Each random term takes its draw, or else a middling value."""

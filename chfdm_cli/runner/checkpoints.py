@@ -44,7 +44,7 @@ class Checkpoints:
         if rows:
             stages.append(f".{after.step if after else 0}-{reached.step}")
             self._write(samples, stages[-1], rows)
-        state = {_CARRIED + name: values for name, values in reached.carried.items()}
+        state = {_CARRIED + name: values for name, values in reached.solver_state.items()}
         marks = {_STAGES: np.array(stages, dtype=str), _STEP: np.array(reached.step)}
         self._write(samples, _STATE, state | marks)
         self._stages[samples] = stages

@@ -17,10 +17,10 @@ from chfdm_cli.config.own_scheme import Hashes, code_hashes, edited_names
 from chfdm_cli.config.user_code import WRAPPED
 from chfdm_cli.errors import RunError
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.problem.schemes import OwnScheme
 from chfdm_cli.runner.scheme_record import Excerpt, SchemeRecord
 from chfdm_cli.runner.study import Progress, Study
 from chfdm_cli.runner.tasks import Outcome, Stage, Task
+from chfdm_cli.schemes.own import OwnScheme
 from chfdm_cli.simd.blocks import LANES
 
 # Relative to u. Another processor's round-off begins below the first, and the path may amplify it.
@@ -226,8 +226,8 @@ def _trace(study: Study, excerpt: Excerpt, afresh: bool = False) -> Floats:
     config, grid = study.config, study.own_scheme_grids()[excerpt.grid]
     if afresh:
         return study.trace(grid, excerpt.samples, excerpt.after, excerpt.steps)
-    carried = excerpt.after.carried if excerpt.after else {}
-    state = hashlib.sha256(b"".join(values.tobytes() for values in carried.values())).digest()
+    solver_state = excerpt.after.solver_state if excerpt.after else {}
+    state = hashlib.sha256(b"".join(values.tobytes() for values in solver_state.values())).digest()
     key = (config.problem, config.seed, excerpt.samples, excerpt.start, excerpt.steps, state)
     if key not in (known := _known_traces(grid)):
         known[key] = _trace(study, excerpt, afresh=True)

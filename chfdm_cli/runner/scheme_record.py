@@ -64,9 +64,9 @@ class SchemeRecord:
 
     def _arrays(self, name: str) -> Batch:
         excerpt, trace = self.traces[name]
-        samples, carried = excerpt.samples, excerpt.after.carried if excerpt.after else {}
+        samples, solver_state = excerpt.samples, excerpt.after.solver_state if excerpt.after else {}
         place = [excerpt.grid, samples.start, samples.stop, excerpt.start, excerpt.steps]
-        state = {f"state {name} {key}": values for key, values in carried.items()}
+        state = {f"state {name} {key}": values for key, values in solver_state.items()}
         return {f"place {name}": np.array(place), f"trace {name}": trace, **state}
 
 

@@ -40,7 +40,8 @@ def take_stock(output: Path, study: Study, address: Address) -> Stock:
     pieces = [] if older is None else [Piece(older, "", range(own))]
     if own < study.samples:
         lenders = {
-            prefix: _largest(output, relatives) for prefix, relatives in study.relatives().items()
+            prefix: _largest(output, relatives)
+            for prefix, relatives in study.sample_sources().items()
         }
         held = min((0 if found is None else found.samples for found in lenders.values()), default=0)
         if borrowed := range(own, min(held, study.samples)):

@@ -34,7 +34,7 @@ class Progress:
     """How far some samples have come, and all that their next step depends on."""
 
     step: int
-    carried: Batch
+    solver_state: Batch
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ class Study(ABC):
         """A few numbers that follow these samples' paths, as `solvers/trace.py` describes."""
         raise NotImplementedError
 
-    def relatives(self) -> Mapping[str, list["Study"]]:
+    def sample_sources(self) -> Mapping[str, list["Study"]]:
         """Other studies whose files hold this one's rows, so that they need not be computed.
 
         Each key is the start of some arrays' names, and the keys together cover every array.

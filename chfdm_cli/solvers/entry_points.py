@@ -16,19 +16,19 @@ _KERNELS = {
     "coarsen": ("kernels.sheet", [_4D, _4D, _3D, "int64", "int64", "int64"]),
     "project": ("kernels.sheet", [_4D, _2D, _1D]),
     "advance_planes": (
-        "planar.kernels.step",
+        "fast.plane.kernels.step",
         [_3D, _4D, _4D, _4D, _2D, _1D, "UniTuple(float64[:, :, :, :], 2)", _3D]
         + ["UniTuple(UniTuple(intp, 2), 2)", "UniTuple(int64, 3)", "UniTuple(float64, 4)"]
         + [f"UniTuple({_TABLES}, 2)", "int64[:, ::1]", "int64[::1]"],
     ),
     "transform": (
-        "modal.kernels.fourier",
+        "transforms.kernels.fourier",
         [_1D, _1D, _2D, "int64[::1]", "int64[:, ::1]", _2D, _2D, "int64[:, ::1]"]
         + ["UniTuple(int64, 6)", "int64"],
     ),
-    "respond": ("banded.kernels.transposed", [_3D, _3D, _3D, _2D, _2D, "float64", "float64"]),
+    "respond": ("fast.line.kernels.transposed", [_3D, _3D, _3D, _2D, _2D, "float64", "float64"]),
     "advance": (
-        "banded.kernels.step",
+        "fast.line.kernels.step",
         [_2D, _2D, _3D, _2D, _4D, _2D, _1D, _3D]
         + [
             "UniTuple(UniTuple(intp, 2), 2)",

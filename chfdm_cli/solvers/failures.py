@@ -12,10 +12,10 @@ from chfdm_cli.problem.drift import barriers, drift_slope, drift_tree, has_only_
 from chfdm_cli.problem.excursion import Excursion, excursion, largest_sigma
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
-from chfdm_cli.problem.schemes import OwnScheme
+from chfdm_cli.schemes.linear import is_linear
 from chfdm_cli.solvers.engine import Engine, Failure
 
-_RUNAWAY, _OWN_RUNAWAY = 30, 1e8  # times any size that the problem itself suggests
+_RUNAWAY, _UNKNOWN_RUNAWAY = 30, 1e8  # times any size that the problem itself suggests
 _LARGEST_NORMAL = 7.5  # that the generator can draw
 _ESCAPE = "For large |u|, f drives u further out, so the solution itself may grow without bound."
 _OPEN_END = (
@@ -28,21 +28,36 @@ class StepError(RunError):
     """A step without a finite result."""
 
 
-def runaway(problem: Problem, grid: Grid, engine: Engine, initial_size: float, steps: int) -> None:
-    """Raise if an explicit scheme is blowing up, although it has not overflowed yet."""
-    if engine.peak() > _RUNAWAY * _natural_size(problem, initial_size):
-        state = engine.state
-        peaks = np.abs(state).reshape(-1, state.shape[-1]).max(axis=0)
-        u = state[..., (lane := int(peaks.argmax()))].ravel()
-        noise = np.abs(problem.sigma(0.0, x=grid.nodes, y=grid.nodes, t=0.0)).max()
-        size = max(_natural_size(problem, initial_size), noise * problem.noise.scale(grid))
-        if isinstance(grid.method.scheme, OwnScheme):  # nothing is known of its stability
-            blowing_up = peaks[lane] > _OWN_RUNAWAY * size > 0
-        else:
-            slope = float(drift_slope(problem, u).max())
-            blowing_up = not peaks[lane] < _RUNAWAY * size and is_unstable(problem, grid, slope)
-        if blowing_up:
-            raise Failure(steps - 1, lane, u)
+def check_for_blow_up(
+    problem: Problem, grid: Grid, engine: Engine, initial_size: float, steps: int
+) -> None:
+    """Raise a Failure if an explicit scheme is blowing up, although it has not overflowed yet.
+
+    That is so if u is far larger than u₀, the features of f and one kick, and the step is unstable
+    there.
+    """
+    size = _natural_size(problem, initial_size)
+    if engine.peak() <= _RUNAWAY * size:
+        return
+    state = engine.state
+    peaks = np.abs(state).reshape(-1, state.shape[-1]).max(axis=0)
+    lane = int(peaks.argmax())
+    u = state[..., lane].ravel()
+    size = max(size, _kick_size(problem, grid))
+    if is_linear(grid.method.scheme):
+        slope = float(drift_slope(problem, u).max())
+        blowing_up = not peaks[lane] < _RUNAWAY * size and is_unstable(problem, grid, slope)
+    else:  # nothing is known of its stability
+        blowing_up = peaks[lane] > _UNKNOWN_RUNAWAY * size > 0
+    if blowing_up:
+        raise Failure(steps - 1, lane, u)
+
+
+def _kick_size(problem: Problem, grid: Grid) -> float:
+    """Roughly its largest standard deviation, at u = 0."""
+    sigma = np.abs(problem.sigma(0.0, t=0.0, **grid.mesh(*(axis.nodes for axis in grid.axes))))
+    size = float(sigma.max()) * problem.noise.scale(grid)
+    return size / min(axis.h for axis in grid.axes) if problem.noise.on_faces else size
 
 
 def explanation(problem: Problem, grid: Grid, failure: Failure, initial_size: float) -> str:
@@ -51,7 +66,7 @@ def explanation(problem: Problem, grid: Grid, failure: Failure, initial_size: fl
     if any(not end.is_overflow for end in range_ends(f)) and not np.isfinite(f(u)).all():
         return _outside_range(problem, grid, failure)
     is_huge = peak > _RUNAWAY * _natural_size(problem, initial_size)
-    if isinstance(scheme, OwnScheme) and is_huge:
+    if not is_linear(scheme) and is_huge:
         return (
             f"the scheme {scheme.name} blew up, and u reached {peak:.3g}. If it is stable only for "
             "short steps, use a smaller tau."
@@ -63,19 +78,19 @@ def explanation(problem: Problem, grid: Grid, failure: Failure, initial_size: fl
             "sigma(u) overflows or is undefined there. Use a sigma that is finite for "
             "every real u, such as sqrt(abs(u)) for sqrt(u), and preferably bounded."
         )
-    if isinstance(scheme, OwnScheme):
+    if not is_linear(scheme):
         return (
             f"the scheme {scheme.name} returned NaN or infinity, from a u of size {peak:.3g}. "
             "Look for a division by zero or an overflow in it."
         )
-    reach = excursion(problem, grid)
+    likely = excursion(problem, grid)
     if scheme.implicit_share:
         found = f"no finite solution was found, from a u of size {peak:.3g}."
-        return f"{found} {_why_unsolved(problem, grid, u, reach)}".rstrip()
+        return f"{found} {_why_unsolved(problem, grid, u, likely)}".rstrip()
     found = f"{scheme.name} blew up, and u reached {peak:.3g}."
-    if reach.escapes and has_only_barriers(f):
+    if likely.escapes and has_only_barriers(f):
         return f"{found} {_ESCAPE}"
-    advice = stability_advice(problem, grid, reach)
+    advice = stability_advice(problem, grid, likely)
     return f"{found} It takes f explicitly, which is stable only for short steps. {advice}".rstrip()
 
 
@@ -90,7 +105,7 @@ def _outside_range(problem: Problem, grid: Grid, failure: Failure) -> str:
     return f"{found} {_OPEN_END}"
 
 
-def _why_unsolved(problem: Problem, grid: Grid, u: Floats, reach: Excursion) -> str:
+def _why_unsolved(problem: Problem, grid: Grid, u: Floats, likely: Excursion) -> str:
     """Why an implicit step from u may have no solution, or nothing if no cause is seen."""
     f = drift_tree(problem)
     if not has_only_barriers(f):
@@ -101,20 +116,20 @@ def _why_unsolved(problem: Problem, grid: Grid, u: Floats, reach: Excursion) -> 
             f"The noise changes the mass, and takes the mean of u from {u.mean():.3g} out of the "
             "range of f. Use `noise: conservative`, which keeps the mass and takes no spectrum."
         )
-    if reach.meets_jump:
+    if likely.meets_jump:
         return (
             "A step may have none where f jumps or is infinitely steep. Use an f that has no jump, "
             "such as tanh(100*u) for sign(u)."
         )
-    return "" if reach.is_confined else _ESCAPE
+    return "" if likely.is_confined else _ESCAPE
 
 
 def _largest_mean_kick(problem: Problem, grid: Grid, u: Floats) -> float:
     """How far one step's noise can move the mean of u, if the drift cannot move it back."""
-    if grid.boundary.walls or problem.noise.on_faces or not problem.equation.conserved:
+    if grid.domain.has_walls or problem.noise.on_faces or not problem.equation.conserved:
         return 0.0
     variance = np.max(problem.noise.mode_variances(grid)) * grid.tau
-    volume = grid.domain.length**grid.dimension
+    volume = grid.domain.volume
     return _LARGEST_NORMAL * largest_sigma(problem, grid, u) * math.sqrt(variance / volume)
 
 

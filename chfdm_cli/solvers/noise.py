@@ -1,4 +1,13 @@
-"""The Brownian sheet, made a few steps at a time from its address (seed, sample, step, cell)."""
+"""The Brownian sheet: all the random numbers that drive a problem's samples on one grid.
+
+Each standard normal is a function of its address (seed, sample, step, cell), by a counter-based
+generator. So nothing is stored, any stretch of any sample can be drawn again, and no result depends
+on how samples are shared among workers. Coarser grids sum the same normals, which couples them.
+
+Normals come in *chunks* of a few steps, laid out as (step, block, cell, lane). A *lane* holds one
+sample, a *block* is as many lanes as one vector has, and a *group* is the blocks that are advanced
+together.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,7 +16,7 @@ from functools import reduce
 
 import numpy as np
 
-from chfdm_cli.arrays import Floats, Integers
+from chfdm_cli.arrays import Floats, Integers, trailing
 from chfdm_cli.cancellation import stop_if_cancelled
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
@@ -19,18 +28,20 @@ from chfdm_cli.solvers.stepper import Stepper, block_width
 GENERATOR = "Philox4x32-10, Box-Muller 40+24 bits, counter (cell/4, step, sample, stream)"
 # Large enough that a call outlasts the Python around it a hundredfold, so threads scale.
 _CHUNK_VALUES = 2**19
-_MOST_BLOCKS, _FEWEST_STEPS = 16, 32
-_INITIAL_STREAM = 2
+_MOST_BLOCKS = 16  # in a group
+_FEWEST_STEPS = 32  # in a chunk, unless one block already leaves room for fewer
+# The generator's independent streams. A pilot uses the one after each.
+_INCREMENT_STREAM, _INITIAL_STREAM = 0, 2
 
 
 def chunk_steps(grid: Grid, samples: int) -> int:
-    return max(1, _CHUNK_VALUES // (grid.n**grid.dimension * samples))
+    return max(1, _CHUNK_VALUES // (math.prod(grid.cell_shape) * samples))
 
 
 def group_size(grid: Grid) -> int:
     """How many samples to advance together."""
     width = block_width(grid, LANES)
-    blocks = _CHUNK_VALUES // (grid.n**grid.dimension * width * _FEWEST_STEPS)
+    blocks = _CHUNK_VALUES // (math.prod(grid.cell_shape) * width * _FEWEST_STEPS)
     return width * max(1, min(_MOST_BLOCKS * LANES // width, blocks))
 
 
@@ -53,6 +64,7 @@ class Sheet:
 
     @property
     def source(self) -> str:
+        """What an error message calls a sample."""
         return "pilot sample" if self.pilot else "sample"
 
     def stepper(self, samples: Integers, grid: Grid | None = None) -> Stepper:
@@ -91,7 +103,7 @@ class Sheet:
             stop_if_cancelled()
             normals = buffer[: steps - first_step]
             if drawn:
-                self._draw(normals, samples, 0, first_step)
+                self._draw(normals, samples, _INCREMENT_STREAM, first_step)
             yield normals
 
     def coupled(
@@ -106,49 +118,63 @@ class Sheet:
 
     def _buffer(self, steps: int, cells: int, samples: int) -> Floats:
         width = block_width(self.grid, samples)
+        # The generator gives each lane four cells at a time. Beyond a line, lanes run over cells.
         drawn_together = 4 if self.grid.dimension == 1 else 4 * LANES
-        return aligned_empty(steps, samples // width, cells + -cells % drawn_together, width)
+        padded_cells = drawn_together * math.ceil(cells / drawn_together)
+        return aligned_empty(steps, samples // width, padded_cells, width)
 
     def _draw(self, normals: Floats, samples: Integers, stream: int, first_step: int) -> None:
-        plane = self.grid.dimension == 2
-        draw = entry_point("draw", LANES if plane else normals.shape[3], plane)
+        across_cells = self.grid.dimension > 1
+        draw = entry_point("draw", LANES if across_cells else normals.shape[3], across_cells)
         key = (self.seed & 0xFFFFFFFF, self.seed >> 32)
         address = samples.astype(np.uint64), key, stream + self.pilot, first_step
-        taken = np.zeros(1, np.int64)
+        taken = np.zeros(1, np.int64)  # a counter, by which the threads share out the work
         share_out(lambda _: draw(normals, *address, taken), threads_for(normals.size))
 
 
 class _Coarsener:
+    """Turns a fine sheet's chunks into a coarse grid's: the sum of k normals, over √k.
+
+    A noise that is drawn by mode is summed in time only, and keeps its first modes.
+    """
+
     def __init__(self, sheet: Sheet, coarse: Grid, samples: int) -> None:
         fine, self._noise = sheet.grid, sheet.problem.noise
-        assert fine.n % coarse.n == 0 and fine.m % coarse.m == 0
         self._fine, self._coarse = fine, coarse
-        self._ratios = fine.n // coarse.n, fine.m // coarse.m
+        self._cell_ratio, self._step_ratio = fine.n // coarse.n, fine.m // coarse.m
+        assert fine.cell_shape == tuple(self._cell_ratio * n for n in coarse.cell_shape)
+        assert fine.m == self._step_ratio * coarse.m
         self._width, self._step = block_width(fine, samples), 0
-        if self._ratios != (1, 1):
-            steps = min(coarse.m, chunk_steps(fine, samples) // self._ratios[1] + 1)
+        self._is_same = self._cell_ratio == self._step_ratio == 1
+        if not self._is_same:
+            steps = min(coarse.m, chunk_steps(fine, samples) // self._step_ratio + 1)
             cells = math.prod(self._noise.sheet_shape(coarse))
             self._buffer = aligned_empty(steps, samples // self._width, cells, self._width)
             self._unfinished = aligned_zeros(*self._buffer.shape[1:])
 
     def __call__(self, fine: Floats) -> Floats:
-        if self._ratios == (1, 1):
+        """The coarse steps that this chunk completes."""
+        if self._is_same:
             return fine
-        cell_ratio, step_ratio = self._ratios
-        if cell_ratio > 1 and self._fine.dimension == 2:
-            fine, cell_ratio = self._coarser_planes(fine), 1
-        cell_ratio = 1 if self._noise.by_mode else cell_ratio
+        summed_cells = 1 if self._noise.by_mode else self._cell_ratio
+        if self._cell_ratio > 1 and self._fine.dimension > 1:  # the kernel sums along a line only
+            fine, summed_cells = self._coarser_in_space(fine), 1
         coarsen = entry_point("coarsen", self._width)
-        complete = coarsen(fine, self._buffer, self._unfinished, cell_ratio, step_ratio, self._step)
+        complete = coarsen(
+            fine, self._buffer, self._unfinished, summed_cells, self._step_ratio, self._step
+        )
         self._step += len(fine)
         return self._buffer[:complete]
 
-    def _coarser_planes(self, fine: Floats) -> Floats:
-        shape, n, ratio = self._noise.sheet_shape(self._fine), self._coarse.n, self._ratios[0]
-        planes = fine[:, :, : math.prod(shape), 0].reshape(*fine.shape[:2], *shape)
+    def _coarser_in_space(self, fine: Floats) -> Floats:
+        shape, ratio = self._noise.sheet_shape(self._fine), self._cell_ratio
+        sheets = fine[:, :, : math.prod(shape), 0].reshape(*fine.shape[:2], *shape)
         if self._noise.by_mode:
-            planes = planes[..., :n, :n].copy()
+            sheets = trailing(sheets, *map(slice, self._coarse.cell_shape)).copy()
         else:
-            strips = reduce(np.add, (planes[..., part::ratio, :] for part in range(ratio)))
-            planes = reduce(np.add, (strips[..., part::ratio] for part in range(ratio))) / ratio
-        return planes.reshape(*fine.shape[:2], -1, 1)
+            for index in self._fine.array_axes:
+                later_axes = [slice(None)] * (-1 - index)
+                parts = (trailing(sheets, slice(k, None, ratio), *later_axes) for k in range(ratio))
+                sheets = reduce(np.add, parts)
+            sheets /= ratio ** (self._fine.dimension / 2)
+        return sheets.reshape(*fine.shape[:2], -1, 1)

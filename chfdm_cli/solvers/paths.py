@@ -19,12 +19,12 @@ def increment_cells(sheet: Sheet) -> Integers:
 
 
 def solve_paths(sheet: Sheet, increments: Floats, initial: Floats | None) -> Floats:
-    """From Δβ (sample, step, count…) to u (sample, time, own points…).
+    """From Δβ (sample, step, count…) to u (sample, time, nodes…).
 
     The sheet gives only the problem, the grid and, without `initial`, any random initial data.
     """
     problem, grid, cells = sheet.problem, sheet.grid, increment_cells(sheet)
-    paths = np.empty((len(increments), grid.m + 1, *grid.own_shape))
+    paths = np.empty((len(increments), grid.m + 1, *grid.node_shape))
     width = block_width(grid, len(increments))
     length = min(grid.m, chunk_steps(grid, width))
     buffer = aligned_zeros(length, 1, math.prod(problem.noise.sheet_shape(grid)), width)

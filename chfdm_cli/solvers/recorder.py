@@ -16,7 +16,7 @@ from chfdm_cli.solvers.stepper import Stepper
 class Probe:
     """When to look, at increasing `times`, and where: at a list of points along each axis.
 
-    With `look`, it keeps that function of the values at the own points instead.
+    With `look`, it keeps that function of the values at the nodes instead.
     """
 
     def __init__(

@@ -14,19 +14,19 @@ _PERIODS = 64
 
 
 def path_trace(
-    sheet: Sheet, samples: range, steps: range, carried: Mapping[str, Floats] | None
+    sheet: Sheet, samples: range, steps: range, solver_state: Mapping[str, Floats] | None
 ) -> Floats:
     """For each period of the steps, the sums over its steps of w·u and of its usual size, ‖w u‖.
 
     The weights wₖ = cos k² run over all points and samples, and share no symmetry with u. The
-    trace is NaN from where the scheme fails. Without `carried`, the paths start from u₀. They run
-    on to T if the scheme's memory cannot be stored, since no later start is then possible.
+    trace is NaN from where the scheme fails. Without a `solver_state`, the paths start from u₀.
+    They run on to T if the scheme's memory cannot be stored, since no later start is possible.
     """
     ((_, lanes),) = groups(len(samples), len(samples), block_width(sheet.grid, len(samples)))
     lanes = samples.start + lanes
     stepper = sheet.stepper(lanes)
-    if carried is not None:
-        stepper.resume(steps.start, carried)
+    if solver_state is not None:
+        stepper.resume(steps.start, solver_state)
     weights = np.cos(np.arange(stepper.state.size) ** 2.0)
 
     def follow(span: range) -> Floats:
@@ -40,6 +40,6 @@ def path_trace(
         return np.array([part.sum(axis=0) for part in np.array_split(sums, _PERIODS) if len(part)])
 
     trace = follow(steps)
-    if stepper.step == steps.stop < sheet.grid.m and stepper.carried() is None:
+    if stepper.step == steps.stop < sheet.grid.m and stepper.solver_state() is None:
         return np.concatenate([trace, follow(range(steps.stop, sheet.grid.m))])
     return trace

@@ -15,9 +15,10 @@ from chfdm_cli.problem.cautions import has_one_solution, problem_warnings
 from chfdm_cli.problem.drift import barriers, drift_tree
 from chfdm_cli.problem.excursion import excursion
 from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.method import Method
 from chfdm_cli.problem.problem import Problem
-from chfdm_cli.problem.schemes import Method, OwnScheme
 from chfdm_cli.runner.study import Batch, Cost, Progress, Study
+from chfdm_cli.schemes.own import OwnScheme
 from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.compile_cache import without_compiling
 from chfdm_cli.solvers.noise import GENERATOR, Sheet, group_size, groups
@@ -88,10 +89,12 @@ def _could_stick(problem: Problem, grid: Grid) -> bool:
     return any(end.gap(u).min() < _CLEAR_GAP * np.abs(u).max() for end in ends)
 
 
-def working_bytes(grids: Sequence[Grid], solves: int = 1) -> float:
+def working_bytes(problem: Problem, grids: Sequence[Grid], solves: int = 1) -> float:
     """`solves` is how many times each sample is solved at once."""
     samples = solves * min(map(group_size, grids))
-    return _CHUNK_BYTES + sum(engine_for(grid).working_bytes(grid, samples) for grid in grids)
+    return _CHUNK_BYTES + sum(
+        engine_for(problem, grid).working_bytes(grid, samples) for grid in grids
+    )
 
 
 def seconds_per_step(config: Config, grid: Grid, trial: float = 0.15) -> float:
@@ -177,8 +180,8 @@ class SchemeStudy(Study):
         return [grid for grid in grids if isinstance(grid.method.scheme, OwnScheme)]
 
     def trace(self, grid: Grid, samples: range, after: Progress | None, steps: int) -> Floats:
-        start, carried = (after.step, after.carried) if after else (0, None)
-        return path_trace(self.sheet(grid), samples, range(start, start + steps), carried)
+        start, solver_state = (after.step, after.solver_state) if after else (0, None)
+        return path_trace(self.sheet(grid), samples, range(start, start + steps), solver_state)
 
     def groups(self, samples: range) -> Iterator[tuple[Integers, int]]:
         """Each group's samples, one to a lane, and how many of its lanes are not spare."""

@@ -11,9 +11,9 @@ from chfdm_cli.expressions.parser import Call, Names, parse_expression
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.results.findings import Rows, Variable, coordinate
-from chfdm_cli.solvers.modal.transforms import Transforms
 from chfdm_cli.solvers.observables import Observer
 from chfdm_cli.solvers.recorder import Probe
+from chfdm_cli.solvers.transforms.compiled import Transforms
 from chfdm_cli.statistics.moments import slices
 from chfdm_cli.studies.watches import Watch
 
@@ -58,7 +58,7 @@ class StructureFactor:
         self._weights = grid.cell_volume / np.bincount(self._shells)[self._whole]
 
     def __call__(self, u: Floats) -> Floats:
-        """From values at the own points, to the shells along a last axis."""
+        """From values at the nodes, to the shells along a last axis."""
         found = np.zeros((*u.shape[:-2], len(self._weights)))
         for index in np.ndindex(u.shape[:-2]):
             frame = self._grid.unknowns(u[index])

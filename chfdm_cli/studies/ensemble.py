@@ -107,7 +107,7 @@ class Ensemble(SchemeStudy):
         return Cost(
             node_steps=config.grid.node_steps,
             stored_bytes=row_bytes,
-            working_bytes=working_bytes(self.grids)
+            working_bytes=working_bytes(self.config.problem, self.grids)
             + 2 * min(recorded, max(STAGE_BYTES, 2 * self.width * frame_bytes)),
             fixed_bytes=8 * shells * times + reduced * (not is_large(shape)),
             reduction_bytes=_BYTES_A_TIME * times,
@@ -126,7 +126,7 @@ class Ensemble(SchemeStudy):
     def compute_stage(
         self, samples: range, after: Progress | None, steps: int
     ) -> tuple[Batch, Progress | None]:
-        # What is carried must not depend on the run's sample count, which may change meanwhile.
+        # The solver state must not depend on the run's sample count, which may change meanwhile.
         width = block_width(self.config.grid, len(samples))
         ((_, lanes),) = groups(len(samples), len(samples), width)
         return self._group(samples.start + lanes, len(samples), self._watches(), after, steps)
@@ -146,14 +146,14 @@ class Ensemble(SchemeStudy):
             watches = [*watches, Watch(probe, size, lambda u: {"path_u": u[:paths]})]
         stepper, progress = sheet.stepper(lanes), None
         if after is not None:
-            stepper.resume(after.step, after.carried)
+            stepper.resume(after.step, after.solver_state)
         stop = last = max(watch.probe.last_step for watch in watches)
         if steps is not None:
             stop = min(last, stepper.step + steps)
             stop = last_that_fits(watches, len(lanes), stepper.step, stop)
         batch = record(sheet, stepper, lanes, watches, stop)
-        if stop < last and (carried := stepper.carried()) is not None:
-            progress = Progress(stop, carried)
+        if stop < last and (solver_state := stepper.solver_state()) is not None:
+            progress = Progress(stop, solver_state)
         elif stop < last:  # a user's scheme that cannot be put down must be seen through
             for name, rows in record(sheet, stepper, lanes, watches, last).items():
                 batch[name] = np.hstack([batch[name], rows]) if name in batch else rows

@@ -13,13 +13,13 @@ import numpy as np
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.config.schema import AXES, RESOLUTION_KEY, Axis, LadderSection
 from chfdm_cli.errors import InputError
-from chfdm_cli.exact.variances import relaxation_rates
 from chfdm_cli.expressions.tree import Expression
 from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.method import Method
 from chfdm_cli.problem.orders import has_limit, noise_order
 from chfdm_cli.problem.problem import Problem
-from chfdm_cli.problem.schemes import LAPLACIANS, Method
 from chfdm_cli.runner.study import Study
+from chfdm_cli.schemes.linear import decay_step
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.statistics.slopes import is_geometric
 from chfdm_cli.studies.base import SchemeStudy, few_samples, method_identity
@@ -34,7 +34,7 @@ _FLOOR = 1.5  # an error this many times what the levels account for is not thei
 
 
 def final_states(sheet: Sheet, grids: Sequence[Grid], lanes: Integers) -> list[Floats]:
-    """u(T) as (lane, own points…) on each of `grids`, which advance together on the sheet."""
+    """u(T) as (lane, nodes…) on each of `grids`, which advance together on the sheet."""
     steppers = [sheet.stepper(lanes, grid) for grid in grids]
     for level, normals in sheet.coupled(lanes, grids):
         steppers[level].advance(normals)
@@ -75,7 +75,7 @@ class LadderStudy(SchemeStudy):
         """The levels, then the reference. The other axis keeps the config's resolution."""
         grid, ladder = self.config.grid, self.section.ladder(axis)
         *levels, reference = (
-            replace(grid, n=size) if axis == "space" else replace(grid, m=size)
+            grid.with_n(size) if axis == "space" else replace(grid, m=size)
             for size in (*ladder.levels, ladder.reference)
         )
         return [*levels, replace(reference, method=self.config._reference_method(axis))]
@@ -95,7 +95,7 @@ class LadderStudy(SchemeStudy):
         notes = super().notes().get("notes", []) + [
             f"The {axis} reference uses {method.scheme.name}"
             + (f" with stabilisation {method.stabilisation:g}" if method.stabilisation else "")
-            + f" and the {LAPLACIANS[method.spectral]} Laplacian. Its own error is part of every "
+            + f" and the {method.laplacian} Laplacian. Its own error is part of every "
             "error against it, but not of the differences between levels."
             for axis, method in self.other_methods().items()
         ]
@@ -106,7 +106,7 @@ class LadderStudy(SchemeStudy):
         methods = {axis: self.config._reference_method(axis) for axis in self.ladder_axes}
         return {axis: one for axis, one in methods.items() if one != self.config.grid.method}
 
-    def relatives(self) -> Mapping[str, list[Study]]:
+    def sample_sources(self) -> Mapping[str, list[Study]]:
         """An axis's rows are the same whether it runs alone or with the other."""
         prefixes = tuple(f"{axis}_" for axis in AXES)
         if all(name.startswith(prefixes) for name in self.axes):
@@ -257,14 +257,14 @@ def _regime_warnings(
 
 def _stiffness(problem: Problem, grid: Grid) -> float:
     """τ times the rate at which the fastest mode relaxes."""
-    return grid.tau * float(relaxation_rates(problem, grid).max())
+    return grid.tau * float(problem.relaxation_rates(grid).max())
 
 
 def _keeps_variance(grid: Grid) -> bool:
     """Whether one step gives a mode that relaxes within it its whole variance, τ/2z."""
-    z = np.array(1e6)
-    _, _, gain = grid.method.scheme.multipliers(z)
-    return math.isclose(2 * z * gain**2, 1, rel_tol=1e-3)
+    z = 1e6
+    noise_factor = decay_step(grid.method.scheme, z).noise_factor
+    return math.isclose(2 * z * noise_factor**2, 1, rel_tol=1e-3)
 
 
 def _fraction(order: float) -> Fraction:

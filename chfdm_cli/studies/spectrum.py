@@ -6,10 +6,10 @@ from functools import lru_cache
 from chfdm_cli.errors import InputError
 from chfdm_cli.exact.variances import MOST_CELLS, variances_without_steps
 from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.method import Method
 from chfdm_cli.problem.noises.coloured import Coloured
 from chfdm_cli.problem.orders import has_limit
 from chfdm_cli.problem.problem import Problem
-from chfdm_cli.problem.schemes import Method
 
 _MOST_MISSED = 0.1
 
@@ -30,7 +30,7 @@ def spectrum_warnings(problem: Problem, grid: Grid) -> list[str]:
 @lru_cache(maxsize=32)
 def _shortfall(problem: Problem, grid: Grid) -> tuple[float, int] | None:
     """The share that is missed and an n that suffices, unless this n does. f is left out."""
-    finest = replace(grid, n=MOST_CELLS[grid.dimension], method=Method(spectral=True))
+    finest = replace(grid.with_n(MOST_CELLS[grid.dimension]), method=Method(spectral=True))
     try:
         variances = variances_without_steps(problem, finest)
     except InputError:  # the spectrum is a variance only on coarser grids

@@ -160,7 +160,7 @@ def test_a_sample_does_not_depend_on_its_neighbours_or_on_a_pause():
     (normals,) = sheet.chunks(lanes)
     first, second = sheet.stepper(lanes), sheet.stepper(lanes)
     first.advance(normals[:3])
-    second.resume(3, first.carried())
+    second.resume(3, first.solver_state())
     assert np.array_equal(first.trace(normals[3:]), second.trace(normals[3:]))
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import chfdm_cli as chfdm
-from chfdm_cli.solvers.plain_twin import plain_path
 from tests.dense import Dense
 from tests.support import BOUNDARIES, EQUATIONS, NOISES, SCHEMES, member, small
 
@@ -50,17 +49,6 @@ def test_a_plane_matches_a_dense_solver(problem, scheme):
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 def test_grids_that_use_fast_transforms(boundary, scheme, n):
     assert worst_gap(n, "allen-cahn", boundary, "coloured", scheme=scheme) < 1e-9
-
-
-@pytest.mark.parametrize("scheme", SCHEMES[:3])
-@pytest.mark.parametrize("noise", NOISES)
-def test_the_plain_twin_agrees_with_the_kernel(noise, scheme):
-    config = member(
-        n=13, noise=noise, scheme=scheme, boundary="periodic", stabilisation=2, cutoff=0.8
-    )
-    increments = chfdm.increments(config, range(3))
-    twin = plain_path(config.problem, config.grid, increments[1])
-    np.testing.assert_allclose(chfdm.solve(config, increments)[1], twin, rtol=0, atol=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import chfdm_cli as chfdm
-from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.grid import papers_grid
 from chfdm_cli.simd.primitives import rows, zeros
 from chfdm_cli.solvers import noise
 from chfdm_cli.solvers.kernels.philox import philox
@@ -106,7 +106,7 @@ def test_independence_across_seeds(drawn, seed):
 
 
 def test_the_pilot_sheet_is_independent():
-    grid, lanes = Grid(64, 64, 1), np.arange(16)
+    grid, lanes = papers_grid(64, 64, 1), np.arange(16)
     real, pilot = (
         next(noise.Sheet(small().problem, 0, grid, pilot).chunks(lanes)) for pilot in (False, True)
     )
@@ -116,9 +116,11 @@ def test_the_pilot_sheet_is_independent():
 @pytest.mark.parametrize("chunk_values", [1, 3000, 2**17])
 def test_a_coarse_cell_is_the_sum_of_its_fine_cells(monkeypatch, chunk_values):
     monkeypatch.setattr(noise, "_CHUNK_VALUES", chunk_values)
-    sheet, lanes = noise.Sheet(small().problem, 3, Grid(18, 24, 1)), np.arange(32)
+    sheet, lanes = noise.Sheet(small().problem, 3, papers_grid(18, 24, 1)), np.arange(32)
     fine = np.concatenate([chunk[:, :, :18].copy() for chunk in sheet.chunks(lanes)])
-    coarse = np.concatenate([chunk.copy() for _, chunk in sheet.coupled(lanes, [Grid(6, 4, 1)])])
+    coarse = np.concatenate(
+        [chunk.copy() for _, chunk in sheet.coupled(lanes, [papers_grid(6, 4, 1)])]
+    )
     expected = fine.reshape(4, 6, 2, 6, 3, 16).sum(axis=(1, 4)) / math.sqrt(18)
     np.testing.assert_allclose(coarse, expected, rtol=0, atol=1e-14)
 

@@ -4,8 +4,8 @@ import pytest
 import chfdm_cli as chfdm
 from chfdm_cli.problem.modes import from_modes, to_modes
 from chfdm_cli.sharing import own_threads
-from chfdm_cli.solvers.modal.transforms import Transforms
 from chfdm_cli.solvers.noise import Sheet
+from chfdm_cli.solvers.transforms.compiled import Transforms
 from tests.support import BOUNDARIES, SCHEMES, member
 
 
@@ -48,6 +48,6 @@ def test_a_stepper_resumes_to_the_same_bits(scheme, settings):
     whole, first, second = (sheet.stepper(lanes) for _ in range(3))
     whole.advance(next(sheet.chunks(lanes)))
     first.advance(next(sheet.chunks(lanes, 5)))
-    second.resume(5, first.carried())
+    second.resume(5, first.solver_state())
     second.advance(next(sheet.chunks(lanes, start=5)))
     assert np.array_equal(second.state, whole.state)

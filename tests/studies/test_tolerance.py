@@ -55,7 +55,7 @@ def test_each_path_of_a_level_has_independent_standard_normals(boundary, noise):
     chunks = list(coupling.chunks(np.arange(4096)))
     for index, grid in enumerate(coupling.grids):
         normals = np.concatenate([chunk for own, chunk in chunks if own == index])
-        used = normals[:, -256:, problem.noise.used(grid)[0][0]]
+        used = normals[:, -256:, problem.noise.used_cells(grid)[0][0]]
         rows = used.transpose(1, 3, 0, 2).reshape(4096, -1)
         gaps = rows.T @ rows / 4096 - np.eye(rows.shape[1])
         assert np.abs(gaps).max() < z_limit(gaps.size) * np.sqrt(2 / 4096)

@@ -9,7 +9,7 @@ import chfdm_cli as chfdm
 from calibration import evidence, faults
 from calibration.faults import FAULTS
 from chfdm_cli.exact import green
-from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.grid import papers_grid
 from chfdm_cli.solvers.adjoint import malliavin_derivative
 from chfdm_cli.studies.scales import scales
 from chfdm_cli.studies.verify import rules
@@ -24,7 +24,7 @@ QUICK_FAULTS = [name for name in FAULTS if name != "drifting clock"]
 
 def adjoint(config, increments, x):
     paths = chfdm.solve(config, increments)[:, :, 1:-1].transpose(1, 0, 2)
-    grid = Grid(config.n, config.m, config.T)
+    grid = papers_grid(config.n, config.m, config.T)
     return malliavin_derivative(config.problem, grid, x, paths, increments.transpose(1, 0, 2))
 
 
@@ -72,7 +72,7 @@ def test_the_green_error_in_space_matches_its_closed_series():
 
     cross = exact_at_x @ (overlaps * integral(exact_rates[:, None] + rates)) @ at_x
     expected = exact_at_x**2 @ integral(2 * exact_rates) + at_x**2 @ integral(2 * rates) - 2 * cross
-    assert green.space_errors(Grid(n, 1, 1.0), x)[0] == pytest.approx(expected, rel=1e-4)
+    assert green.space_errors(papers_grid(n, 1, 1.0), x)[0] == pytest.approx(expected, rel=1e-4)
 
 
 def test_the_green_errors_match_plain_sums():
@@ -91,7 +91,7 @@ def test_the_green_errors_match_plain_sums():
         * (np.exp(-np.outer(s, modes**4)) * -(modes**2) * np.sin(modes * x))
         @ np.sin(np.outer(modes, y))
     )
-    assert green.space_errors(Grid(n, 1, 1.0), x)[1] == pytest.approx(
+    assert green.space_errors(papers_grid(n, 1, 1.0), x)[1] == pytest.approx(
         math.pi * weights @ np.abs(laplacian - exact).mean(axis=1), rel=1e-3
     )
     s, weights = (np.arange(m)[:, None] + s).ravel() / m, np.tile(weights, m) / m
@@ -100,7 +100,7 @@ def test_the_green_errors_match_plain_sums():
         weights @ np.sum(gap**2, axis=1),
         math.pi * weights @ np.abs(gap * np.sqrt(rates) @ on_cells).mean(axis=1),
     ]
-    assert green.time_errors(Grid(n, m, 1.0), x) == pytest.approx(expected, rel=5e-3)
+    assert green.time_errors(papers_grid(n, m, 1.0), x) == pytest.approx(expected, rel=5e-3)
 
 
 def command(only, **changes):

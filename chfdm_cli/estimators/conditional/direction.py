@@ -16,8 +16,8 @@ from chfdm_cli.estimators.conditional.noise import CoupledNoise
 from chfdm_cli.expressions.derivative import derivative
 from chfdm_cli.problem.drift import drift_tree
 from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.method import Method
 from chfdm_cli.problem.problem import Problem
-from chfdm_cli.problem.schemes import Method
 from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.coefficients import coefficient
 from chfdm_cli.solvers.adjoint import averaged_responses, kick_responses
@@ -48,7 +48,7 @@ def scheme_responses(
     """A Green function for any scheme and any t."""
     if problem.is_papers and grid.method == Method():  # only it has an adjoint for each node's f′
         return kick_responses(grid, t, place[0], slopes[:, None])[:, 0]
-    return averaged_responses(problem, grid, t, place, slopes.mean(axis=grid.axes))
+    return averaged_responses(problem, grid, t, place, slopes.mean(axis=grid.array_axes))
 
 
 @lru_cache(maxsize=16)
@@ -114,6 +114,6 @@ def _coefficients(problem: Problem, grid: Grid, path: Floats, steps: slice) -> I
     t = grid.tau * np.arange(steps.start, steps.stop).reshape(-1, *[1] * (1 + grid.dimension))
     # The compiled σ is far quicker, but takes one t a call.
     evaluate: Any = partial(problem.sigma, t=t) if "t" in tree.variables else coefficient(tree)
-    for index in range(len(noise.used(grid))):
+    for index in range(len(noise.used_cells(grid))):
         sigma = evaluate(noise.at_sites(grid, path[:-1], index), **noise.sites(grid, index))
         yield from (sigma, sigma**2)

@@ -27,7 +27,7 @@ _CELL_STEPS, _SAMPLE_STEPS = (math.sqrt(2), math.sqrt(3)), (math.sqrt(7), math.s
 
 @dataclass(frozen=True)
 class SampledCells:
-    at_points: Floats  # (sample, own points…)
+    at_points: Floats  # (sample, nodes…)
     cut: NDArray[np.bool_]  # likewise
     within: Floats  # (cut cell, lattice point)
 
@@ -40,7 +40,7 @@ class SampledCells:
 def sample_cells(
     function: Node, grid: Grid, u: Floats, samples: NDArray[np.number], most_points: int
 ) -> SampledCells:
-    """`u` is at the own points, with a row for each of the `samples`, and linear between them."""
+    """`u` is at the nodes, with a row for each of the `samples`, and linear between them."""
     mesh = grid.mesh(*[grid.nodes] * grid.dimension)
     with np.errstate(all="ignore"):
         cut = _cut_cells(function, grid, u, mesh)
@@ -49,7 +49,7 @@ def sample_cells(
         return SampledCells(function(u, **mesh), cut, np.empty((0, 1)))
     count = int(np.clip(_POINTS_AT_ONCE // len(rows), FEWEST_POINTS, most_points))
     lattice = np.arange(count) / count, np.arange(count) * _LATTICE_STEP
-    numbers, points = np.ravel_multi_index(cells, grid.own_shape), []
+    numbers, points = np.ravel_multi_index(cells, grid.node_shape), []
     for axis, along in enumerate(cells):
         shifts = numbers * _CELL_STEPS[axis] + samples[rows] * _SAMPLE_STEPS[axis]
         low, high = (edge[along, None] for edge in cell_edges(grid))
@@ -73,7 +73,7 @@ def _cut_cells(function: Node, grid: Grid, u: Floats, mesh: dict[str, Floats]) -
     cut = np.zeros(u.shape, dtype=bool)
     for level_set in level_sets(function):
         values, change = level_set(u, **mesh), np.zeros(u.shape)
-        for axis in grid.axes:
+        for axis in grid.array_axes:
             steps = np.abs(np.diff(np.moveaxis(values, axis, 0), axis=0))
             steps = np.concatenate([steps[:1], steps, steps[-1:]])
             np.moveaxis(change, axis, 0)[...] += np.maximum(steps[:-1], steps[1:])

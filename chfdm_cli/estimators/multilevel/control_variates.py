@@ -14,9 +14,9 @@ from chfdm_cli.estimators.conditional.noise import by_path
 from chfdm_cli.estimators.conditional.paths import ConditionalPaths
 from chfdm_cli.simd.blocks import aligned_zeros
 from chfdm_cli.solvers.entry_points import entry_point
-from chfdm_cli.solvers.modal.kicks import Kicks
-from chfdm_cli.solvers.modal.transforms import Transforms
+from chfdm_cli.solvers.kicks import Kicks
 from chfdm_cli.solvers.stepper import Stepper
+from chfdm_cli.solvers.transforms.compiled import Transforms
 
 _PARTS = 3  # Z itself, and two more
 _PAIRS = np.triu_indices(_PARTS)
@@ -68,5 +68,7 @@ class _OnOneGrid:
         for index, state in enumerate(before_steps):
             u = np.ascontiguousarray(grid.unknowns(np.moveaxis(state, -1, 0)))
             t = (self._step + index) * grid.tau
-            kick = self._kicks(u, self._kicks.sheets(normals[index]), t).reshape(len(u), -1)
+            kick = self._kicks(u, self._kicks.sheets(normals[index, None])[0], t).reshape(
+                len(u), -1
+            )
             self._martingale += np.einsum("lc,c->l", kick, responses[index].ravel())

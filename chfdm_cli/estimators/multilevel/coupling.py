@@ -18,13 +18,12 @@ from chfdm_cli.arrays import Floats, Integers, trailing
 from chfdm_cli.estimators.conditional.noise import CoupledNoise
 from chfdm_cli.estimators.multilevel.averaged_sigma import with_averaged_sigma
 from chfdm_cli.estimators.multilevel.series import initial_amplitudes, values_on
-from chfdm_cli.exact.variances import relaxation_rates
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.simd.blocks import aligned_empty
-from chfdm_cli.solvers.modal.transforms import Transforms
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.solvers.stepper import Stepper
+from chfdm_cli.solvers.transforms.compiled import Transforms
 
 _PAIR = 2
 _GROUP_VALUES = 2**14  # of a group's states: they hide Python's share, and stay in the cache
@@ -95,7 +94,7 @@ class Coupling(CoupledNoise):
         """(e⁻ᶻ, 1), scaled to length 1, for each mode."""
         fine, problem = self.finest, self.problem
         decay = np.ones((fine.n,) * fine.dimension)
-        decay[problem.noise.mode_slots(fine)] = np.exp(-fine.tau * relaxation_rates(problem, fine))
+        decay[problem.noise.mode_slots(fine)] = np.exp(-fine.tau * problem.relaxation_rates(fine))
         return decay / np.hypot(decay, 1), 1 / np.hypot(decay, 1)
 
     def _on_cells(self, grid: Grid, by_mode: Floats) -> Floats:

@@ -23,12 +23,11 @@ from chfdm_cli.estimators.multilevel.series import (
     initial_amplitudes,
     padded,
 )
-from chfdm_cli.exact.variances import relaxation_rates
 from chfdm_cli.expressions.tree import Node
 from chfdm_cli.problem.cautions import is_unstable
 from chfdm_cli.problem.drift import drift_slope
 from chfdm_cli.problem.problem import Problem
-from chfdm_cli.problem.schemes import phi
+from chfdm_cli.schemes.phi import phi_1
 
 _FEWEST_CELLS, _FEWEST_STEPS = 8, 4
 _PILOT_SAMPLES = {1: 32, 2: 4}  # by dimension
@@ -45,7 +44,7 @@ _MOST_MISFIT = 5e-3  # of the model's variance, when that is extrapolated from t
 def resolving_data(problem: Problem, t: float, integrands: Sequence[Node]) -> tuple[int, int]:
     """The n and the m that see every feature of u₀, the noise, σ and these functions of x."""
     fine = replace(continuum(problem.domain), method=METHOD)
-    lasting = phi(2 * t * relaxation_rates(problem, fine))  # a mode's mean square over (0, t)
+    lasting = phi_1(2 * t * problem.relaxation_rates(fine))  # a mode's mean square over (0, t)
     powers = [padded(fine, initial_amplitudes(problem)) ** 2 * lasting]
     if t and not problem.is_noiseless:
         powers.append(problem.noise.mode_variances(fine) * lasting)
@@ -120,7 +119,7 @@ class Pilot:
         hierarchy, (least_slope, most_slope) = self.hierarchy, self.slopes
         problem, grid = hierarchy.problem, hierarchy.grid(0)
         coarse, fine = self.states[:, 0], self.states[:, 1]
-        gap = np.median(np.mean((fine - coarse) ** 2, axis=grid.axes))
+        gap = np.median(np.mean((fine - coarse) ** 2, axis=grid.array_axes))
         size = max(np.mean(self.states**2), 1e-2 * np.mean(problem.initial(grid) ** 2))
         allowed, variance = _MOST_GAP * size, np.var(fine, axis=0).mean()
         if needs_overlap and variance > _POINT_MASS * size:

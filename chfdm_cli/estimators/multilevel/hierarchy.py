@@ -8,9 +8,10 @@ from chfdm_cli.estimators.multilevel.coupling import Coupling
 from chfdm_cli.estimators.multilevel.extrapolation import Rates
 from chfdm_cli.estimators.multilevel.series import SeriesGrid, continuum
 from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.method import Method
 from chfdm_cli.problem.orders import regularity
 from chfdm_cli.problem.problem import Problem
-from chfdm_cli.problem.schemes import SCHEMES, Method
+from chfdm_cli.schemes import SCHEMES
 
 METHOD = Method(SCHEMES["exponential"], spectral=True)
 _MOST_CELLS = {1: 2**14, 2: 2**9}  # by dimension
@@ -37,7 +38,7 @@ class Hierarchy:
     def grid(self, level: int) -> Grid:
         doublings, half = divmod(self.growth * level, 1)
         n = round(self.n * 2**doublings * (1 + half))  # 1.5 for √2, which transforms like better
-        return SeriesGrid(n, self.m * 2**level, self.t, self.problem.domain, METHOD)
+        return SeriesGrid(self.problem.domain.axes(n), self.m * 2**level, self.t, METHOD)
 
     def has_level(self, level: int) -> bool:
         grid = self.grid(level)

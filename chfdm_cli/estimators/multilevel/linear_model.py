@@ -33,12 +33,11 @@ from chfdm_cli.estimators.multilevel.series import (
     padded,
     synthesised,
 )
-from chfdm_cli.exact.variances import relaxation_rates
 from chfdm_cli.expressions.jumps import jump_places
 from chfdm_cli.problem.drift import drift_slope
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
-from chfdm_cli.problem.schemes import phi
+from chfdm_cli.schemes.phi import phi_1
 
 _REFERENCE_CELLS = {1: 2 * 3**2 * 5**4, 2: 2 * 3**3 * 5}  # if σ varies; no level is nested in them
 _PANEL_RATIO, _PANEL_POINTS = 4.0, {1: 6, 2: 4}  # of Gauss's rule in the age
@@ -93,7 +92,7 @@ class LinearModel:
         domain = self.problem.domain
         n = _REFERENCE_CELLS[domain.dimension] if self._sigma_varies else continuum(domain).n
         coarse, fine = (
-            self._variances(Grid(cells, 1, self.t, domain, METHOD), exact_in_time=True)
+            self._variances(Grid(domain.axes(cells), 1, self.t, METHOD), exact_in_time=True)
             for cells in (n // 2, n)
         )
         orders = [2 * derivatives_of_u(self.problem)] * len(self.places)
@@ -116,10 +115,10 @@ class LinearModel:
     def _variances(self, grid: Grid, exact_in_time: bool) -> Floats:
         """By quadrature in the age, or else by the grid's own exponential steps."""
         problem = with_averaged_sigma(self.problem, grid, in_time=not exact_in_time)
-        noise, rates = problem.noise, relaxation_rates(problem, grid, self.slope)
+        noise, rates = problem.noise, problem.relaxation_rates(grid, self.slope)
         functionals = self._functionals(grid)
         if not self._sigma_varies:  # the modes are independent, and the steps exact
-            modes = noise.mode_variances(grid) * self.t * phi(2 * rates * self.t)
+            modes = noise.mode_variances(grid) * self.t * phi_1(2 * rates * self.t)
             size = np.mean(problem.sigma(self.typical_u) ** 2)
             return np.array([size * np.sum(p**2 * modes) for p in functionals])
         factors = problem.kick_factors(grid)
@@ -130,7 +129,7 @@ class LinearModel:
         else:
             spans = np.full(grid.m, grid.tau)
             ages = np.arange(grid.m) * spans
-            times, gain = self.t - grid.tau - ages, gain * np.sqrt(phi(2 * rates * grid.tau))
+            times, gain = self.t - grid.tau - ages, gain * np.sqrt(phi_1(2 * rates * grid.tau))
         variances, at_once = np.zeros(len(functionals)), max(1, _VALUES_AT_ONCE // rates.size)
         for start in range(0, len(ages), at_once):
             part = slice(start, start + at_once)
@@ -144,9 +143,11 @@ class LinearModel:
 
     def _mean_sigmas(self, problem: Problem, grid: Grid, times: Floats) -> list[Floats]:
         """s on each sheet, as (time, sites…): the root mean square over the typical u."""
-        t = np.expand_dims(times if "t" in problem.sigma.tree.variables else times[:1], grid.axes)
+        t = np.expand_dims(
+            times if "t" in problem.sigma.tree.variables else times[:1], grid.array_axes
+        )
         u, found = np.array(self.typical_u), []
-        for sheet in range(len(problem.noise.used(grid))):
+        for sheet in range(len(problem.noise.used_cells(grid))):
             sites = problem.noise.sites(grid, sheet)
             sigma = np.nan_to_num(problem.sigma(u.reshape(-1, *[1] * t.ndim), t=t, **sites))
             found.append(np.copysign(np.sqrt(np.mean(sigma**2, axis=0)), sigma.mean(axis=0)))
@@ -175,7 +176,7 @@ def _variances_on(model: LinearModel, grid: Grid) -> Floats:
 @lru_cache(maxsize=2)
 def _mean(problem: Problem, t: float, slope: float, check: bool) -> Floats:
     fine = replace(continuum(problem.domain, check), method=METHOD)
-    decays = np.exp(-np.minimum(t * relaxation_rates(problem, fine, slope), 200))
+    decays = np.exp(-np.minimum(t * problem.relaxation_rates(fine, slope), 200))
     return np.asarray(initial_amplitudes(problem, check) * held(fine, decays))
 
 

@@ -44,11 +44,13 @@ class SeriesObserver:
         """With noise there are many paths, so the quadrature is cheap, and improves by level."""
         if problem.is_noiseless:
             return cls.on_continuum(problem, of)
-        return cls(problem, of, Grid(_OVERSAMPLING * grid.n, 1, 1.0, grid.domain), FEWEST_POINTS)
+        return cls(
+            problem, of, Grid(grid.with_n(_OVERSAMPLING * grid.n).axes, 1, 1.0), FEWEST_POINTS
+        )
 
     def __call__(self, amplitudes: Floats, samples: Integers) -> Floats:
         """`amplitudes` has a row for each of the `samples`."""
-        at_once = max(1, _VALUES_AT_ONCE // math.prod(self.quadrature.own_shape))
+        at_once = max(1, _VALUES_AT_ONCE // math.prod(self.quadrature.node_shape))
         with np.errstate(all="ignore"):  # the study says what is not finite
             return np.concatenate(
                 [
@@ -61,7 +63,7 @@ class SeriesObserver:
         grid = self.quadrature
         amplitudes = held(grid, amplitudes)
         modes = tuple(map(slice, amplitudes.shape[1:]))
-        u, terms = np.zeros((len(samples), *grid.own_shape)), {}
+        u, terms = np.zeros((len(samples), *grid.node_shape)), {}
         if any(term.name != "at" for term in self.of.terms):
             grid.unknowns(u)[...] = values_on(grid, amplitudes)
         for term in self.of.terms:

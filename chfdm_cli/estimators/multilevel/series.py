@@ -18,7 +18,7 @@ from chfdm_cli.expressions.tree import Node
 from chfdm_cli.problem.grid import Domain, Grid
 from chfdm_cli.problem.modes import from_modes, to_modes
 from chfdm_cli.problem.problem import Problem
-from chfdm_cli.solvers.modal.transforms import Transforms
+from chfdm_cli.solvers.transforms.compiled import Transforms
 
 # By dimension, the cells of a grid that checks the one which stands for the continuum.
 _CHECK = {1: 3**8 * 5, 2: 3**4 * 7}
@@ -34,11 +34,11 @@ class SeriesGrid(Grid):
 
     def interpolate(self, values: Floats, *place: Any) -> Floats:
         terms = np.ascontiguousarray(self.unknowns(values)) * self.node_weights(*place)
-        return np.asarray(terms.sum(axis=self.axes))
+        return np.asarray(terms.sum(axis=self.array_axes))
 
 
 def continuum(domain: Domain, check: bool = False) -> Grid:
-    return Grid((_CHECK if check else MOST_CELLS)[domain.dimension], 1, 1.0, domain)
+    return Grid(domain.axes((_CHECK if check else MOST_CELLS)[domain.dimension]), 1, 1.0)
 
 
 def held(grid: Grid, amplitudes: Floats) -> Floats:
@@ -79,7 +79,7 @@ def initial_amplitudes(problem: Problem, check: bool = False) -> Floats:
     """Those of u₀. Its values at a level's nodes would move a jump from level to level."""
     fine = continuum(problem.domain, check)
     u0 = problem.u0.tree.substituted(variable=Node("x"))
-    cells = sample_cells(u0, fine, np.zeros((1, *fine.own_shape)), np.zeros(1), MOST_POINTS)
+    cells = sample_cells(u0, fine, np.zeros((1, *fine.node_shape)), np.zeros(1), MOST_POINTS)
     if not np.isfinite(means := fine.unknowns(cells.means()[0])).all():
         raise InputError(f"u0: {problem.u0} is not finite everywhere. Use one that is.")
     return amplitudes_of(fine, means)

@@ -13,7 +13,7 @@ from chfdm_cli.problem.bracket import Bracket
 @dataclass(frozen=True)
 class Boundary(ABC):
     name: ClassVar[str]
-    # The grid's own points at each end that are not unknowns, where u = 0. With none, the own
+    # The grid's nodes at each end that are not unknowns, where u = 0. With none, the own
     # points are the cell centres.
     walls: ClassVar[int] = 0
     # Past an end lies the other end if it wraps, and otherwise this multiple of the last unknown.
@@ -25,7 +25,7 @@ class Boundary(ABC):
         return n - self.walls
 
     def points(self, n: int) -> Floats:
-        """The grid's own points."""
+        """The grid's nodes."""
         return np.arange(n + self.walls, dtype=np.float64) + (1 - self.walls) / 2
 
     def faces(self, n: int) -> slice:
@@ -38,7 +38,7 @@ class Boundary(ABC):
 
     @abstractmethod
     def bracket(self, position: Floats, n: int) -> Bracket:
-        """The own points that the interpolant blends."""
+        """The nodes that the interpolant blends."""
 
     @abstractmethod
     def mode_numbers(self, n: int) -> Integers:
@@ -73,13 +73,13 @@ class Boundary(ABC):
         below, above = padded[..., faces], padded[..., 1:][..., faces]
         return np.moveaxis(below, -1, axis), np.moveaxis(above, -1, axis)
 
-    def rises(self, values: Floats, axis: int) -> Floats:
-        """Across each face."""
+    def differences(self, values: Floats, axis: int) -> Floats:
+        """Across each face: the value above it minus the one below."""
         below, above = self.neighbours(values, axis)
         return above - below
 
     def outflow(self, fluxes: Floats, axis: int, n: int) -> Floats:
-        """Each unknown's upper flux minus its lower one: minus the transpose of `rises`."""
+        """Each unknown's upper flux minus its lower one: minus the transpose of `differences`."""
         shape = list(fluxes.shape)
         shape[axis] = self.unknowns(n) + 1
         gaps = np.zeros(shape)

@@ -27,7 +27,7 @@ class Dirichlet(Boundary):
         return np.asarray(np.sqrt(2 / n) * np.sin(np.pi * self.mode_numbers(n) * position / n))
 
     def to_modes(self, values: Floats, axis: int) -> Floats:
-        from scipy.fft import dst  # slow to import, and a run on the banded stepper needs none
+        from scipy.fft import dst  # slow to import, and a run on a line may need none
 
         return np.asarray(dst(values, type=1, norm="ortho", axis=axis))
 

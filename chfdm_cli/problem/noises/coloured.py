@@ -1,4 +1,4 @@
-"""σ dW with W = Σ √qⱼ eⱼ βⱼ: one increment for each mode."""
+"""Coloured noise σ dW, for the Q-Wiener process W = Σ √qⱼ eⱼ βⱼ: one increment for each mode."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.modes import from_modes, to_modes
 from chfdm_cli.problem.noises.white import Synthesis, White
 
-_FAR_MODES = np.array([2.0**14, 2.0**16])
+_FAR_MODES = np.array([2.0**14, 2.0**16])  # between these, the spectrum's decay is measured
 
 
 @dataclass(frozen=True)
@@ -24,57 +24,61 @@ class Coloured(White):
     by_mode = True
 
     def smoothness(self, grid: Grid) -> float:
-        unit = grid.boundary.half_waves * math.pi / grid.domain.length
-        near, far = self.spectrum((unit * _FAR_MODES) ** 2, j=_FAR_MODES)
+        wavenumbers = grid.axes[0].side.wavenumber_unit * _FAR_MODES
+        near, far = self.spectrum(wavenumbers**2, j=_FAR_MODES)
         if not (near > 0 and far > 0):
             return math.inf
         return math.log(near / far) / (2 * math.log(_FAR_MODES[1] / _FAR_MODES[0]))
 
     def check(self, grid: Grid) -> None:
-        self.sizes(grid)
+        self.deviations(grid)
 
     def notes(self, grid: Grid) -> list[str]:
-        if grid.wavenumbers[0] > 0 or np.isfinite(self.spectrum(0.0, j=0.0)):
+        if grid.domain.has_walls or np.isfinite(self.spectrum(0.0, j=0.0)):
             return []
         return [
             f"The spectrum {self.spectrum} is not finite at 0, so the constant mode has no noise."
         ]
 
-    def sizes(self, grid: Grid) -> Floats:
+    def deviations(self, grid: Grid) -> Floats:
         """√q for each mode."""
-        return _sizes(self.spectrum, grid)
+        return _deviations(self.spectrum, grid)
 
     def mode_variances(self, grid: Grid) -> Floats:
-        return self.sizes(grid) ** 2
+        return self.deviations(grid) ** 2
 
     def mode_slots(self, grid: Grid) -> tuple[slice, ...]:
-        return (slice(0, grid.shape[0]),) * grid.dimension
+        return tuple(slice(0, count) for count in grid.shape)
 
     def from_slots(self, grid: Grid, slots: Floats, synthesise: Synthesis) -> Floats:
         return slots
 
-    def used(self, grid: Grid) -> list[tuple[slice, ...]]:
-        return [(slice(0, grid.boundary.noisy_modes(grid.n)),) * grid.dimension]
+    def used_cells(self, grid: Grid) -> list[tuple[slice, ...]]:
+        return [_noisy_modes(grid)]
 
-    def spread(self, grid: Grid, normals: Floats, synthesise: Synthesis | None = None) -> Floats:
-        (used,), leading = self.used(grid), normals.shape[: -grid.dimension]
+    def colour(self, grid: Grid, normals: Floats, synthesise: Synthesis | None = None) -> Floats:
+        noisy, leading = _noisy_modes(grid), normals.shape[: -grid.dimension]
         amplitudes = np.zeros((*leading, *grid.shape))
-        np.multiply(normals, self.sizes(grid)[used], out=trailing(amplitudes, *used))
+        np.multiply(normals, self.deviations(grid)[noisy], out=trailing(amplitudes, *noisy))
         return synthesise(amplitudes) if synthesise else from_modes(grid, amplitudes)
 
-    def spread_transposed(self, grid: Grid, values: Floats) -> Floats:
-        return trailing(self.sizes(grid) * to_modes(grid, values), *self.used(grid)[0])
+    def colour_transposed(self, grid: Grid, values: Floats) -> Floats:
+        return trailing(self.deviations(grid) * to_modes(grid, values), *_noisy_modes(grid))
 
-    def spread_columns(self, grid: Grid, normals: Floats, synthesise: Synthesis) -> Floats:
-        return synthesise(normals[..., : grid.shape[0], :] * self.sizes(grid)[:, None])
+    def colour_columns(self, grid: Grid, normals: Floats, synthesise: Synthesis) -> Floats:
+        return synthesise(normals[..., : grid.shape[0], :] * self.deviations(grid)[:, None])
+
+
+def _noisy_modes(grid: Grid) -> tuple[slice, ...]:
+    return tuple(slice(0, axis.noisy_modes) for axis in grid.axes)
 
 
 @lru_cache(maxsize=32)
-def _sizes(spectrum: Expression, grid: Grid) -> Floats:
-    eigenvalues = grid.summed(grid.wavenumbers**2)
+def _deviations(spectrum: Expression, grid: Grid) -> Floats:
+    eigenvalues, noisy = grid.squared_wavenumbers, _noisy_modes(grid)
+    last = grid.axes[-1]  # only on a line may a spectrum use j
     variances = np.zeros(grid.shape)
-    noisy = (slice(0, grid.boundary.noisy_modes(grid.n)),) * grid.dimension
-    variances[noisy] = spectrum(eigenvalues, j=grid.boundary.mode_numbers(grid.n))[noisy]
+    variances[noisy] = spectrum(eigenvalues, j=last.boundary.mode_numbers(last.n))[noisy]
     variances[(eigenvalues == 0) & ~np.isfinite(variances)] = 0
     if (bad := ~(np.isfinite(variances) & (variances >= 0))).any():
         raise InputError(

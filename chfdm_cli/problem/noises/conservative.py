@@ -1,4 +1,8 @@
-"""∇·(σẆ), the Cahn–Hilliard–Cook term: one increment for each face, and one sheet for each axis."""
+"""Conservative noise ∇·(σẆ), the Cahn–Hilliard–Cook term.
+
+It is the divergence of a random flux, so it keeps the mass. Each axis has a sheet, with one
+increment for each face across that axis. σ on a face is taken at the mean of u on its two sides.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,8 +11,8 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats, trailing
 from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.method import Method
 from chfdm_cli.problem.noises.white import Synthesis, White
-from chfdm_cli.problem.schemes import Method
 
 
 @dataclass(frozen=True)
@@ -19,31 +23,34 @@ class Conservative(White):
     def smoothness(self, grid: Grid) -> float:
         return -1.0
 
-    def used(self, grid: Grid) -> list[tuple[slice, ...]]:
-        faces = grid.boundary.faces(grid.n)
+    def used_cells(self, grid: Grid) -> list[tuple[slice, ...]]:
         return [
-            tuple(faces if axis == across else grid.inner for axis in grid.axes)
-            for across in grid.axes
+            tuple(axis.faces if k == sheet else axis.inner for k, axis in enumerate(grid.axes))
+            for sheet in range(grid.dimension)
         ]
 
     def sites(self, grid: Grid, sheet: int) -> dict[str, Floats]:
-        unknowns = grid.nodes[grid.inner]
-        gaps = np.append(unknowns - grid.h / 2, unknowns[-1] + grid.h / 2)
-        faces = gaps[grid.boundary.faces(grid.n)]
-        return grid.mesh(*(faces if axis == sheet else unknowns for axis in range(grid.dimension)))
+        lines, across = [axis.unknown_points for axis in grid.axes], grid.axes[sheet]
+        gaps = np.append(lines[sheet] - across.h / 2, lines[sheet][-1] + across.h / 2)
+        lines[sheet] = gaps[across.faces]
+        return grid.mesh(*lines)
 
     def at_sites(self, grid: Grid, u: Floats, sheet: int) -> Floats:
-        below, above = grid.boundary.neighbours(u, grid.axes[sheet])
+        index, axis = grid.indexed_axes[sheet]
+        below, above = axis.boundary.neighbours(u, index)
         return 0.5 * (below + above)
 
-    def scale(self, grid: Grid) -> float:
-        return super().scale(grid) / grid.h
+    def to_unknowns(self, grid: Grid, values: Floats, sheet: int) -> Floats:
+        """The divergence along the sheet's axis."""
+        index, axis = grid.indexed_axes[sheet]
+        divergence = axis.boundary.outflow(values, index, axis.n)
+        divergence *= 1 / axis.h
+        return divergence
 
-    def gather(self, grid: Grid, values: Floats, sheet: int) -> Floats:
-        return grid.boundary.outflow(values, grid.axes[sheet], grid.n)
-
-    def gather_transposed(self, grid: Grid, values: Floats, sheet: int) -> Floats:
-        return -grid.boundary.rises(values, grid.axes[sheet])
+    def to_unknowns_transposed(self, grid: Grid, values: Floats, sheet: int) -> Floats:
+        """Minus the gradient."""
+        index, axis = grid.indexed_axes[sheet]
+        return axis.boundary.differences(values, index) / -axis.h
 
     def mode_factors(self, grid: Grid) -> Floats | None:
         """√(λ/λₕ), which turns the difference of the fluxes into their spectral divergence.
@@ -63,12 +70,12 @@ class Conservative(White):
         return -grid.eigenvalues
 
     def from_slots(self, grid: Grid, slots: Floats, synthesise: Synthesis) -> Floats:
-        """On a line only, since on a plane this noise has no limit."""
+        """On a line only, since beyond one this noise has no limit."""
         modes, sheet = trailing(slots, *self.mode_slots(grid)), np.zeros(slots.shape)
-        cells = trailing(sheet, *self.used(grid)[0])
-        sizes = grid.h * np.sqrt(_by_differences(grid))
-        scales = np.divide(1, sizes, out=np.zeros(grid.shape), where=sizes > 0)
-        cells[...] = self.gather_transposed(grid, synthesise(modes * scales), 0)
+        cells = trailing(sheet, *self.used_cells(grid)[0])
+        gradient_norms = np.sqrt(_by_differences(grid))
+        scales = np.divide(1, gradient_norms, out=np.zeros(grid.shape), where=gradient_norms > 0)
+        cells[...] = self.to_unknowns_transposed(grid, synthesise(modes * scales), 0)
         if cells.shape[-1] == grid.n:  # a uniform flux, which acts only if σ varies
             cells += slots[..., :1] / math.sqrt(grid.n)
         return sheet

@@ -1,10 +1,12 @@
-"""σẆ, with one increment for each unknown. The other noises say how they differ from it.
+"""Space-time white noise σẆ, with one increment for each unknown. The others say how they differ.
 
-A step's standard normals lie on sheets of n cells along each axis. Each sheet adds
+A step's standard normals lie on one or more *sheets*, each with an entry for every cell of the
+grid. σ is taken at a sheet's *sites*, which here are the unknowns. The kick is the sum over the
+sheets of
 
-    gather(σ(at_sites(U)) · spread(its normals)).
+    √(τ/cell volume) · to_unknowns(σ(at_sites(U)) · colour(the sheet's normals)).
 
-Their sum is `kick`. A step then multiplies each of its modes by `mode_factors`, if there are any.
+A step then multiplies each mode of the kick by `mode_factors`, if there are any.
 """
 
 import math
@@ -17,14 +19,15 @@ import numpy as np
 from chfdm_cli.arrays import Floats, trailing
 from chfdm_cli.problem.grid import Grid
 
-Synthesis = Callable[[Floats], Floats]
+Synthesis = Callable[[Floats], Floats]  # from amplitudes of modes to values
 
 
 @dataclass(frozen=True)
 class White:
     name: ClassVar[str] = "white"
-    on_faces: ClassVar[bool] = False
-    # A coarse grid takes the first normals of a fine one if so, and otherwise sums its cells.
+    on_faces: ClassVar[bool] = False  # whether its sites are the faces between the unknowns
+    # Whether a normal drives one mode, and not one cell. A coarse grid then takes the first normals
+    # of a fine one, and otherwise sums its cells.
     by_mode: ClassVar[bool] = False
 
     def smoothness(self, grid: Grid) -> float:
@@ -37,38 +40,40 @@ class White:
     def notes(self, grid: Grid) -> list[str]:
         return []
 
-    def used(self, grid: Grid) -> list[tuple[slice, ...]]:
-        """The cells of each sheet that have an increment."""
-        return [(grid.inner,) * grid.dimension]
+    def used_cells(self, grid: Grid) -> list[tuple[slice, ...]]:
+        """For each sheet, the cells that have an increment."""
+        return [tuple(axis.inner for axis in grid.axes)]
 
     def sites(self, grid: Grid, sheet: int) -> dict[str, Floats]:
-        """Where σ is taken."""
+        """Their coordinates."""
         return grid.mesh()
 
     def at_sites(self, grid: Grid, u: Floats, sheet: int) -> Floats:
         return u
 
     def scale(self, grid: Grid) -> float:
+        """The standard deviation of a cell's mean of ΔW."""
         return math.sqrt(grid.tau / grid.cell_volume)
 
-    def spread(self, grid: Grid, normals: Floats, synthesise: Synthesis | None = None) -> Floats:
-        """`synthesise` is a quicker `from_modes`."""
+    def colour(self, grid: Grid, normals: Floats, synthesise: Synthesis | None = None) -> Floats:
+        """Apply the root of the covariance. `synthesise` is a quicker `from_modes`."""
         return normals
 
-    def spread_transposed(self, grid: Grid, values: Floats) -> Floats:
+    def colour_transposed(self, grid: Grid, values: Floats) -> Floats:
         return values
 
-    def spread_columns(self, grid: Grid, normals: Floats, synthesise: Synthesis) -> Floats:
-        """`spread` on a line, from (…, cell, sample). The result starts at `first_column`."""
+    def colour_columns(self, grid: Grid, normals: Floats, synthesise: Synthesis) -> Floats:
+        """`colour` on a line, from (…, cell, sample). The result starts at `first_column`."""
         return normals
 
     def first_column(self, grid: Grid) -> int:
-        return int(self.used(grid)[0][0].start)
+        return int(self.used_cells(grid)[0][0].start)
 
-    def gather(self, grid: Grid, values: Floats, sheet: int) -> Floats:
+    def to_unknowns(self, grid: Grid, values: Floats, sheet: int) -> Floats:
+        """From the sites."""
         return values
 
-    def gather_transposed(self, grid: Grid, values: Floats, sheet: int) -> Floats:
+    def to_unknowns_transposed(self, grid: Grid, values: Floats, sheet: int) -> Floats:
         return values
 
     def mode_factors(self, grid: Grid) -> Floats | None:
@@ -81,20 +86,21 @@ class White:
 
     def mode_slots(self, grid: Grid) -> tuple[slice, ...]:
         """Where the modes lie among the slots that `from_slots` takes."""
-        return (grid.inner,) * grid.dimension
+        return tuple(axis.inner for axis in grid.axes)
 
     def from_slots(self, grid: Grid, slots: Floats, synthesise: Synthesis) -> Floats:
         """An orthogonal map to a sheet, under which each slot drives one mode if σ is constant."""
         modes, sheet = trailing(slots, *self.mode_slots(grid)), np.zeros(slots.shape)
-        trailing(sheet, *self.used(grid)[0])[...] = synthesise(modes)
+        trailing(sheet, *self.used_cells(grid)[0])[...] = synthesise(modes)
         return sheet
 
     def sheet_shape(self, grid: Grid) -> tuple[int, ...]:
-        return (len(self.used(grid)), *[grid.n] * grid.dimension)
+        """Of one step's normals: (sheet, cells…)."""
+        return (len(self.used_cells(grid)), *grid.cell_shape)
 
     def cells(self, grid: Grid, normals: Floats) -> list[Floats]:
         """Views of the used cells of each sheet, in normals (…, sheet, cells…)."""
-        return [trailing(normals, sheet, *used) for sheet, used in enumerate(self.used(grid))]
+        return [trailing(normals, sheet, *used) for sheet, used in enumerate(self.used_cells(grid))]
 
     def kick(
         self,
@@ -108,8 +114,8 @@ class White:
         parts = []
         for sheet, cells in enumerate(self.cells(grid, normals)):
             product = sigma(self.at_sites(grid, u, sheet), sheet)
-            product *= self.spread(grid, cells, synthesise)
-            parts.append(self.gather(grid, product, sheet))
+            product *= self.colour(grid, cells, synthesise)
+            parts.append(self.to_unknowns(grid, product, sheet))
         kick: Floats = sum(parts[1:], parts[0])
         kick *= self.scale(grid)
         return kick
@@ -117,9 +123,12 @@ class White:
     def sensitivity(
         self, grid: Grid, responses: Floats, sigmas: Sequence[Floats | float]
     ) -> Floats:
-        """From a derivative in the kick, (step, unknowns…), to one in the normals."""
+        """The transpose of `kick`: from a derivative in the kick to one in the normals.
+
+        `responses` is (step, unknowns…), and `sigmas` has σ at the sites of each sheet.
+        """
         found = np.zeros((len(responses), *self.sheet_shape(grid)))
         for sheet, cells in enumerate(self.cells(grid, found)):
-            at_sites = sigmas[sheet] * self.gather_transposed(grid, responses, sheet)
-            cells[...] = self.scale(grid) * self.spread_transposed(grid, at_sites)
+            at_sites = sigmas[sheet] * self.to_unknowns_transposed(grid, responses, sheet)
+            cells[...] = self.scale(grid) * self.colour_transposed(grid, at_sites)
         return found

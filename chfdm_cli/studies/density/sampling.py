@@ -12,8 +12,8 @@ from chfdm_cli.estimators.conditional.sampler import Sampler
 from chfdm_cli.estimators.conditional.window import best_start
 from chfdm_cli.forks import fork_safe_lock
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.problem.schemes import OwnScheme
 from chfdm_cli.runner.study import Batch, Cost
+from chfdm_cli.schemes.own import OwnScheme
 from chfdm_cli.solvers.stepper import StepError
 from chfdm_cli.studies.base import joined, working_bytes
 from chfdm_cli.studies.density.target import PointMassError, density_time, refuse_if_constant
@@ -67,7 +67,7 @@ def sampling_cost(config: Config, grids: Sequence[Grid], start: int = 0) -> Cost
     return Cost(
         node_steps=(1 + window_share(config, grids, start) * len(FIRST_NODES)) * node_steps,
         stored_bytes=8 * (len(FIRST_NODES) + 1) * (len(grids) + 2),
-        working_bytes=working_bytes(grids, 1 + len(FIRST_NODES))
+        working_bytes=working_bytes(config.problem, grids, 1 + len(FIRST_NODES))
         + 8 * 2 * KEPT_NORMALS
         + 8 * 10 * node_steps,  # and the pilot's
     )

@@ -33,7 +33,7 @@ class PlainDensity(DensityStudy):
         return Cost(
             node_steps,
             8,
-            working_bytes(self.grids),
+            working_bytes(self.config.problem, self.grids),
             reduction_bytes=8 * _ESTIMATOR_COPIES * self.samples,
         )
 

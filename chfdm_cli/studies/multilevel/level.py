@@ -123,7 +123,8 @@ class Level(SchemeStudy):
         return Cost(
             node_steps=self.estimator.work(self.coupling) * samples_in(self.rows) / self.rows,
             stored_bytes=row_bytes,
-            working_bytes=_NOISE_BYTES + engine_for(fine).working_bytes(fine, lanes),
+            working_bytes=_NOISE_BYTES
+            + engine_for(self.config.problem, fine).working_bytes(fine, lanes),
             reduction_bytes=3 * row_bytes * self.rows,
         )
 

@@ -95,7 +95,9 @@ class MeanEstimator(LevelEstimator):
             moved = []
             for grid, amplitudes in paths:
                 centre = held(grid, padded(grid, self.centre))
-                away = np.expand_dims(stretches, grid.axes) * (amplitudes[: len(numbers)] - centre)
+                away = np.expand_dims(stretches, grid.array_axes) * (
+                    amplitudes[: len(numbers)] - centre
+                )
                 moved.append((grid, centre + away))
             return self._observed(coupling, moved, numbers)
 

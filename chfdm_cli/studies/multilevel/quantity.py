@@ -11,8 +11,8 @@ from chfdm_cli.estimators.multilevel.first_level import Pilot
 from chfdm_cli.estimators.multilevel.hierarchy import derivatives_of_u
 from chfdm_cli.expressions.tree import Node
 from chfdm_cli.problem.orders import has_limit
-from chfdm_cli.problem.schemes import OwnScheme
 from chfdm_cli.results.findings import Findings
+from chfdm_cli.schemes.own import OwnScheme
 from chfdm_cli.studies.multilevel.level import LevelEstimator
 
 if TYPE_CHECKING:

@@ -92,7 +92,7 @@ def _expected_order(config: Config, axis: Axis, levels: Sequence[Grid]) -> float
         return math.inf
     fitted, gaps = levels[: max(2, len(levels) - 1)], []
     for grid in fitted:
-        finer = replace(grid, n=2 * grid.n) if axis == "space" else replace(grid, m=2 * grid.m)
+        finer = grid.with_n(2 * grid.n) if axis == "space" else replace(grid, m=2 * grid.m)
         from_sigma = min(own.sigma_variation, own.sigma_slope * _blur(axis, grid)[1])
         gap = own.amplification * math.hypot(linear.rms_gap(grid, finer, x) / spread, from_sigma)
         gaps.append(gap if own.amplification == 1 else gap / math.hypot(1, gap / math.sqrt(2)))

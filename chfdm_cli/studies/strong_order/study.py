@@ -67,7 +67,9 @@ class StrongOrder(LadderStudy):
             for axis in self.ladder_axes
         )
         return Cost(
-            sum(grid.node_steps for grid in self.grids), 8 * values, working_bytes(self.grids)
+            sum(grid.node_steps for grid in self.grids),
+            8 * values,
+            working_bytes(self.config.problem, self.grids),
         )
 
     def compute(self, samples: range) -> Batch:
@@ -85,7 +87,7 @@ class StrongOrder(LadderStudy):
     def _differences(self, axis: Axis, lanes: Integers) -> Batch:
         grids = self.ladder(axis)
         states = final_states(self.sheet(grids[-1]), grids, lanes)
-        levels, dimension, space = range(len(grids) - 1), self.config.dimension, grids[0].axes
+        levels, dimension, space = range(len(grids) - 1), self.config.dimension, grids[0].array_axes
 
         def at(level: int, *place: Floats | float) -> Floats:
             return grids[level].interpolate(states[level], *place)

@@ -58,7 +58,9 @@ class Evidence(SchemeStudy):
 
     def cost(self) -> Cost:
         return Cost(
-            sum(grid.node_steps for grid in self.grids), _STORED_BYTES, working_bytes(self.grids)
+            sum(grid.node_steps for grid in self.grids),
+            _STORED_BYTES,
+            working_bytes(self.config.problem, self.grids),
         )
 
     def compute(self, samples: range) -> Batch:

@@ -9,7 +9,7 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.exact.green import space_errors, time_errors
-from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.grid import papers_grid
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.statistics.slopes import fitted_order, local_orders
@@ -49,9 +49,10 @@ class Green(Evidence):
         """There is nothing to compile."""
 
     def group_rows(self, lanes: Integers) -> Batch:
-        space = [[space_errors(Grid(n, 1, _HORIZON), x) for n in _CELLS] for x in _POINTS]
+        space = [[space_errors(papers_grid(n, 1, _HORIZON), x) for n in _CELLS] for x in _POINTS]
         time = [
-            [time_errors(Grid(_CELLS_FOR_TIME, m, _HORIZON), x) for m in _STEPS] for x in _POINTS
+            [time_errors(papers_grid(_CELLS_FOR_TIME, m, _HORIZON), x) for m in _STEPS]
+            for x in _POINTS
         ]
         return {
             "space": np.max(space, axis=0, keepdims=True),

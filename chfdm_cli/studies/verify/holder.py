@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from chfdm_cli.arrays import Floats, Integers
-from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.grid import Grid, papers_grid
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.runner.study import Batch
 from chfdm_cli.studies.scales import own_time, scales
@@ -37,7 +37,7 @@ class Holder(Evidence):
     def grids(self) -> list[Grid]:
         """The exponents show only at lags well under the problem's own length and time."""
         end = own_time(self.config.problem, self.config.T)
-        return [Grid(8 * resolving_cells(end), _STEPS, end)]
+        return [papers_grid(8 * resolving_cells(end), _STEPS, end)]
 
     def identity(self) -> dict[str, Any]:
         return super().identity() | self.grids_identity()

@@ -10,7 +10,7 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.problem.assumptions import has_lipschitz_drift
-from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.grid import Grid, papers_grid
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.runner.study import Batch, Cost
@@ -57,7 +57,7 @@ class Malliavin(Evidence):
     def grids(self) -> list[Grid]:
         config = self.config
         return [
-            Grid(resolving_cells(config.T) // 2 * factor, config.m, config.T)
+            papers_grid(resolving_cells(config.T) // 2 * factor, config.m, config.T)
             for factor in _REFINEMENTS
         ]
 
@@ -181,7 +181,9 @@ class Malliavin(Evidence):
         """Well under the norm that the last step's noise gives alone, at the least σ."""
         config, finest = self.config, self.grids[-1]
         linear = linear_model(config.problem, 4 * scales(config.problem, config.T).stiffness)
-        last_step = linear.law(Grid(finest.n, 1, finest.tau), finest.tau, config.strong_order.x)[1]
+        last_step = linear.law(
+            papers_grid(finest.n, 1, finest.tau), finest.tau, config.strong_order.x
+        )[1]
         return sigma_range(config.problem)[0] * last_step / 4
 
     def _too_coarse(self, order: float | None = None) -> bool:

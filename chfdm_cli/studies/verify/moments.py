@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from chfdm_cli.arrays import Floats, Integers
-from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.grid import Grid, papers_grid
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.runner.study import Batch
 from chfdm_cli.solvers.noise import Sheet
@@ -112,7 +112,9 @@ class Moments(Evidence):
 
 
 def _ladder(steps: int, end: float) -> list[Grid]:
-    return [Grid(resolving_cells(end) * factor, steps * factor, end) for factor in _REFINEMENTS]
+    return [
+        papers_grid(resolving_cells(end) * factor, steps * factor, end) for factor in _REFINEMENTS
+    ]
 
 
 def _times(grid: Grid) -> Floats:

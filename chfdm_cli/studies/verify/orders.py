@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from chfdm_cli.config.schema import AXES, RESOLUTION_KEY, Axis
-from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.grid import Grid, papers_grid
 from chfdm_cli.results.result import Result
 from chfdm_cli.statistics.gaussian import l1_between_normals
 from chfdm_cli.statistics.slopes import fitted_order, local_orders
@@ -143,4 +143,4 @@ def _trusted(verdict: Verdict, ladder: dict[str, Any]) -> Verdict:
 
 def _levels(result: Result, axis: Axis) -> list[Grid]:
     levels = result.summary[axis]["levels"]
-    return [Grid(level["n"], level["m"], result.config.T) for level in levels]
+    return [papers_grid(level["n"], level["m"], result.config.T) for level in levels]

@@ -9,7 +9,7 @@ import numpy as np
 from chfdm_cli.config.schema import AXES, Config, PointSection
 from chfdm_cli.errors import InputError
 from chfdm_cli.problem.cautions import problem_warnings
-from chfdm_cli.problem.schemes import Method
+from chfdm_cli.problem.method import Method
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
 from chfdm_cli.results.result import Result
 from chfdm_cli.runner.run import Runner

@@ -10,7 +10,6 @@ from coarser levels, and of one with a slow power for s₁, and then a margin.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -86,7 +85,7 @@ def _variance_errors(problem: Problem, of: Expression, axis: Axis, grids: Sequen
     if axis == "time":
         limit = total(grids[-1], variances_without_steps(problem, grids[-1]))
     else:
-        finest = replace(grids[-1], n=max(MOST_CELLS[grids[-1].dimension], grids[-1].n))
+        finest = grids[-1].with_n(max(MOST_CELLS[grids[-1].dimension], grids[-1].n))
         try:
             limit = total(finest, variances_of_scheme(problem, finest))
         except InputError:  # the spectrum is a variance only on coarser grids

@@ -59,7 +59,11 @@ class WeakOrder(LadderStudy):
 
     def cost(self) -> Cost:
         grids = self.grids
-        return Cost(sum(grid.node_steps for grid in grids), 8 * len(grids), working_bytes(grids))
+        return Cost(
+            sum(grid.node_steps for grid in grids),
+            8 * len(grids),
+            working_bytes(self.config.problem, grids),
+        )
 
     def compute(self, samples: range) -> Batch:
         return joined(
@@ -118,7 +122,7 @@ class ReferenceLadder(WeakOrder):
         method: dict[str, Any] = {key: chosen[key] for key in keys if key in chosen}
         return cls(replace(study.config, **method), (axis,))
 
-    def relatives(self) -> Mapping[str, list[Study]]:
+    def sample_sources(self) -> Mapping[str, list[Study]]:
         """A comparison of schemes usually has this very ladder among its runs."""
         (axis,) = self.ladder_axes
         studies: list[Study] = [WeakOrder(self.config, (axis,))]

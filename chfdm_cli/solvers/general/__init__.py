@@ -1,0 +1,1 @@
+"""The general engine: any scheme on any problem, in NumPy."""

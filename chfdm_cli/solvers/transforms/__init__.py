@@ -1,0 +1,1 @@
+"""Compiled transforms between the values at the unknowns and the amplitudes of the modes."""

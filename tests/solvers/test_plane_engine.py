@@ -1,0 +1,80 @@
+"""The compiled step on a plane. Grids of one vector's width or less do not use it."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import chfdm_cli as chfdm
+from chfdm_cli import sharing
+from chfdm_cli.sharing import own_threads
+from chfdm_cli.solvers.fast.plane.engine import PlaneEngine
+from chfdm_cli.solvers.noise import Sheet
+from chfdm_cli.solvers.stepper import engine_for
+from tests.solvers.test_family import MEMBERS, worst_gap
+from tests.support import BOUNDARIES, NOISES, member
+
+EXPLICIT = ("semi-implicit", "exponential")
+
+
+def plane(**settings):
+    config = member(**{"dimension": 2, "n": 40, "scheme": "semi-implicit", **settings})
+    assert engine_for(config.problem, config.grid) is PlaneEngine
+    return config
+
+
+@pytest.mark.parametrize("problem", MEMBERS, ids="-".join)
+def test_it_matches_a_dense_solver(problem):
+    for scheme, laplacian in itertools.product(EXPLICIT, ("finite-difference", "spectral")):
+        settings = {"scheme": scheme, "laplacian": laplacian, "dimension": 2, "T": 0.004}
+        assert worst_gap(18, *problem, **settings) < 1e-9, settings
+
+
+@pytest.mark.parametrize("noise", NOISES)
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_it_matches_the_numpy_engine_however_the_rows_fill_the_vectors(
+    monkeypatch, boundary, noise
+):
+    def advanced(config):
+        sheet, lanes = Sheet(config.problem, 0, config.grid), np.arange(2)
+        stepper, normals = sheet.stepper(np.tile(lanes, 2)), next(sheet.chunks(lanes))
+        cells = np.prod(config.problem.noise.sheet_shape(config.grid))
+        stepper.shift_noise(np.cos(np.arange(3.0 * cells)).reshape(3, -1), np.arange(4.0))
+        return stepper.trace(normals)
+
+    for n, sigma in itertools.product((31, 32, 33, 50), ("0", "0.2*sin(u + x) + t + y/9")):
+        settings = {"boundary": boundary, "noise": noise, "m": 3, "T": 1e-3, "f": "u^3 - u + 0.3"}
+        config = plane(n=n, sigma=sigma, u0="cos(x) - y/2", **settings)
+        found = advanced(config)
+        with monkeypatch.context() as patch:
+            patch.setattr(PlaneEngine, "suits", lambda grid: False)
+            np.testing.assert_allclose(found, advanced(config), rtol=0, atol=1e-11)
+
+
+@pytest.mark.parametrize("noise", NOISES)
+def test_threads_change_no_bit(monkeypatch, noise):
+    config = plane(n=70, noise=noise, boundary="periodic", sigma="0.01*cos(u)")
+    increments = chfdm.increments(config, range(2))
+    alone = chfdm.solve(config, increments)
+    monkeypatch.setattr(sharing, "_VALUES_TO_A_THREAD", 1)
+    token = own_threads.set(3)
+    try:
+        assert np.array_equal(chfdm.increments(config, range(2)), increments)
+        assert np.array_equal(chfdm.solve(config, increments), alone)
+        with pytest.raises(chfdm.RunError, match=r"sample 0 failed.*step 2 of.*sigma"):
+            chfdm.solve(
+                plane(n=70, noise=noise, sigma="sqrt(0.01 - t)/99", boundary="periodic"), increments
+            )
+    finally:
+        own_threads.reset(token)
+
+
+def test_the_mass_is_kept():
+    config = plane(boundary="neumann", noise="conservative", sigma=0.02, u0="0.3", m=500, T=0.5)
+    assert np.abs(chfdm.simulate(config, samples=2)["u"].mean(axis=(-1, -2)) - 0.3).max() < 1e-14
+
+
+@pytest.mark.parametrize("m", [2, 12])
+def test_a_blow_up_is_named_before_and_after_it_overflows(m):
+    with pytest.raises(chfdm.RunError, match="semi-implicit blew up"):
+        chfdm.simulate(plane(u0="20*sin(x)*sin(y)", m=m, T=m / 10), samples=1)

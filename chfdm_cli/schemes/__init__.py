@@ -10,6 +10,7 @@ _FILES = (
     "crank_nicolson",
     "semi_implicit",
     "exponential",
+    "exponential_2",
 )
 
 _FOUND: list[Scheme] = [import_module(f"{__name__}.{file}").SCHEME for file in _FILES]

@@ -127,6 +127,16 @@ class Dense:
         if self.scheme == "semi-implicit":
             matrix = self.eye + tau * B @ (S * self.eye - self.kappa * A)
             return np.linalg.solve(matrix, u + kick - tau * B @ (f(u) - S * u))
+        if self.scheme == "exponential-2":
+            a = replace(self, scheme="exponential").step(u, kick)
+            points, weights = np.polynomial.legendre.leggauss(12)
+
+            def phi_2(z):  # ∫₀¹ s·exp(−z(1 − s)) ds, where the closed form would cancel
+                s = (points + 1) / 2
+                by_quadrature = np.exp(-np.outer(z, 1 - s)) @ (s * weights / 2)
+                return np.where(z < 1, by_quadrature, (np.exp(-z) - 1 + z) / z**2)
+
+            return a - tau * self.of_z(phi_2) @ B @ (f(a) - S * a - f(u) + S * u)
         if self.scheme == "exponential":
             phi, gain = (
                 self.of_z(lambda z: -np.expm1(-z) / z),
@@ -135,7 +145,7 @@ class Dense:
             return (
                 self.of_z(lambda z: np.exp(-z)) @ u - tau * phi @ B @ (f(u) - S * u) + gain @ kick
             )
-        theta = 0.5 if self.scheme == "crank-nicolson" else 1
+        theta = {"backward-euler": 1, "crank-nicolson": 0.5}[self.scheme]
         b = u + kick - (1 - theta) * tau * B @ (f(u) - self.kappa * A @ u)
         for _ in range(60):
             slope = (f(u + 1e-6) - f(u - 1e-6)) / 2e-6

@@ -65,7 +65,8 @@ def _decay(times: Floats, rates: Floats) -> Floats:
 def _on_cells(grid: Grid, x: float, amplitudes: Floats) -> Floats:
     """Σ amplitudeⱼ φⱼ(x) φⱼ(y) on each (time, cell)."""
     at_x = dst(grid.node_weights(x), type=1, norm="ortho")
-    return np.pad(dst(amplitudes * at_x, type=1, norm="ortho") / grid.h, ((0, 0), (1, 0)))
+    (axis,) = grid.axes
+    return np.pad(dst(amplitudes * at_x, type=1, norm="ortho") / axis.h, ((0, 0), (1, 0)))
 
 
 def _integrals(weights: Floats, gap: Floats, laplacian_gap: Floats) -> tuple[float, float]:

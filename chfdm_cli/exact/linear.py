@@ -1,6 +1,7 @@
 """Exact answers when f = c·u and σ is constant, where the solution is Gaussian.
 
-A step multiplies each mode by a number, so u(t, x) is a known linear function of the normals.
+A step multiplies each mode by its amplification a, so u(t, x) is a known linear function of the
+normals: its mean, plus a weight times each. Its variance is the sum of the squared weights.
 """
 
 import math
@@ -61,21 +62,25 @@ class LinearCase:
         return math.sqrt(shift**2 + variance)
 
     def _mean(self, grid: Grid, t: float, place: tuple[float, ...]) -> float:
-        at, (factors, _) = grid.in_time(t), self.problem.linear_step(grid, self.c)
-        decay = at.blend(factors**at.lower, factors**at.upper)
-        seen, start = (
-            to_modes(grid, v) for v in (grid.node_weights(*place), self.problem.initial(grid))
-        )
-        return float(np.sum(seen * decay * start))
+        """Σ aᵏ·U⁰ over the modes after k steps, as the interpolant sees it."""
+        amplification = self.problem.linear_step(grid, self.c).amplification
+        at = grid.in_time(t)
+        decay = at.blend(amplification**at.lower, amplification**at.upper)
+        at_place = to_modes(grid, grid.node_weights(*place))
+        return float(np.sum(at_place * decay * to_modes(grid, self.problem.initial(grid))))
 
     def _weights(self, grid: Grid, t: float, place: tuple[float, ...], steps: Integers) -> Floats:
-        """Of each normal of `steps` in u: (step, sheet, cells…)."""
-        at, (factors, noise_factor) = grid.in_time(t), self.problem.linear_step(grid, self.c)
-        ages = [np.expand_dims(last - 1 - steps, grid.array_axes) for last in (at.lower, at.upper)]
-        decay = at.blend(*((age >= 0) * factors ** np.maximum(age, 0) for age in ages))
-        responses = from_modes(
-            grid, decay * noise_factor * to_modes(grid, grid.node_weights(*place))
-        )
+        """Of each normal of `steps` in u(t, place), as (step, sheet, cells…)."""
+        amplification, noise_factor = self.problem.linear_step(grid, self.c)
+
+        def decay_until(last: Integers) -> Floats:
+            later_steps = np.expand_dims(last - 1 - steps, grid.array_axes)
+            return np.where(later_steps >= 0, amplification ** np.maximum(later_steps, 0), 0.0)
+
+        at = grid.in_time(t)
+        decay = at.blend(decay_until(at.lower), decay_until(at.upper))
+        at_place = to_modes(grid, grid.node_weights(*place))
+        responses = from_modes(grid, decay * noise_factor * at_place)
         return self.problem.noise.sensitivity(grid, responses, [self.sigma] * grid.dimension)
 
 

@@ -15,13 +15,14 @@ MOST_CELLS = {1: 2**16, 2: 2**10}  # of a grid that stands for the continuum, by
 
 def variances_without_steps(problem: Problem, grid: Grid) -> Floats:
     """As τ → 0: q(1 − exp(−2rT))/2r, for a mode with the rate r and the noise's variance q."""
-    kept = grid.T * phi_1(2 * grid.T * problem.relaxation_rates(grid))
-    return np.asarray(problem.noise.mode_variances(grid) * kept)
+    integral = grid.T * phi_1(2 * grid.T * problem.relaxation_rates(grid))
+    return np.asarray(problem.noise.mode_variances(grid) * integral)
 
 
 def variances_of_scheme(problem: Problem, grid: Grid) -> Floats:
     """qτ·g²(1 + a² + a⁴ + …) over the steps, for the amplification a and the noise factor g."""
     amplification, noise_factor = replace(problem, noise=White()).linear_step(grid, 0.0)
+    # The geometric sum, in a form that loses no digits as a² nears 1.
     decay = -np.log(np.maximum(amplification**2, 1e-300))
     steps = grid.m * phi_1(grid.m * decay) / phi_1(decay)
     return np.asarray(problem.noise.mode_variances(grid) * grid.tau * noise_factor**2 * steps)

@@ -150,7 +150,8 @@ class _Parser:
         """A chain such as 1 < x < 2 holds if each link does."""
         left, chain = self._sum(), None
         while operator := self._take(*COMPARISONS):
-            link = apply(operator, left, left := self._sum())
+            right = self._sum()
+            link, left = apply(operator, left, right), right
             chain = link if chain is None else apply("*", chain, link)
         return chain or left
 

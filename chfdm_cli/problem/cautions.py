@@ -1,4 +1,4 @@
-"""What can be said against a run before it starts."""
+"""Warnings about a problem and its grids, which are given before a run starts."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -32,9 +32,10 @@ _MOST_HALVINGS = 12  # of τ; a shorter step is no practical advice
 def problem_warnings(problem: Problem, grids: Sequence[Grid]) -> list[str]:
     warnings = assumption_warnings(problem) + _wall_warnings(problem)
     if not has_limit(problem, grids[0]):
+        where = f" in {grids[0].dimension}-D" if grids[0].dimension > 1 else ""
         warnings.append(
             f"{problem.equation.name} with this {problem.noise.name} noise has no limit as h -> 0"
-            f"{' in 2-D' * (grids[0].dimension == 2)}, so the answer depends on the grid. "
+            f"{where}, so the answer depends on the grid. "
             "State n with any figure from it."
         )
     for method in dict.fromkeys(grid.method for grid in grids):
@@ -65,29 +66,29 @@ def is_unstable(problem: Problem, grid: Grid, slope: float) -> bool:
     return not np.all(np.abs(amplification) <= 1 + 1e-12)  # a conserved mass has 1, to round-off
 
 
-def stability_advice(problem: Problem, grid: Grid, reach: Excursion) -> str:
+def stability_advice(problem: Problem, grid: Grid, likely: Excursion) -> str:
     """Settings that each keep a step stable wherever u is likely to go, if any is known.
 
     No explicit step is sure to stay between the barriers of a logarithmic f.
     """
     remedies = []
-    slope = _largest_slope(problem, reach.points)
-    is_known = reach.is_bounded and not barriers(drift_tree(problem))
+    slope = _largest_slope(problem, likely.points)
+    is_known = likely.is_bounded and not barriers(drift_tree(problem))
     if is_known and is_unstable(problem, grid, slope):
         for halvings in range(1, _MOST_HALVINGS + 1):
             shorter = replace(grid, m=grid.m * 2**halvings)
             if not is_unstable(problem, shorter, slope):
                 remedies.append(f"tau < {_rounded(shorter.tau, 2, ROUND_FLOOR)}")
                 break
-        in_wells = _largest_slope(problem, reach.wells)
+        in_wells = _largest_slope(problem, likely.wells)
         enough = max(in_wells, slope / 2)
         stabilised = replace(grid, method=replace(grid.method, stabilisation=enough))
         if enough <= _MOST_STABILISATION * in_wells and not is_unstable(problem, stabilised, slope):
             remedies.append(f"`stabilisation: {_rounded(enough, 2, ROUND_CEILING)}`")
     # An implicit step has a solution if F is bounded below, or else if it is short enough.
-    is_short = grid.tau < _unique_below(problem, 1.0, fall_among(problem, reach.points))
-    is_continuous = has_only_barriers(drift_tree(problem)) and not reach.meets_jump
-    if is_continuous and not reach.escapes and (reach.is_confined or is_short):
+    is_short = grid.tau < _unique_below(problem, 1.0, fall_among(problem, likely.points))
+    is_continuous = has_only_barriers(drift_tree(problem)) and not likely.meets_jump
+    if is_continuous and not likely.escapes and (likely.is_confined or is_short):
         remedies.append("`scheme: backward-euler`")
     return f"Use {', or '.join(remedies)}." if remedies else ""
 
@@ -115,10 +116,10 @@ def _uniqueness_warnings(problem: Problem, grid: Grid) -> list[str]:
     fall, share = steepest_fall(problem), grid.method.scheme.implicit_share
     # A cut-off is there to act, so its fall always counts.
     if problem.cutoff is None and not has_one_solution(problem, grid):
-        reach = excursion(problem, grid)
-        fall = fall_among(problem, reach.points)
-        inner = reach.points[np.abs(reach.points) < np.abs(reach.points).max() / 2]
-        if reach.escapes and fall > 1.5 * fall_among(problem, inner):
+        likely = excursion(problem, grid)
+        fall = fall_among(problem, likely.points)
+        inner = likely.points[np.abs(likely.points) < np.abs(likely.points).max() / 2]
+        if likely.escapes and fall > 1.5 * fall_among(problem, inner):
             return [
                 "f' falls without bound where u0 or the noise may take u. The solution may blow "
                 "up, and a step may have several solutions or none."
@@ -139,7 +140,11 @@ def has_one_solution(problem: Problem, grid: Grid) -> bool:
 
 
 def _unique_below(problem: Problem, implicit_share: float, fall: float) -> float:
-    """The τ under which an implicit step has exactly one solution for every n, if f′ ≥ −fall."""
+    """The τ under which an implicit step has exactly one solution for every n, if f′ ≥ −fall.
+
+    Then the energy that the step minimises is convex: θτ times the fastest growth rate is below 1.
+    For Cahn–Hilliard that rate is the largest Mλ(fall − κλ), which is M·fall²/4κ.
+    """
     rate = fall * fall / (4 * problem.kappa) if problem.equation.conserved else fall
     return 1 / (rate * problem.mobility * implicit_share) if rate else np.inf
 
@@ -148,15 +153,15 @@ def _stability_warnings(problem: Problem, grid: Grid) -> list[str]:
     """Judged in the wells of the potential, where u spends most of its time."""
     if not is_unstable(problem, grid, _largest_slope(problem, wells_of(problem))):
         return []  # the usual case, which needs no estimate of where u goes
-    reach = excursion(problem, grid)
-    slope = _largest_slope(problem, reach.wells)
+    likely = excursion(problem, grid)
+    slope = _largest_slope(problem, likely.wells)
     if not is_unstable(problem, grid, slope):
         return []
     # The f′ of a well next to a barrier is too large for the probes to find.
     where = "" if barriers(drift_tree(problem)) else f", where f' = {slope:.3g}"
     warning = (
         f"{grid.method.scheme.name} takes f explicitly, and a step of tau = {grid.tau:.3g} is "
-        f"unstable in a well of the potential{where}. {stability_advice(problem, grid, reach)}"
+        f"unstable in a well of the potential{where}. {stability_advice(problem, grid, likely)}"
     )
     return [warning.rstrip()]
 

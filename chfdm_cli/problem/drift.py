@@ -27,7 +27,10 @@ class RangeEnd:
 
 
 def drift_tree(problem: Problem) -> Node:
-    """f, or f·K_R if there is a cut-off. Within R it keeps f's exact bits."""
+    """f, or f·K_R if there is a cut-off. Within R it keeps f's exact bits.
+
+    K_R falls smoothly from 1 to 0 as s = |u| − R goes from 0 to 1: 1/(1 + exp(1/(1 − s) − 1/s)).
+    """
     if problem.cutoff is None:
         return problem.f.tree
     one, f = number(1), problem.f.tree
@@ -88,9 +91,10 @@ def range_ends(f: Node) -> tuple[RangeEnd, ...]:
     for edge in np.flatnonzero(np.diff(defined)):
         inside, outside = points[[edge, edge + 1] if defined[edge] else [edge + 1, edge]]
         step = inside - outside
-        for _ in range(60):
+        for _ in range(60):  # bisection, to the last bit
             middle = (inside + outside) / 2
             inside, outside = (middle, outside) if np.isfinite(f(middle)) else (inside, middle)
+        # A logarithm grows as much over each four decades of the gap. A bounded f levels off.
         far, near = -np.sign(step) * np.diff(f(inside + step * np.array([1e-2, 1e-6, 1e-10])))
         is_barrier, is_overflow = bool(0 < 0.5 * far < near), bool(abs(f(inside)) > 1e200)
         ends.append(RangeEnd(float(outside), int(np.sign(step)), is_barrier, is_overflow))

@@ -13,13 +13,16 @@ import numpy as np
 from chfdm_cli.arrays import Floats
 from chfdm_cli.problem.assumptions import jumps
 from chfdm_cli.problem.drift import barriers, drift_slope, drift_tree, probe_points
-from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.grid import COORDINATES, Grid
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.schemes.phi import phi_1
 
 _DEVIATIONS = 5
+# The least, a middling and the greatest likely value of each random term.
 _DRAWS = {"rand": (0.0, 0.5, 1.0), "randn": (-_DEVIATIONS, 0.0, _DEVIATIONS)}
-_MOST_DRAWS, _MOST_CELLS, _WIDENINGS = 81, 256, 20
+_MOST_DRAWS = 81  # combinations of those values that are tried, for a u₀ with several random terms
+_MOST_CELLS = 256  # along x, at which u₀ is probed beyond a line
+_WIDENINGS = 20
 
 
 @dataclass(frozen=True)
@@ -33,15 +36,15 @@ class Excursion:
 
 
 def excursion(problem: Problem, grid: Grid, deviations: float = _DEVIATIONS) -> Excursion:
-    start = _initial_range(problem, grid)
-    size = np.abs(start).max() + deviations * _noise_deviation(problem, grid, start, 0.0)
-    tree = drift_tree(problem)
+    initial = _initial_range(problem, grid)
+    size = np.abs(initial).max() + deviations * _noise_deviation(problem, grid, initial, 0.0)
     points, f = _probes(problem, size)
     if not len(points):
-        return Excursion(start, wells=points)
+        return Excursion(initial, wells=points)
     wells = wells_of(problem)
 
-    first, last = _trapped(problem, points, f, *start)
+    # The interval without noise, as indices into the points. Its softest well damps the noise.
+    first, last = _trapped(problem, points, f, *initial)
     low, high = points[first], points[last]
     slopes = drift_slope(problem, wells[(low <= wells) & (wells <= high)])
     damping = max(0.0, float(slopes.min())) if len(slopes) else 0.0
@@ -52,18 +55,21 @@ def excursion(problem: Problem, grid: Grid, deviations: float = _DEVIATIONS) -> 
             break
         first, last = wider
 
-    walled = {end.inward for end in barriers(tree)}
-    repels_below, repels_above = 1 not in walled and f[0] > 0, -1 not in walled and f[-1] < 0
-    open_below = first == 0 and 1 not in walled
-    open_above = last == len(points) - 1 and -1 not in walled
-    own_wells = wells[(points[first] <= wells) & (wells <= points[last])]
+    tree = drift_tree(problem)
+    barrier_below = any(end.inward > 0 for end in barriers(tree))
+    barrier_above = any(end.inward < 0 for end in barriers(tree))
+    repels_below, repels_above = f[0] > 0 and not barrier_below, f[-1] < 0 and not barrier_above
+    open_below = first == 0 and not barrier_below
+    open_above = last == len(points) - 1 and not barrier_above
+    wells_within = wells[(points[first] <= wells) & (wells <= points[last])]
+    evenly_spaced = np.linspace(points[first], points[last], 4097)
     return Excursion(
         points[first : last + 1],
-        own_wells if len(own_wells) else wells,
+        wells_within if len(wells_within) else wells,
         is_bounded=not (open_below or open_above),
         escapes=bool((open_below and repels_below) or (open_above and repels_above)),
         is_confined=not (repels_below or repels_above),
-        meets_jump=not walled and jumps(tree, np.linspace(points[first], points[last], 4097)),
+        meets_jump=not barriers(tree) and jumps(tree, evenly_spaced),
     )
 
 
@@ -88,9 +94,9 @@ def _noise_deviation(problem: Problem, grid: Grid, u: Floats, slope: float) -> f
 def largest_sigma(problem: Problem, grid: Grid, u: Floats) -> float:
     """Of |σ| over the range of these u, and all places and times, as far as probing shows."""
     fractions = np.linspace(0, 1, 9)
-    places = grid.domain.length * fractions
-    u, x, y, t = np.ix_(np.linspace(u.min(), u.max(), 33), places, places, grid.T * fractions)
-    sizes = np.abs(problem.sigma(u, x=x, y=y, t=t))
+    places = [side.length * fractions for side in problem.domain.sides]
+    u, t, *mesh = np.ix_(np.linspace(u.min(), u.max(), 33), grid.T * fractions, *places)
+    sizes = np.abs(problem.sigma(u, t=t, **dict(zip(COORDINATES, mesh, strict=False))))
     return float(sizes[np.isfinite(sizes)].max(initial=0))
 
 

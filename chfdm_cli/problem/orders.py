@@ -78,7 +78,7 @@ def rough_data(problem: Problem, grid: Grid, axis: str) -> str | None:
             # σ lends its own roughness to the noise. A kink costs too little to be seen.
             wanted = min(half_order * (2 * order - 1), _LIPSCHITZ)
             why = f"{sigma} has a jump or a cusp in space, which makes the noise rough"
-            needs.append((found.sigma_round_ring, wanted, why))
+            needs.append((found.sigma_across_ends, wanted, why))
     if not _damps_stiff_modes(grid):
         # The modes of u₀ beyond k ~ τ^(−1/half_order) outlast the run.
         why = (
@@ -90,6 +90,7 @@ def rough_data(problem: Problem, grid: Grid, axis: str) -> str | None:
 
 
 def _orders_for_smooth_data(problem: Problem, grid: Grid) -> Orders:
+    """With a smooth enough noise they are Euler–Maruyama's: 1 if it is additive, or else 1/2."""
     scheme, smooth = grid.method.scheme, regularity(problem, grid)
     if not has_limit(problem, grid):
         return Orders(None, None)
@@ -124,5 +125,5 @@ def _damps_stiff_modes(grid: Grid) -> bool:
 
 
 def _half_order(problem: Problem) -> int:
-    """Of the equation in x."""
-    return 1 + problem.equation.conserved
+    """Half the equation's order in x."""
+    return 2 if problem.equation.conserved else 1

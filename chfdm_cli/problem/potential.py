@@ -13,10 +13,11 @@ from chfdm_cli.expressions.tree import VARIABLE, Node, apply, number
 from chfdm_cli.problem.drift import drift_tree
 from chfdm_cli.problem.problem import Problem
 
-_HIGHEST_DEGREE = 15
+_HIGHEST_DEGREE = 15  # of a polynomial f whose F is built as an expression
 _POINTS = chebyshev.chebpts1(12)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1)).T
-_TOLERANCE, _HALVINGS, _MOST_PANELS = 1e-13, 48, 4096
+_TOLERANCE = 1e-13  # of a panel's series, relative to the size of f
+_HALVINGS, _MOST_PANELS = 48, 4096
 
 
 def potential_tree(problem: Problem) -> Node | None:
@@ -35,11 +36,12 @@ def potential_tree(problem: Problem) -> Node | None:
 
 
 def potential_values(problem: Problem, u: Floats) -> Floats:
+    """F(u). Without an expression, f is integrated once on panels that double out from 0."""
     if (tree := potential_tree(problem)) is not None:
         return tree(u)
-    f, reach = drift_tree(problem), np.abs(u[np.isfinite(u)]).max(initial=0)
+    f, largest = drift_tree(problem), np.abs(u[np.isfinite(u)]).max(initial=0)
     unit = min(natural_sizes(problem.f.tree), default=1.0)
-    octaves = max(0, math.ceil(math.log2(max(reach / unit, 1))))
+    octaves = max(0, math.ceil(math.log2(max(largest / unit, 1))))
     values = np.full(u.shape, np.nan)
     for sign in (1, -1):
         side = sign * u >= 0

@@ -17,6 +17,7 @@ from chfdm_cli.expressions.analysis import natural_sizes
 from chfdm_cli.expressions.tree import Node
 from chfdm_cli.problem.boundaries import BOUNDARIES
 from chfdm_cli.problem.boundaries.boundary import Boundary
+from chfdm_cli.problem.grid import COORDINATES
 from chfdm_cli.problem.problem import Problem
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -35,7 +36,7 @@ class Smoothness:
     u0_inside: float
     u0_in_modes: float  # also low if u₀ or f(u₀) breaks the boundary condition
     sigma_in_space: float
-    sigma_round_ring: float  # also low if σ differs between the ends that `periodic` joins
+    sigma_across_ends: float  # also low if σ differs between the ends that `periodic` joins
     sigma_in_time: float
     sigma_in_u: float
     f: float
@@ -43,29 +44,31 @@ class Smoothness:
 
 @lru_cache(maxsize=32)
 def smoothness(problem: Problem, final_time: float) -> Smoothness:
-    domain, sigma, f = problem.domain, problem.sigma.tree, problem.f.tree
-    side, dimension = (0.0, domain.length), domain.dimension
-    inside = in_modes = 0.0
+    sigma, f = problem.sigma.tree, problem.f.tree
+    sides = dict(zip(COORDINATES, problem.domain.sides, strict=False))
+    space = _space_ranges(problem)
+    u0_inside = u0_in_modes = 0.0
     if not problem.starts_at_random:
-        u0, space = problem.u0.tree, dict.fromkeys(["variable", "y"][:dimension], side)
-        inside = min(_derivatives(u0, name, space) for name in space)
+        u0 = problem.u0.tree.substituted(variable=Node("x"))
+        u0_inside = min(_derivatives(u0, name, space) for name in space)
         # The drift is two derivatives weaker than the highest term of the equation.
-        in_modes = min(
-            _derivatives(tree, name, space, domain.boundary) + gain
-            for tree, gain in ((u0, 0), (f.substituted(variable=u0), 2))
-            for name in space
+        u0_in_modes = min(
+            _derivatives(tree, name, space, side.boundary) + allowance
+            for tree, allowance in ((u0, 0), (f.substituted(variable=u0), 2))
+            for name, side in sides.items()
         )
-    axes = ["x", "y"][:dimension]
-    ranges = {"variable": _range_of_u(sigma), "t": (0.0, final_time)} | dict.fromkeys(axes, side)
-    ends = domain.boundary if domain.boundary.wraps else _MIRRORED
+    ranges = {"variable": _range_of_u(sigma), "t": (0.0, final_time), **space}
     values_of_u = _range_of_u(f)
     # A barrier such as a logarithm's keeps u away from where f is singular.
     has_barrier = not np.isfinite(f(np.linspace(*values_of_u, _CELLS))).all()
     return Smoothness(
-        u0_inside=inside,
-        u0_in_modes=in_modes,
-        sigma_in_space=min(_derivatives(sigma, name, ranges) for name in axes),
-        sigma_round_ring=min(_derivatives(sigma, name, ranges, ends) for name in axes),
+        u0_inside=u0_inside,
+        u0_in_modes=u0_in_modes,
+        sigma_in_space=min(_derivatives(sigma, name, ranges) for name in space),
+        sigma_across_ends=min(
+            _derivatives(sigma, name, ranges, side.boundary if side.boundary.wraps else _MIRRORED)
+            for name, side in sides.items()
+        ),
         sigma_in_time=_derivatives(sigma, "t", ranges),
         sigma_in_u=_derivatives(sigma, "variable", ranges),
         f=math.inf if has_barrier else _derivatives(f, "variable", {"variable": values_of_u}),
@@ -73,13 +76,16 @@ def smoothness(problem: Problem, final_time: float) -> Smoothness:
 
 
 def has_fixed_edge(problem: Problem, integrand: Node) -> bool:
-    """Whether it jumps at the same place in every sample: in x or y, or in a u without noise."""
-    axes = ["x", "y"][: problem.domain.dimension]
-    ranges = {"variable": _range_of_u(integrand)} | dict.fromkeys(
-        axes, (0.0, problem.domain.length)
-    )
-    names = [*axes, "variable"] if problem.is_noiseless else axes
+    """Whether it jumps at the same place in every sample: in space, or in a u without noise."""
+    space = _space_ranges(problem)
+    ranges = {"variable": _range_of_u(integrand), **space}
+    names = ranges if problem.is_noiseless else space
     return any(_derivatives(integrand, name, ranges) < _JUMP for name in names)
+
+
+def _space_ranges(problem: Problem) -> Ranges:
+    sides = zip(COORDINATES, problem.domain.sides, strict=False)
+    return {name: (0.0, side.length) for name, side in sides}
 
 
 def _range_of_u(tree: Node) -> tuple[float, float]:
@@ -95,12 +101,13 @@ def _derivatives(tree: Node, along: str, ranges: Ranges, boundary: Boundary = _M
         return math.inf
     lines = _LINES if tree.variables - {along} else 1
     points: dict[str, Floats] = {}
-    for prime, (name, (low, high)) in zip((2, 3, 5, 7), ranges.items(), strict=False):
+    # Multiples of √prime, modulo 1, fill the other variables' box evenly (a Kronecker sequence).
+    for prime, (name, (low, high)) in zip((2, 3, 5, 7, 11), ranges.items(), strict=False):
         shares = (np.arange(1, lines + 1)[:, None] * math.sqrt(prime)) % 1
         if name == along:
             shares = boundary.points(_CELLS)[None, boundary.walls : _CELLS] / _CELLS
         points[name] = low + (high - low) * shares
-    values = np.nan_to_num(tree(points.pop("variable"), **points), posinf=0, neginf=0)
+    values = np.nan_to_num(tree(points.pop("variable", 0.0), **points), posinf=0, neginf=0)
     energies = np.sum(boundary.to_modes(values / (np.abs(values).max() or 1), -1) ** 2, axis=0)
     low, high = energies[_LOW_OCTAVE].sum(), energies[_HIGH_OCTAVE].sum()
     if min(low, high) <= _ROUND_OFF * energies.sum():

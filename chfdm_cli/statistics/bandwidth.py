@@ -15,12 +15,12 @@ from chfdm_cli.arrays import Floats
 _BINS = 2**14
 _STAGES = 7
 _DAMPED = 150  # a frequency whose damping has this exponent adds nothing
-_REACH = 100  # in robust standard deviations: farther outliers would swamp the bins
+_FARTHEST = 100  # in robust standard deviations: farther outliers would swamp the bins
 
 
 def data_range(values: Floats) -> tuple[float, float]:
-    median, reach = float(np.median(values)), _REACH * _robust_std(values)
-    return max(float(values.min()), median - reach), min(float(values.max()), median + reach)
+    median, radius = float(np.median(values)), _FARTHEST * _robust_std(values)
+    return max(float(values.min()), median - radius), min(float(values.max()), median + radius)
 
 
 def bandwidth(values: Floats) -> float:
@@ -32,9 +32,9 @@ def bandwidth(values: Floats) -> float:
 
     def roughness(derivative: int, variance: float) -> float:
         """The squared L² norm of a derivative of the estimate with this kernel variance."""
-        kept = squared_frequencies[: 2 + int(math.sqrt(_DAMPED / variance) / math.pi)]
+        felt = squared_frequencies[: 2 + int(math.sqrt(_DAMPED / variance) / math.pi)]
         terms = (
-            kept**derivative * power[: len(kept)] * np.exp(-np.minimum(kept * variance, _DAMPED))
+            felt**derivative * power[: len(felt)] * np.exp(-np.minimum(felt * variance, _DAMPED))
         )
         return max(2 * float(terms.sum()), 1e-200)
 

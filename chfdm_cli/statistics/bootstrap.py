@@ -46,11 +46,11 @@ class Bootstrap:
         return np.asarray(scale * self.means(sums) ** (1 / power))
 
     def interval(self, replicates: Floats) -> Interval:
-        """The estimate, give or take Student's t times the spread of the resamples."""
+        """The estimate, give or take Student's t times the standard deviation of the resamples."""
         if self.groups < 2 or not np.isfinite(replicates).all():
             return None
-        spread = replicates[1:].std() * np.sqrt(self.groups / (self.groups - 1))
-        margin = stdtrit(self.groups - 1, 0.975) * spread
+        standard_error = replicates[1:].std() * np.sqrt(self.groups / (self.groups - 1))
+        margin = stdtrit(self.groups - 1, 0.975) * standard_error
         return [float(replicates[0] - margin), float(replicates[0] + margin)]
 
     def positive_interval(self, replicates: Floats) -> Interval:

@@ -14,7 +14,7 @@ from chfdm_cli.statistics.moments import RunningMoments, slices
 
 _CELLS_TO_A_BANDWIDTH = 8
 _MOST_CELLS = 2**16
-_REACH = 6  # of a kernel, in bandwidths
+_KERNEL_RADIUS = 6  # of a kernel, in bandwidths
 # These are in standard errors. Where the bias passes them, its later terms matter too.
 _MOST_PEAK_BIAS, _MOST_BIN_BIAS = 1.6, 1.5
 # A long tail sets a width that is too large for the peak, so there less evidence will do.
@@ -41,7 +41,7 @@ class DensityEstimate:
         """The density, its interval, and whether that is reliable."""
         if not self.y[0] <= point <= self.y[-1]:
             return None, None, False
-        pdf, low, high, trust = (
+        pdf, low, high, reliable = (
             float(np.interp(point, self.y, curve))
             for curve in (self.pdf, self.low, self.high, self.reliable)
         )
@@ -50,13 +50,13 @@ class DensityEstimate:
             # A blend of two bins is less noisy than either, but it cuts corners.
             share = place % 1
             low, high = (pdf + (end - pdf) * math.hypot(share, 1 - share) for end in (low, high))
-            bend = np.interp(point, self.y, np.diff(self.pdf, 2, prepend=0, append=0))
-            bias = float(bend) * (share * (1 - share) / 2 + 1 / 24)
+            curvature = np.interp(point, self.y, np.diff(self.pdf, 2, prepend=0, append=0))
+            bias = float(curvature) * (share * (1 - share) / 2 + 1 / 24)
             low, high = low - max(bias, 0), high - min(bias, 0)
             if not 1.5 < place < len(self.y) - 2.5:  # the law may end inside an outermost bin
                 low = 0.0
         # A quantile of the samples has one of them beside it, however small the density is.
-        return pdf, [max(low - self.one_sample, 0), high], trust == 1
+        return pdf, [max(low - self.one_sample, 0), high], reliable == 1
 
 
 def kernel_estimate(values: Floats) -> DensityEstimate:
@@ -75,19 +75,21 @@ def kernel_estimate(values: Floats) -> DensityEstimate:
     shares = np.bincount(lower, 1 - (position - lower), len(y)) + np.bincount(
         lower + 1, position - lower, len(y)
     )
-    reach = math.ceil(_REACH * width / cell)
-    z = np.arange(-reach, reach + 1) * (cell / width)
+    radius = math.ceil(_KERNEL_RADIUS * width / cell)
+    z = np.arange(-radius, radius + 1) * (cell / width)
     kernel = normal_pdf(z) / normal_pdf(z).sum()
-    sharper = kernel * (3 - z**2) / 2
+    fourth_order = kernel * (3 - z**2) / 2
 
     def averaged(weights: Floats) -> Floats:
         return np.asarray(convolve1d(shares / count, weights, mode="constant"))
 
     # These are masses of cells, which have no unit.
-    mass, corrected = averaged(kernel), averaged(sharper)
+    mass, corrected = averaged(kernel), averaged(fourth_order)
     error = np.sqrt(np.maximum(averaged(kernel**2) - mass**2, 0) / (count - 1))
     # The corrected estimate is as noisy as a histogram with bins of this many cells.
-    span = 1 / np.maximum(sharper @ sharper, averaged(sharper**2) / np.maximum(mass, 1e-300))
+    span = 1 / np.maximum(
+        fourth_order @ fourth_order, averaged(fourth_order**2) / np.maximum(mass, 1e-300)
+    )
     band = _score_interval(corrected * span, count) / span
     long_tail = RunningMoments(slices(values, count)).kurtosis > _LONG_TAIL_KURTOSIS
     limit = _MOST_PEAK_BIAS_BESIDE_A_TAIL if long_tail else _MOST_PEAK_BIAS
@@ -96,7 +98,7 @@ def kernel_estimate(values: Floats) -> DensityEstimate:
     biased = np.abs(averaged(next_term)) > _SIGNIFICANT * np.sqrt(averaged(next_term**2) / count)
     reliable = ~maximum_filter1d(peaked | biased, math.ceil(3 * width / cell))
     estimate = _estimate(values, y, mass, error, mass - corrected, band, reliable, width)
-    return replace(estimate, one_sample=sharper[reach] / (count * cell))
+    return replace(estimate, one_sample=fourth_order[radius] / (count * cell))
 
 
 def histogram_estimate(values: Floats) -> DensityEstimate:
@@ -108,6 +110,7 @@ def histogram_estimate(values: Floats) -> DensityEstimate:
     # In units of the range, so that data of any size neither overflow nor vanish.
     step = (smooth.y[-1] - smooth.y[0]) / (len(smooth.y) - 1) / (high - low)
     slope = np.gradient(smooth.pdf * (high - low), step)
+    # The width (6/(N∫p′²))^(1/3) minimises the mean integrated squared error.
     bins = int(np.clip(math.ceil((count * (slope @ slope) * step / 6) ** (1 / 3)), 2, _MOST_CELLS))
     # An empty bin at each end lets the trapezoid rule find the whole mass.
     mass = np.pad(np.histogram((values - low) / (high - low), bins, (0, 1))[0] / count, 1)
@@ -116,8 +119,8 @@ def histogram_estimate(values: Floats) -> DensityEstimate:
     error, band = np.sqrt(mass * (1 - mass) / (count - 1)), _score_interval(mass, count)
     step_error = np.pad(np.interp(y[1:-1], smooth.y, slope), 1) / (4 * bins**2)
     # A polyline through the bins is off by up to a sixth of their second difference.
-    bend = np.abs(np.diff(mass, 2, prepend=0, append=0)) / 6
-    biased = bend > _MOST_BIN_BIAS * maximum_filter1d(np.ptp(band, axis=0), 3) / (2 * Z_95)
+    curvature = np.abs(np.diff(mass, 2, prepend=0, append=0)) / 6
+    biased = curvature > _MOST_BIN_BIAS * maximum_filter1d(np.ptp(band, axis=0), 3) / (2 * Z_95)
     reliable = ~maximum_filter1d(biased, 3) & (np.interp(y, smooth.y, smooth.reliable) == 1)
     estimate = _estimate(values, y, mass, error, step_error, band, reliable, width)
     return replace(estimate, is_histogram=True, one_sample=1 / (count * width))
@@ -149,15 +152,15 @@ def _estimate(
         cdf, l1_error = np.searchsorted(ordered, y, "right") / len(values), l1_error + mismatch
     low, high = np.minimum(band[0], mass) / cell, np.maximum(band[1], mass) / cell
     return DensityEstimate(
-        y,
-        mass / cell,
-        cdf,
-        error / cell,
-        low,
-        high,
-        reliable & (not spike),
-        min(l1_error, 2.0),
-        width,
+        y=y,
+        pdf=mass / cell,
+        cdf=cdf,
+        standard_error=error / cell,
+        low=low,
+        high=high,
+        reliable=reliable & (not spike),
+        l1_error=min(l1_error, 2.0),
+        width=width,
         resolved=not spike,
     )
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import betaincinv, gammaincinv
 
 from chfdm_cli.arrays import Floats
+from chfdm_cli.statistics.gaussian import Z_95
 
-_Z = 1.959964
 _FEW_HITS = 3
 _FLAT = 1e-9  # values this close, relative to their size, differ by round-off alone
 
@@ -24,8 +24,8 @@ def wilson_interval(hits: int, count: int) -> list[float]:
 def _lower_bound(hits: int, count: int) -> float:
     if hits <= _FEW_HITS:
         return float(gammaincinv(hits, 0.05)) / count if hits else 0.0
-    margin = _Z * math.sqrt(hits * (count - hits) / count + _Z**2 / 4)
-    return (hits + _Z**2 / 2 - margin) / (count + _Z**2)
+    margin = Z_95 * math.sqrt(hits * (count - hits) / count + Z_95**2 / 4)
+    return (hits + Z_95**2 / 2 - margin) / (count + Z_95**2)
 
 
 def rank_interval(rank: int, count: int) -> list[float]:

@@ -13,10 +13,11 @@ from chfdm_cli.problem.bracket import Bracket
 @dataclass(frozen=True)
 class Boundary(ABC):
     name: ClassVar[str]
-    # The grid's nodes at each end that are not unknowns, where u = 0. With none, the own
-    # points are the cell centres.
+    # How many nodes at each end lie on a wall, where u is given. With none, the nodes are the
+    # cells' centres.
     walls: ClassVar[int] = 0
-    # Past an end lies the other end if it wraps, and otherwise this multiple of the last unknown.
+    # The ghost value past an end is the other end's if it wraps, and otherwise `mirror` times the
+    # last unknown: 1 for no flux, and 0 for a wall.
     wraps: ClassVar[bool] = False
     mirror: ClassVar[float] = 0.0
     half_waves: ClassVar[int] = 1  # of mode 1 in the domain

@@ -26,7 +26,7 @@ class Neumann(Boundary):
 
     def mode_values(self, position: float, n: int) -> Floats:
         j = self.mode_numbers(n)
-        return np.asarray(np.sqrt((1 + (j > 0)) / n) * np.cos(np.pi * j * position / n))
+        return np.asarray(np.sqrt(np.where(j > 0, 2, 1) / n) * np.cos(np.pi * j * position / n))
 
     def to_modes(self, values: Floats, axis: int) -> Floats:
         from scipy.fft import dct
@@ -41,5 +41,5 @@ class Neumann(Boundary):
     def fourier_form(self, n: int) -> tuple[int, Integers, Integers, Any]:
         """Makhoul's: the even unknowns in order, then the odd ones backwards."""
         k = np.arange(n)
-        factors = np.sqrt((1 + (k > 0)) / n) * np.exp(-0.5j * np.pi * k / n)
+        factors = np.sqrt(np.where(k > 0, 2, 1) / n) * np.exp(-0.5j * np.pi * k / n)
         return n, np.where(k % 2, n - 1 - k // 2, k // 2), k, factors

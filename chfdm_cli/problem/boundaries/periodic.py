@@ -21,7 +21,8 @@ class Periodic(Boundary):
     half_waves = 2
 
     def noisy_modes(self, n: int) -> int:
-        return n - 1 + n % 2
+        """All but the sawtooth of an even n, which has lost its cosine."""
+        return n if n % 2 else n - 1
 
     def bracket(self, position: Floats, n: int) -> Bracket:
         around = bracket(position - 0.5)
@@ -34,7 +35,7 @@ class Periodic(Boundary):
         k = np.arange(self.noisy_modes(n))
         angles = 2 * np.pi * self.mode_numbers(len(k)) * position / n
         waves = np.where((k % 2 == 0) & (k > 0), np.sin(angles), np.cos(angles))
-        return np.asarray(np.sqrt((1 + (k > 0)) / n) * waves)
+        return np.asarray(np.sqrt(np.where(k > 0, 2, 1) / n) * waves)
 
     def to_modes(self, values: Floats, axis: int) -> Floats:
         _, _, frequencies, factors = self.fourier_form(values.shape[axis])
@@ -52,5 +53,8 @@ class Periodic(Boundary):
 
     def fourier_form(self, n: int) -> tuple[int, Integers, Integers, Any]:
         k, j = np.arange(n), self.mode_numbers(n)
-        is_sine, is_paired = (2 * j == n) | ((k % 2 == 0) & (k > 0)), (j > 0) & (2 * j < n)
-        return n, k, j, np.sqrt((1 + is_paired) / n) * np.exp(-1j * np.pi * j / n) * 1j**is_sine
+        is_sine = (2 * j == n) | ((k % 2 == 0) & (k > 0))
+        is_paired = (j > 0) & (2 * j < n)  # it has both a cosine and a sine
+        norms = np.sqrt(np.where(is_paired, 2, 1) / n)
+        half_cell_shift = np.exp(-1j * np.pi * j / n)
+        return n, k, j, norms * half_cell_shift * np.where(is_sine, 1j, 1)

@@ -14,6 +14,7 @@ from chfdm_cli.expressions.derivative import derivative
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.modes import from_modes, to_modes
 from chfdm_cli.problem.problem import Problem
+from chfdm_cli.problem.refusals import terms_beyond
 from chfdm_cli.schemes.linear import is_linear
 
 _CHUNK_VALUES = 2**19
@@ -35,6 +36,8 @@ class LinearCase:
         # A jump has a constant derivative too.
         probes = np.array([-1e30, -1, -1e-30, 0, 1e-30, 1, 1e30])
         if not looks_linear or not np.allclose(problem.f(probes), slope.value * probes, 1e-12, 0):
+            return None
+        if terms_beyond(problem):
             return None
         if problem.starts_at_random or not all(is_linear(grid.method.scheme) for grid in grids):
             return None

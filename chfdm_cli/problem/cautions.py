@@ -18,9 +18,16 @@ from chfdm_cli.problem.drift import (
     has_only_barriers,
     steepest_fall,
 )
-from chfdm_cli.problem.excursion import Excursion, excursion, wells_of
+from chfdm_cli.problem.excursion import (
+    Excursion,
+    excursion,
+    initial_range,
+    source_decay,
+    wall_values,
+    wells_of,
+)
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.problem.orders import has_limit
+from chfdm_cli.problem.orders import has_limit, why_no_limit
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.schemes.linear import is_linear
 
@@ -30,13 +37,10 @@ _MOST_HALVINGS = 12  # of τ; a shorter step is no practical advice
 
 
 def problem_warnings(problem: Problem, grids: Sequence[Grid]) -> list[str]:
-    warnings = assumption_warnings(problem) + _wall_warnings(problem)
-    if not has_limit(problem, grids[0]):
-        where = f" in {grids[0].dimension}-D" if grids[0].dimension > 1 else ""
+    warnings = assumption_warnings(problem) + _wall_warnings(problem, grids[0])
+    if doubt := why_no_limit(problem, grids[0]):
         warnings.append(
-            f"{problem.equation.name} with this {problem.noise.name} noise has no limit as h -> 0"
-            f"{where}, so the answer depends on the grid. "
-            "State n with any figure from it."
+            f"{doubt}, so the answer depends on the grid. State n with any figure from it."
         )
     for method in dict.fromkeys(grid.method for grid in grids):
         longest = max((grid for grid in grids if grid.method == method), key=lambda g: (g.tau, g.n))
@@ -44,6 +48,8 @@ def problem_warnings(problem: Problem, grids: Sequence[Grid]) -> list[str]:
             warnings += _uniqueness_warnings(problem, longest)
         elif is_linear(method.scheme):
             warnings += _stability_warnings(problem, longest)
+        if problem.has_source and is_linear(method.scheme):
+            warnings += _source_warnings(problem, longest)
     return warnings
 
 
@@ -58,11 +64,11 @@ def observable_warnings(problem: Problem, grid: Grid, name: str, of: Expression)
     ]
 
 
-def is_unstable(problem: Problem, grid: Grid, slope: float) -> bool:
-    """Whether the step amplifies a mode that the equation damps, where f′ has this value."""
-    if not slope > 0:
+def is_unstable(problem: Problem, grid: Grid, slope: float, decay: float = 0.0) -> bool:
+    """Whether the step amplifies a mode that the equation damps, if f′ = slope and g′ = −decay."""
+    if not (slope > 0 or decay > 0):
         return False
-    amplification = problem.linear_step(grid, slope).amplification
+    amplification = problem.linear_step(grid, max(slope, 0), decay).amplification
     return not np.all(np.abs(amplification) <= 1 + 1e-12)  # a conserved mass has 1, to round-off
 
 
@@ -72,29 +78,61 @@ def stability_advice(problem: Problem, grid: Grid, likely: Excursion) -> str:
     No explicit step is sure to stay between the barriers of a logarithmic f.
     """
     remedies = []
-    slope = _largest_slope(problem, likely.points)
+    slope, decay = (
+        _largest_slope(problem, likely.points),
+        source_decay(problem, grid, likely.points),
+    )
     is_known = likely.is_bounded and not barriers(drift_tree(problem))
-    if is_known and is_unstable(problem, grid, slope):
-        for halvings in range(1, _MOST_HALVINGS + 1):
-            shorter = replace(grid, m=grid.m * 2**halvings)
-            if not is_unstable(problem, shorter, slope):
-                remedies.append(f"tau < {_rounded(shorter.tau, 2, ROUND_FLOOR)}")
-                break
+    if is_known and is_unstable(problem, grid, slope, decay):
+        remedies += _shorter_step(problem, grid, slope, decay)
         in_wells = _largest_slope(problem, likely.wells)
         enough = max(in_wells, slope / 2)
         stabilised = replace(grid, method=replace(grid.method, stabilisation=enough))
-        if enough <= _MOST_STABILISATION * in_wells and not is_unstable(problem, stabilised, slope):
+        is_mild = enough <= _MOST_STABILISATION * in_wells and not grid.method.scheme.implicit_share
+        if is_mild and not is_unstable(problem, stabilised, slope, decay):
             remedies.append(f"`stabilisation: {_rounded(enough, 2, ROUND_CEILING)}`")
     # An implicit step has a solution if F is bounded below, or else if it is short enough.
     is_short = grid.tau < _unique_below(problem, 1.0, fall_among(problem, likely.points))
     is_continuous = has_only_barriers(drift_tree(problem)) and not likely.meets_jump
-    if is_continuous and not likely.escapes and (likely.is_confined or is_short):
+    is_solvable = is_continuous and not likely.escapes and (likely.is_confined or is_short)
+    is_allowed = problem.mobility_in_u is None and not grid.method.scheme.implicit_share
+    if is_solvable and is_allowed and grid.tau * decay < 2:  # it too takes the source explicitly
         remedies.append("`scheme: backward-euler`")
     return f"Use {', or '.join(remedies)}." if remedies else ""
 
 
-def _wall_warnings(problem: Problem) -> list[str]:
+def _shorter_step(problem: Problem, grid: Grid, slope: float, decay: float) -> list[str]:
+    """The advice of a τ that is stable, unless that is too short to be practical."""
+    for halvings in range(1, _MOST_HALVINGS + 1):
+        shorter = replace(grid, m=grid.m * 2**halvings)
+        if not is_unstable(problem, shorter, slope, decay):
+            return [f"tau < {_rounded(shorter.tau, 2, ROUND_FLOOR)}"]
+    return []
+
+
+def _source_warnings(problem: Problem, grid: Grid) -> list[str]:
+    """Judged between u₀ and the wells of the potential."""
+    u = np.append(initial_range(problem, grid), wells_of(problem))
+    decay = source_decay(problem, grid, u)
+    if not is_unstable(problem, grid, 0.0, decay):
+        return []
+    name = "the source" if problem.source else "Stratonovich's correction"
+    shorter = _shorter_step(problem, grid, _largest_slope(problem, u), decay)
+    return [
+        f"every scheme takes {name} explicitly. Its slope in u falls to {-decay:.3g}, for which a "
+        f"step of tau = {grid.tau:.3g} is unstable. Use {shorter[0] if shorter else 'a smaller tau'}."
+    ]
+
+
+def _wall_warnings(problem: Problem, grid: Grid) -> list[str]:
     if not problem.domain.has_walls:
+        return []
+    if problem.wall_value is not None:
+        values = wall_values(problem, grid)
+        if (outside := values[~np.isfinite(problem.f(values))]).size:
+            return [
+                f"the walls hold u at {outside[0]:.6g}, where f is not finite. Use a `wall_value` within the range of f."
+            ]
         return []
     # Beside 0 too, since u*log(abs(u)) is NaN at 0 and yet harmless.
     offset, beside = float(problem.f(0.0)), problem.f([-1e-100, 1e-100])

@@ -2,7 +2,8 @@
 
 Without noise, Allen–Cahn stays in any interval that holds u₀ and at whose ends f points inward.
 Cahn–Hilliard has no such maximum principle. Its μ evens out, so the interval grows until f at
-each end is as extreme as anywhere within. Noise widens it by five standard deviations.
+each end is as extreme as anywhere within. Noise widens it by five standard deviations. A
+source is left out.
 """
 
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ from itertools import islice, product
 import numpy as np
 
 from chfdm_cli.arrays import Floats
+from chfdm_cli.expressions.derivative import derivative
+from chfdm_cli.expressions.tree import Node, apply, number
 from chfdm_cli.problem.assumptions import jumps
 from chfdm_cli.problem.drift import barriers, drift_slope, drift_tree, probe_points
 from chfdm_cli.problem.grid import COORDINATES, Grid
@@ -36,7 +39,7 @@ class Excursion:
 
 
 def excursion(problem: Problem, grid: Grid, deviations: float = _DEVIATIONS) -> Excursion:
-    initial = _initial_range(problem, grid)
+    initial = initial_range(problem, grid)
     size = np.abs(initial).max() + deviations * _noise_deviation(problem, grid, initial, 0.0)
     points, f = _probes(problem, size)
     if not len(points):
@@ -93,19 +96,45 @@ def _noise_deviation(problem: Problem, grid: Grid, u: Floats, slope: float) -> f
 
 def largest_sigma(problem: Problem, grid: Grid, u: Floats) -> float:
     """Of |σ| over the range of these u, and all places and times, as far as probing shows."""
+    return float(np.abs(_probed(problem.sigma.tree, grid, u)).max(initial=0))
+
+
+def source_decay(problem: Problem, grid: Grid, u: Floats) -> float:
+    """The largest −∂g/∂u likewise, or 0. g includes Stratonovich's correction."""
+    source = problem.source.tree if problem.source else number(0)
+    if problem.has_stratonovich_drift:
+        sigma, variance = problem.sigma.tree, float(np.max(problem.noise.point_variances(grid)))
+        correction = apply("*", number(variance / 2), apply("*", sigma, derivative(sigma)))
+        source = apply("+", source, correction)
+    return -float(_probed(derivative(source), grid, u).min(initial=0)) if len(u) else 0.0
+
+
+def _probed(tree: Node, grid: Grid, u: Floats) -> Floats:
+    """The finite values of a function of u, the place and the time."""
     fractions = np.linspace(0, 1, 9)
-    places = [side.length * fractions for side in problem.domain.sides]
+    places = [axis.length * fractions for axis in grid.axes]
     u, t, *mesh = np.ix_(np.linspace(u.min(), u.max(), 33), grid.T * fractions, *places)
-    sizes = np.abs(problem.sigma(u, t=t, **dict(zip(COORDINATES, mesh, strict=False))))
-    return float(sizes[np.isfinite(sizes)].max(initial=0))
+    values = tree(u, t=t, **dict(zip(COORDINATES, mesh, strict=False)))
+    return np.asarray(values[np.isfinite(values)])
 
 
-def _initial_range(problem: Problem, grid: Grid) -> Floats:
+def wall_values(problem: Problem, grid: Grid) -> Floats:
+    """Those that u takes on the walls, at a few places and times."""
+    if (walls := problem.walls(grid)) is None:
+        return np.zeros(1 if grid.domain.has_walls else 0)
+    lines = [np.linspace(0, axis.length, 33) for axis in grid.axes]
+    times = np.linspace(0, grid.T, 9)
+    return np.concatenate(
+        [walls.at_ends(k, t, lines).ravel() for k in walls.walled_axes for t in times]
+    )
+
+
+def initial_range(problem: Problem, grid: Grid) -> Floats:
     """The least and the greatest u at t = 0, walls included."""
     if grid.dimension > 1:
         grid = grid.with_n(min(grid.n, _MOST_CELLS))
     symbols = [term.symbol for term in problem.u0.terms]
-    found = [0.0] if grid.domain.has_walls else []
+    found = wall_values(problem, grid).tolist()
     for draws in islice(product(*(_DRAWS[term.name] for term in problem.u0.terms)), _MOST_DRAWS):
         values = {symbol: np.array(draw) for symbol, draw in zip(symbols, draws, strict=True)}
         u = problem.initial(grid, **values)

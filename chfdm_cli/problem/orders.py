@@ -30,7 +30,33 @@ def regularity(problem: Problem, grid: Grid) -> float:
 
 def has_limit(problem: Problem, grid: Grid, of: Expression | None = None) -> bool:
     """Whether the solution, or the observable `of`, converges as h → 0."""
-    return problem.is_noiseless or _spare_derivatives(problem, grid, of) > _MARGIN
+    if problem.is_noiseless:
+        return True
+    return not why_no_limit(problem, grid) and _spare_derivatives(problem, grid, of) > _MARGIN
+
+
+def why_no_limit(problem: Problem, grid: Grid) -> str | None:
+    """The cause, if the solution does not converge as h → 0, or is not known to."""
+    if problem.is_noiseless:
+        return None
+    noise, derivatives = f"this {problem.noise.name} noise", regularity(problem, grid)
+    if derivatives <= _MARGIN:
+        where = f" in {grid.dimension}-D" if grid.dimension > 1 else ""
+        return f"{problem.equation.name} with {noise} has no limit as h -> 0{where}"
+    if (
+        problem.has_stratonovich_drift
+        and problem.noise.smoothness(grid) - grid.dimension / 2 <= _MARGIN
+    ):
+        # The variance at a point, Σ qⱼeⱼ(x)², then diverges.
+        return f"Stratonovich's correction for {noise} grows without bound as h -> 0"
+    # M(u) multiplies three derivatives of u, or two for Allen–Cahn. A product of two rough
+    # functions has a meaning only if their regularities have a positive sum.
+    if (
+        problem.mobility_in_u is not None
+        and 2 * derivatives - (_half_order(problem) + 1) <= _MARGIN
+    ):
+        return f"with a mobility in u, {noise} is too rough for any known limit as h -> 0"
+    return None
 
 
 def noise_order(problem: Problem, grid: Grid, axis: str, of: Expression | None = None) -> float:
@@ -66,6 +92,9 @@ def rough_data(problem: Problem, grid: Grid, axis: str) -> str | None:
     needs = [
         (found.sigma_in_u, _LIPSCHITZ, f"{sigma} is not Lipschitz in u"),
         (found.f, _LIPSCHITZ, f"f = {problem.f} has a jump or a cusp"),
+        (found.source, _LIPSCHITZ, f"source = {problem.source} has a jump or a cusp"),
+        (found.wall_value, _LIPSCHITZ, f"wall_value = {problem.wall_value} has a jump or a cusp"),
+        (found.mobility, _LIPSCHITZ, f"mobility = {problem.mobility_in_u} has a jump or a cusp"),
     ]
     if axis == "space":
         # The nodes misplace a jump by up to h, so one in u₀ leaves order 1.

@@ -1,9 +1,9 @@
 """All that defines the equation, apart from any grid:
 
-    dU = −Bμ dt + noise,    μ = f(U) − κAU.
+    dU = (−Bμ + g) dt + noise,    μ = f(U) − κAU.
 
-A is the Laplacian and μ the chemical potential. With the mobility M, B is −MA for Cahn–Hilliard,
-which conserves the mass, and M for Allen–Cahn.
+A is the Laplacian, μ the chemical potential and g the source. With the mobility M, B is −MA for
+Cahn–Hilliard, which conserves the mass, and M for Allen–Cahn.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -15,6 +15,7 @@ from chfdm_cli.arrays import Floats
 from chfdm_cli.expressions.tree import Expression, Node
 from chfdm_cli.problem.grid import Domain, Grid
 from chfdm_cli.problem.noises.white import White
+from chfdm_cli.problem.walls import Walls
 from chfdm_cli.schemes.linear import LinearStep, LinearTerms, linear_step
 
 
@@ -49,9 +50,13 @@ class Problem:
     equation: Equation = EQUATIONS["cahn-hilliard"]
     domain: Domain = Domain()
     kappa: float = 1.0
-    mobility: float = 1.0
+    mobility: float = 1.0  # M. With `mobility_in_u` it is a typical value, for estimates only.
     noise: White = White()
     potential: Expression | None = None  # F, if the config gave it and not f = F′
+    source: Expression | None = None  # g(u, x, y, z, t)
+    wall_value: Expression | None = None  # u on Dirichlet walls, if it is not 0
+    mobility_in_u: Expression | None = None
+    stratonovich: bool = False  # whether the noise is read in that sense, and not in Itô's
 
     @property
     def is_papers(self) -> bool:
@@ -76,6 +81,18 @@ class Problem:
         return self.starts_at_random or not self.is_noiseless
 
     @property
+    def has_stratonovich_drift(self) -> bool:
+        """Additive noise means the same in either sense."""
+        return self.stratonovich and "variable" in self.sigma.tree.variables
+
+    @property
+    def has_source(self) -> bool:
+        return self.source is not None or self.has_stratonovich_drift
+
+    def walls(self, grid: Grid) -> Walls | None:
+        return None if self.wall_value is None else Walls(self.wall_value, grid)
+
+    @property
     def given_terms(self) -> frozenset[str]:
         """The names of the fields that are not at their defaults. An engine must know them all."""
         return frozenset(
@@ -92,13 +109,14 @@ class Problem:
         """B(slope − κA): how fast each mode decays, if f = slope·u."""
         return self.mobilities(grid) * (slope - self.kappa * grid.eigenvalues)
 
-    def linear_step(self, grid: Grid, slope: float) -> LinearStep:
-        """What the grid's scheme does to each mode and to its kick, if f = slope·u."""
+    def linear_step(self, grid: Grid, slope: float, decay: float = 0.0) -> LinearStep:
+        """What the scheme does to each mode and to its kick, if f = slope·u and g = −decay·u."""
         stabilisation = grid.method.stabilisation
         terms = LinearTerms(
             grid.tau,
             linear=self.relaxation_rates(grid, stabilisation),
             rate=self.mobilities(grid) * (slope - stabilisation),
+            decay=decay,
         )
         amplification, noise_factor = linear_step(grid.method.scheme, terms)
         if (factors := self.kick_factors(grid)) is not None:

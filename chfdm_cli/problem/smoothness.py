@@ -14,7 +14,7 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.expressions.analysis import natural_sizes
-from chfdm_cli.expressions.tree import Node
+from chfdm_cli.expressions.tree import Expression, Node
 from chfdm_cli.problem.boundaries import BOUNDARIES
 from chfdm_cli.problem.boundaries.boundary import Boundary
 from chfdm_cli.problem.grid import COORDINATES
@@ -40,6 +40,10 @@ class Smoothness:
     sigma_in_time: float
     sigma_in_u: float
     f: float
+    # In the roughest of their variables. They are infinite if the problem has no such term.
+    source: float
+    wall_value: float
+    mobility: float
 
 
 @lru_cache(maxsize=32)
@@ -72,7 +76,17 @@ def smoothness(problem: Problem, final_time: float) -> Smoothness:
         sigma_in_time=_derivatives(sigma, "t", ranges),
         sigma_in_u=_derivatives(sigma, "variable", ranges),
         f=math.inf if has_barrier else _derivatives(f, "variable", {"variable": values_of_u}),
+        source=_least_derivatives(problem.source, {"t": (0.0, final_time), **space}),
+        wall_value=_least_derivatives(problem.wall_value, {"t": (0.0, final_time), **space}),
+        mobility=_least_derivatives(problem.mobility_in_u, {}),
     )
+
+
+def _least_derivatives(term: Expression | None, others: Ranges) -> float:
+    if term is None:
+        return math.inf
+    ranges = {"variable": _range_of_u(term.tree), **others}
+    return min(_derivatives(term.tree, name, ranges) for name in ranges)
 
 
 def has_fixed_edge(problem: Problem, integrand: Node) -> bool:

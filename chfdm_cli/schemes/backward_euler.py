@@ -1,6 +1,6 @@
-"""The backward Euler method, with the noise explicit:
+"""The backward Euler method, with the source g and the noise explicit:
 
-    U⁺ = U + τ·drift(U⁺) + kick.
+    U⁺ = U − τBμ(U⁺) + τg(U, t) + kick.
 
 It has order 1 without noise. It is the paper's scheme: Hong, Jin and Sheng, "Density convergence
 of a fully discrete finite difference method for stochastic Cahn–Hilliard equation", prove that
@@ -13,10 +13,11 @@ from chfdm_cli.schemes.terms import Field, Terms
 
 class BackwardEuler(Scheme):
     def step_for(self, terms: Terms) -> Step:
-        solve = terms.implicit_solver(terms.tau)
+        tau = terms.tau
+        solve = terms.implicit_solver(tau)
 
         def step(u: Field, kick: Field, t: float) -> Field:
-            return solve(u.modes + kick.modes, u)
+            return solve(u.modes + tau * terms.source(u, t) + kick.modes, u, t + tau)
 
         return step
 

@@ -39,21 +39,26 @@ class _SeparateModes:
 
 @dataclass
 class LinearTerms(Terms):
-    """N(U) = forcing − rate·U on each mode."""
+    """N(U) = forcing − (rate + decay)·U on each mode, of which the source is −decay·U."""
 
     tau: float
     linear: Floats
     rate: Floats | float = 0.0
     forcing: Floats | float = 0.0
+    decay: float = 0.0
 
     basis = _SeparateModes()
+    source_depends_on_u = True
 
     def nonlinear(self, u: Field, t: float) -> Floats:
-        return self.forcing - self.rate * u.modes
+        return self.forcing - (self.rate + self.decay) * u.modes
+
+    def source(self, u: Field, t: float) -> Floats:
+        return -self.decay * u.modes
 
     def implicit_solver(self, length: float) -> ImplicitSolver:
         resolvent = 1 / (1 + length * (self.linear + self.rate))
-        return lambda b, guess: self.from_modes(resolvent * (b + length * self.forcing))
+        return lambda b, guess, t: self.from_modes(resolvent * (b + length * self.forcing))
 
     def after_step(self, scheme: Scheme, u: ArrayLike, kick: ArrayLike, t: float = 0.0) -> Floats:
         """One step, as (case, modes…). In each case all modes have the same u and the same kick."""

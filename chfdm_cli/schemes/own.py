@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from chfdm_cli.arrays import Floats
-from chfdm_cli.errors import RunError
+from chfdm_cli.errors import InputError, RunError
 from chfdm_cli.schemes.scheme import Scheme, Step
 from chfdm_cli.schemes.terms import Field, Terms
 
@@ -32,6 +32,11 @@ class OwnScheme(Scheme):
                 answer = self.function(u.values.copy(), kick.values.copy(), user_step)
             except (Exception, SystemExit) as error:
                 raise RunError(self._what_it_raised(error, t)) from error
+            if ignored := user_step._ignored_term():
+                raise InputError(
+                    f"the scheme {self.name} ignores {ignored}: it never calls step.source. Add "
+                    "step.tau * step.source(u) to its step, or use one of chfdm's schemes."
+                )
             return terms.from_values(self._checked(answer, u.values.shape))
 
         return step

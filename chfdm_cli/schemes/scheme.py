@@ -22,7 +22,7 @@ Step = Callable[[Field, Field, float], Field]  # (u, kick, t) to the next u
 class Scheme(ABC):
     name: str  # as a config spells it
     order: int | None  # in τ, without noise. None if it is not known.
-    # θ, for a scheme that solves U⁺ − θτ·drift(U⁺) = b. Such a scheme takes no stabilisation.
+    # θ, for a scheme that solves U⁺ + θτBμ(U⁺) = b. Such a scheme takes no stabilisation.
     implicit_share: float = 0.0
 
     @abstractmethod

@@ -1,6 +1,7 @@
 """Why a step failed. A setting is advised only where it removes the cause."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from chfdm_cli.errors import RunError, warn
 from chfdm_cli.expressions.analysis import natural_sizes
 from chfdm_cli.problem.cautions import is_unstable, stability_advice
 from chfdm_cli.problem.drift import barriers, drift_slope, drift_tree, has_only_barriers, range_ends
-from chfdm_cli.problem.excursion import Excursion, excursion, largest_sigma
+from chfdm_cli.problem.excursion import Excursion, excursion, largest_sigma, source_decay
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.schemes.linear import is_linear
@@ -42,15 +43,24 @@ def check_for_blow_up(
     state = engine.state
     peaks = np.abs(state).reshape(-1, state.shape[-1]).max(axis=0)
     lane = int(peaks.argmax())
-    u = state[..., lane].ravel()
+    u = grid.unknowns(state[..., lane]).ravel()
     size = max(size, _kick_size(problem, grid))
     if is_linear(grid.method.scheme):
-        slope = float(drift_slope(problem, u).max())
-        blowing_up = not peaks[lane] < _RUNAWAY * size and is_unstable(problem, grid, slope)
+        blowing_up = not peaks[lane] < _RUNAWAY * size and _is_unstable_at(problem, grid, u)
     else:  # nothing is known of its stability
         blowing_up = peaks[lane] > _UNKNOWN_RUNAWAY * size > 0
     if blowing_up:
         raise Failure(steps - 1, lane, u)
+
+
+def _is_unstable_at(problem: Problem, grid: Grid, u: Floats) -> bool:
+    if problem.mobility_in_u is not None:
+        problem = replace(problem, mobility=max(float(problem.mobility_in_u(u).max()), 0.0))
+    slope = float(drift_slope(problem, u).max())
+    decay = source_decay(problem, grid, u) if problem.has_source else 0.0
+    if grid.method.scheme.implicit_share and not decay:
+        return False
+    return is_unstable(problem, grid, slope, decay)
 
 
 def _kick_size(problem: Problem, grid: Grid) -> float:
@@ -71,8 +81,9 @@ def explanation(problem: Problem, grid: Grid, failure: Failure, initial_size: fl
             f"the scheme {scheme.name} blew up, and u reached {peak:.3g}. If it is stable only for "
             "short steps, use a smaller tau."
         )
-    slope = float(drift_slope(problem, u).max())
-    blew_up = is_huge and not scheme.implicit_share and is_unstable(problem, grid, slope)
+    blew_up = is_huge and _is_unstable_at(problem, grid, u)
+    if not blew_up and (term := _undefined_term(problem, grid, failure)):
+        return f"{term} overflows or is undefined there. Use one that is finite for every real u, at all places and times."
     if not failure.kick_is_finite and not blew_up:
         return (
             "sigma(u) overflows or is undefined there. Use a sigma that is finite for "
@@ -84,14 +95,27 @@ def explanation(problem: Problem, grid: Grid, failure: Failure, initial_size: fl
             "Look for a division by zero or an overflow in it."
         )
     likely = excursion(problem, grid)
-    if scheme.implicit_share:
+    if scheme.implicit_share and not blew_up:
         found = f"no finite solution was found, from a u of size {peak:.3g}."
         return f"{found} {_why_unsolved(problem, grid, u, likely)}".rstrip()
     found = f"{scheme.name} blew up, and u reached {peak:.3g}."
     if likely.escapes and has_only_barriers(f):
         return f"{found} {_ESCAPE}"
     advice = stability_advice(problem, grid, likely)
-    return f"{found} It takes f explicitly, which is stable only for short steps. {advice}".rstrip()
+    explicit = (
+        "the source" if scheme.implicit_share else "f and the source" if problem.has_source else "f"
+    )
+    return f"{found} It takes {explicit} explicitly, which is stable only for short steps. {advice}".rstrip()
+
+
+def _undefined_term(problem: Problem, grid: Grid, failure: Failure) -> str | None:
+    """The source or the mobility, if it is not finite at either end of the failed step."""
+    u = failure.before.reshape(grid.shape)
+    for name, term in (("source", problem.source), ("mobility", problem.mobility_in_u)):
+        for t in (failure.step * grid.tau, (failure.step + 1) * grid.tau):
+            if term is not None and not np.isfinite(term(u, t=t, **grid.mesh())).all():
+                return f"{name} = {term}"
+    return None
 
 
 def _outside_range(problem: Problem, grid: Grid, failure: Failure) -> str:
@@ -100,6 +124,8 @@ def _outside_range(problem: Problem, grid: Grid, failure: Failure) -> str:
     if failure.step == 0:
         return f"u starts at {outside:.3g}, where f is undefined. Use a u0 within the range of f."
     found = f"{grid.method.scheme.name} took u to {outside:.3g}, where f is undefined."
+    if has_only_barriers(f) and problem.mobility_in_u is not None:
+        return f"{found} No scheme for a mobility in u is sure to stay inside. Try a smaller tau."
     if has_only_barriers(f):
         return f"{found} Use `scheme: backward-euler`, which stays within the range of f."
     return f"{found} {_OPEN_END}"
@@ -110,6 +136,8 @@ def _why_unsolved(problem: Problem, grid: Grid, u: Floats, likely: Excursion) ->
     f = drift_tree(problem)
     if not has_only_barriers(f):
         return _OPEN_END
+    if problem.source is not None and problem.equation.conserved and barriers(f):
+        return "The source changes the mass, and may take the mean of u out of the range of f."
     mean_kick = _largest_mean_kick(problem, grid, u)
     if any(end.gap(u.mean()) < mean_kick for end in barriers(f)):
         return (

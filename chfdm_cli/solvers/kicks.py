@@ -1,12 +1,14 @@
 """A step's noise term in NumPy, for samples as (sample, unknowns…)."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
+from chfdm_cli.schemes.terms import Field
 from chfdm_cli.simd.coefficients import coefficient
 from chfdm_cli.solvers.engine import NoiseShift
 from chfdm_cli.solvers.transforms.compiled import Transforms
@@ -18,6 +20,7 @@ class Kicks:
     def __init__(self, problem: Problem, grid: Grid, transforms: Transforms) -> None:
         self._noise, self._grid, self._transforms = problem.noise, grid, transforms
         self._sigma, self._shape = coefficient(problem.sigma.tree), problem.noise.sheet_shape(grid)
+        self._walls, self._factors = problem.walls(grid), problem.kick_factors(grid)
         self._sites = [problem.noise.sites(grid, sheet) for sheet in range(self._shape[0])]
 
     def sheets(self, normals: Floats, shift: NoiseShift | None = None) -> Floats:
@@ -38,8 +41,23 @@ class Kicks:
         """From one step's sheets. If u has more samples than they do, they serve in rotation."""
 
         def sigma(values: Floats, sheet: int) -> Floats:
+            if self._walls is not None and self._noise.on_faces:
+                self._walls.add_to_face_means(values, sheet, t)
             return self._sigma(values, t, **self._sites[sheet])
 
+        return self._kick(u, sheets, sigma)
+
+    def with_unit_sigma(self, u: Floats, sheets: Floats) -> Floats:
+        return self._kick(u, sheets, lambda values, sheet: np.ones(values.shape))
+
+    def as_field(self, kick: Floats) -> Field:
+        """With the noise's `mode_factors`, which the two above leave out."""
+        field = Field(self._transforms, values=kick)
+        if self._factors is None:
+            return field
+        return Field(self._transforms, modes=self._factors * field.modes)
+
+    def _kick(self, u: Floats, sheets: Floats, sigma: Callable[[Floats, int], Floats]) -> Floats:
         if len(sheets) < len(u):
             sheets = np.concatenate([sheets] * (len(u) // len(sheets)))
         return self._noise.kick(self._grid, u, sheets, sigma, self._transforms.from_modes)

@@ -7,6 +7,7 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.errors import InputError
+from chfdm_cli.problem.excursion import wall_values
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.simd.blocks import aligned_zeros, width_for
@@ -54,11 +55,14 @@ class Stepper:
         self.step = 0  # how many have been taken
         self._samples, self._source = samples, source
         self._shift: NoiseShift | None = None
+        self._walls = problem.walls(grid)
         if initial is None:
             assert not problem.starts_at_random
             initial = problem.initial(grid)
         _refuse_unless_finite(problem, grid, initial)
         self._initial_size = float(np.abs(initial).max())
+        if self._walls is not None:
+            self._initial_size = max(self._initial_size, np.abs(wall_values(problem, grid)).max())
         initial = np.broadcast_to(initial, (len(samples), *grid.shape))
         engine = engine or engine_for(problem, grid)
         self._engine = engine(problem, grid, initial, block_width(grid, len(samples)))
@@ -66,7 +70,10 @@ class Stepper:
     @property
     def state(self) -> Floats:
         """u, as (nodes…, sample). The next step may overwrite it."""
-        return self._engine.state
+        state = self._engine.state
+        if self._walls is not None:
+            self._walls.fill(np.moveaxis(state, -1, 0), self.step * self.grid.tau)
+        return state
 
     def solver_state(self) -> dict[str, Floats] | None:
         """All that the next step depends on, or None if plain arrays cannot hold it."""
@@ -88,7 +95,7 @@ class Stepper:
         try:
             self._engine.advance(normals, self.step, shift, history)
             self.step += len(normals)
-            if not self.grid.method.scheme.implicit_share:
+            if self.problem.has_source or not self.grid.method.scheme.implicit_share:
                 check_for_blow_up(
                     self.problem, self.grid, self._engine, self._initial_size, self.step
                 )
@@ -99,6 +106,9 @@ class Stepper:
                 f"t = {step * grid.tau:.6g} (step {step + 1} of {grid.m}, n = {grid.n}): "
                 + explanation(self.problem, grid, failure, self._initial_size)
             ) from None
+        if self._walls is not None:
+            for step, state in enumerate(history, self.step + 1 - len(normals)):
+                self._walls.fill(np.moveaxis(state, -1, 0), step * self.grid.tau)
         if self._engine.held and not was_held:
             warn_of_range_end(self.problem)
 

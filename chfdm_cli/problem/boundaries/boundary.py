@@ -64,6 +64,24 @@ class Boundary(ABC):
         amplitude is the real part of its factor times that sequence's term at its frequency.
         """
 
+    def from_squared_modes(self, weights: Floats, axis: int, n: int) -> Floats:
+        """Σ weightⱼ·eⱼ² at the unknowns, where eⱼ is the mode j as `from_modes` gives it.
+
+        By `fourier_form`, eⱼ is the real part of a wave c·ωᵖ, so eⱼ² = (|c|² + Re c²ω²ᵖ)/2. One
+        Fourier transform sums the waves of doubled frequency.
+        """
+        length, places, frequencies, factors = self.fourier_form(n)
+        along = np.moveaxis(weights, axis, -1)
+        doubled = np.zeros((*along.shape[:-1], length), dtype=complex)
+        np.add.at(
+            np.moveaxis(doubled, -1, 0),
+            2 * frequencies % length,
+            np.moveaxis(along * factors**2, -1, 0),
+        )
+        mean = np.sum(along * np.abs(factors) ** 2, axis=-1, keepdims=True)
+        sums: Floats = (mean + np.fft.fft(doubled).real[..., places]) / 2
+        return np.moveaxis(sums, -1, axis)
+
     def neighbours(self, values: Floats, axis: int) -> tuple[Floats, Floats]:
         """The values below and above each face."""
         along = np.moveaxis(values, axis, -1)

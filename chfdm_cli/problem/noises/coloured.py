@@ -47,6 +47,13 @@ class Coloured(White):
     def mode_variances(self, grid: Grid) -> Floats:
         return self.deviations(grid) ** 2
 
+    def point_variances(self, grid: Grid) -> Floats:
+        """Σ qⱼeⱼ(x)²."""
+        variances = self.mode_variances(grid)
+        for index, axis in grid.indexed_axes:
+            variances = axis.boundary.from_squared_modes(variances, index, axis.n)
+        return variances / grid.cell_volume
+
     def mode_slots(self, grid: Grid) -> tuple[slice, ...]:
         return tuple(slice(0, count) for count in grid.shape)
 

@@ -69,6 +69,9 @@ class Conservative(White):
     def mode_variances(self, grid: Grid) -> Floats:
         return -grid.eigenvalues
 
+    def point_variances(self, grid: Grid) -> Floats:
+        raise ValueError("conservative noise acts on the faces, and has no variance at a point")
+
     def from_slots(self, grid: Grid, slots: Floats, synthesise: Synthesis) -> Floats:
         """On a line only, since beyond one this noise has no limit."""
         modes, sheet = trailing(slots, *self.mode_slots(grid)), np.zeros(slots.shape)

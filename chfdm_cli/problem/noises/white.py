@@ -84,6 +84,10 @@ class White:
         """Of each mode, with `mode_factors` and relative to white noise's, if σ is constant."""
         return 1.0
 
+    def point_variances(self, grid: Grid) -> Floats | float:
+        """Q: the variance of W for unit time, at each unknown."""
+        return 1 / grid.cell_volume
+
     def mode_slots(self, grid: Grid) -> tuple[slice, ...]:
         """Where the modes lie among the slots that `from_slots` takes."""
         return tuple(axis.inner for axis in grid.axes)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,6 @@ class GeneralEngine(Engine):
         self._terms = GridTerms(problem, grid)
         self._step = grid.method.scheme.step_for(self._terms)
         self._kicks = Kicks(problem, grid, self._terms.basis)
-        self._kick_factors = problem.kick_factors(grid)
         self._u = self._terms.from_values(np.array(initial, order="C"))
         zeros = np.broadcast_to(0.0, initial.shape)
         self._no_kick = Field(self._terms.basis, values=zeros, modes=zeros)
@@ -54,6 +54,8 @@ class GeneralEngine(Engine):
                 t = step * self._grid.tau
                 step_shift = shift.during(index, index + 1) if shift else None
                 kick = self._kick(normals[index : index + 1], step_shift, t)
+                if self._terms.follow(self._u, t):
+                    self._step = self._grid.method.scheme.step_for(self._terms)
                 following = self._step(self._u, kick, t)
                 if not math.isfinite(following.values.sum()):
                     raise self._failure(step, following, kick)
@@ -63,13 +65,13 @@ class GeneralEngine(Engine):
         self.held = self._terms.held
 
     def _kick(self, normals: Floats, shift: NoiseShift | None, t: float) -> Field:
+        u, kicks = self._u.values, self._kicks
         if self._problem.is_noiseless:
+            self._terms.increment = partial(np.zeros, u.shape)
             return self._no_kick
-        (sheets,) = self._kicks.sheets(normals, shift)
-        kick = self._terms.from_values(self._kicks(self._u.values, sheets, t))
-        if self._kick_factors is None:
-            return kick
-        return self._terms.from_modes(self._kick_factors * kick.modes)
+        (sheets,) = kicks.sheets(normals, shift)
+        self._terms.increment = lambda: kicks.as_field(kicks.with_unit_sigma(u, sheets)).values
+        return kicks.as_field(kicks(u, sheets, t))
 
     def _write(self, state: Floats) -> None:
         self._grid.unknowns(np.moveaxis(state, -1, 0))[:] = self._u.values

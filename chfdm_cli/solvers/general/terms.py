@@ -1,13 +1,17 @@
 """A problem's terms on a grid, as a scheme takes them. `schemes/terms.py` has the notation."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.problem.drift import drift_tree
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
+from chfdm_cli.problem.refusals import refuse_unsupported
 from chfdm_cli.schemes.terms import Field, ImplicitSolver, Terms
 from chfdm_cli.simd.coefficients import Coefficient, coefficient
+from chfdm_cli.solvers.general.mobility import VariableMobility
+from chfdm_cli.solvers.general.source import Source
 from chfdm_cli.solvers.general.user_step import Step
 from chfdm_cli.solvers.implicit.equation import ImplicitEquation
 from chfdm_cli.solvers.implicit.solver import NonlinearSolver
@@ -18,6 +22,7 @@ class GridTerms(Terms):
     basis: Transforms
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
+        refuse_unsupported(problem, grid.method)
         self._problem, self._grid = problem, grid
         self._stabilisation = grid.method.stabilisation
         self._minus_mobility = -problem.mobilities(grid)
@@ -26,6 +31,15 @@ class GridTerms(Terms):
         self.tau = grid.tau
         self.linear = problem.relaxation_rates(grid, self._stabilisation)
         self.memory = {}
+        self.increment: Callable[[], Floats]  # the step's kick if σ were 1. The engine sets it.
+        self._walls = problem.walls(grid)
+        self._source = Source(problem, grid) if problem.has_source else None
+        self.source_depends_on_u = self._source is not None and self._source.depends_on_u
+        self._mobility = None
+        if problem.mobility_in_u is not None:
+            self._mobility = VariableMobility(problem, grid, self.basis)
+            self._unit_linear = self.linear / problem.mobility
+        self._surface = -problem.kappa * grid.eigenvalues if self._walls or self._mobility else 0.0
 
     @cached_property
     def _f(self) -> Coefficient:
@@ -37,17 +51,37 @@ class GridTerms(Terms):
         """Whether a solver has held u at a barrier of f."""
         return any(solver.held for solver in self._solvers)
 
+    def follow(self, u: Field, t: float) -> bool:
+        """Fit L to the state at the start of a step. Return whether it has changed."""
+        if self._mobility is None:
+            return False
+        self.linear = self._mobility.largest(u.values, t) * self._unit_linear
+        return True
+
     def nonlinear(self, u: Field, t: float) -> Floats:
         modes = self.basis.to_modes(self._f(u.values))
-        if self._stabilisation:
-            modes -= self._stabilisation * u.modes
-        modes *= self._minus_mobility
+        if self._walls is not None:
+            modes -= self._surface * self._walls.extension(t)
+        if self._mobility is not None:
+            mu = modes + self._surface * u.modes
+            modes = self.linear * u.modes - self._mobility.apply(u.values, t, mu)
+        else:
+            if self._stabilisation:
+                modes -= self._stabilisation * u.modes
+            modes *= self._minus_mobility
+        if self._source is not None:
+            modes += self.source(u, t)
         return modes
+
+    def source(self, u: Field, t: float) -> Floats | float:
+        if self._source is None:
+            return 0.0
+        return self.basis.to_modes(self._source(u.values, t))
 
     def drift(self, u: Field, t: float) -> Floats:
         for solver in self._solvers:
             if (known := solver.drift_of_last_solution(u)) is not None:
-                return known
+                return known + self.source(u, t)
         return super().drift(u, t)
 
     def implicit_solver(self, length: float) -> ImplicitSolver:
@@ -58,4 +92,4 @@ class GridTerms(Terms):
         return self._solvers[-1]
 
     def for_user(self) -> Step:
-        return Step(self._problem, self._grid, self)
+        return Step(self._problem, self._grid, self, lambda: self.increment())

@@ -38,10 +38,13 @@ class ImplicitEquation:
         self.surface = -problem.kappa * grid.eigenvalues  # −κA
         self.stiffness = self.inertia + self.surface  # K
         self.least_stiffness = float(self.stiffness[self.is_free].min())
+        # The modes of ℓ in problem/walls.py, at the end of the current step. AU then is A(U − ℓ).
+        self.wall_extension: Floats | None = None
 
     def linear_gradient(self, modes: Floats, b: Floats) -> Floats:
         """The modes of the gradient of E, without f."""
-        return self.inertia * (modes - b) + self.surface * modes
+        relative = modes if self.wall_extension is None else modes - self.wall_extension
+        return self.inertia * (modes - b) + self.surface * relative
 
 
 def least_error(problem: Problem, grid: Grid) -> float:

@@ -30,6 +30,8 @@ class FixedPoint:
         equation, transforms = self._equation, self._equation.transforms
         solution, solution_modes = np.empty_like(u), np.empty_like(b)
         without_f = self._resolvent * b
+        if equation.wall_extension is not None:
+            without_f += self._response * equation.surface * equation.wall_extension
         f, slope = equation.f.with_slope(u)
         expected_rate = self._response.max() * _max_norm(slope)
         samples, unsolved = np.arange(len(u)), []

@@ -27,6 +27,7 @@ class NonlinearSolver:
 
     def __init__(self, equation: ImplicitEquation, memory: dict[Any, Any]) -> None:
         self._equation, self._memory = equation, memory
+        self._walls = equation.problem.walls(equation.grid)
         self._fixed_point = FixedPoint(equation)
         self._conjugate_gradients = ConjugateGradients(equation)
         has_barriers = bool(barriers(drift_tree(equation.problem)))
@@ -37,7 +38,9 @@ class NonlinearSolver:
         """Whether u has come within round-off of a barrier."""
         return self._newton is not None and self._newton.held
 
-    def __call__(self, b: Floats, guess: Field) -> Field:
+    def __call__(self, b: Floats, guess: Field, t: float) -> Field:
+        if self._walls is not None:
+            self._equation.wall_extension = self._walls.extension(t)
         values, modes, unsolved = self._fixed_point(guess.values, b)
         if len(unsolved):
             values[unsolved], modes[unsolved] = self._minimise(unsolved, guess, b)
@@ -47,9 +50,9 @@ class NonlinearSolver:
         return Field(self._equation.transforms, values, modes)
 
     def drift_of_last_solution(self, u: Field) -> Floats | None:
-        """The modes of the drift at u, if f has barriers and u is the last solution.
+        """The modes of −Bμ at u, if f has barriers and u is the last solution.
 
-        Next to a barrier, u has too few digits to give f(u). But the equation says that the drift
+        Next to a barrier, u has too few digits to give f(u). But the equation says that −Bμ
         at its solution is (U − b)/τ.
         """
         last = self._memory.get("last solution")

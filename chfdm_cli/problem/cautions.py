@@ -118,9 +118,10 @@ def _source_warnings(problem: Problem, grid: Grid) -> list[str]:
         return []
     name = "the source" if problem.source else "Stratonovich's correction"
     shorter = _shorter_step(problem, grid, _largest_slope(problem, u), decay)
+    advice = shorter[0] if shorter else "a much smaller tau"
     return [
         f"every scheme takes {name} explicitly. Its slope in u falls to {-decay:.3g}, for which a "
-        f"step of tau = {grid.tau:.3g} is unstable. Use {shorter[0] if shorter else 'a smaller tau'}."
+        f"step of tau = {grid.tau:.3g} is unstable. Use {advice}."
     ]
 
 
@@ -131,7 +132,8 @@ def _wall_warnings(problem: Problem, grid: Grid) -> list[str]:
         values = wall_values(problem, grid)
         if (outside := values[~np.isfinite(problem.f(values))]).size:
             return [
-                f"the walls hold u at {outside[0]:.6g}, where f is not finite. Use a `wall_value` within the range of f."
+                f"the walls hold u at {outside[0]:.6g}, where f is not finite. "
+                "Use a `wall_value` within the range of f."
             ]
         return []
     # Beside 0 too, since u*log(abs(u)) is NaN at 0 and yet harmless.

@@ -83,7 +83,10 @@ def explanation(problem: Problem, grid: Grid, failure: Failure, initial_size: fl
         )
     blew_up = is_huge and _is_unstable_at(problem, grid, u)
     if not blew_up and (term := _undefined_term(problem, grid, failure)):
-        return f"{term} overflows or is undefined there. Use one that is finite for every real u, at all places and times."
+        return (
+            f"{term} overflows or is undefined there. Use one that is finite for every real u, "
+            "at all places and times."
+        )
     if not failure.kick_is_finite and not blew_up:
         return (
             "sigma(u) overflows or is undefined there. Use a sigma that is finite for "
@@ -102,10 +105,11 @@ def explanation(problem: Problem, grid: Grid, failure: Failure, initial_size: fl
     if likely.escapes and has_only_barriers(f):
         return f"{found} {_ESCAPE}"
     advice = stability_advice(problem, grid, likely)
-    explicit = (
-        "the source" if scheme.implicit_share else "f and the source" if problem.has_source else "f"
-    )
-    return f"{found} It takes {explicit} explicitly, which is stable only for short steps. {advice}".rstrip()
+    explicit = "f and the source" if problem.has_source else "f"
+    if scheme.implicit_share:
+        explicit = "the source"
+    cause = f"It takes {explicit} explicitly, which is stable only for short steps."
+    return f"{found} {cause} {advice}".rstrip()
 
 
 def _undefined_term(problem: Problem, grid: Grid, failure: Failure) -> str | None:

@@ -7,8 +7,6 @@ A negative M counts as 0. With the spectral Laplacian, the gradient and the dive
 multiplied by √(λ/λₕ) on every mode, as conservative noise is. So a constant M gives −MA exactly.
 """
 
-from functools import reduce
-
 import numpy as np
 
 from chfdm_cli.arrays import Floats, trailing
@@ -44,7 +42,8 @@ class VariableMobility:
     def largest(self, u: Floats, t: float) -> Floats:
         """Of M in each sample, shaped to broadcast against u."""
         space = self._grid.array_axes
-        return reduce(np.maximum, (one.max(space, keepdims=True) for one in self.values(u, t)))
+        maxima = [one.max(space, keepdims=True) for one in self.values(u, t)]
+        return np.asarray(np.max(maxima, axis=0))
 
     def apply(self, u: Floats, t: float, mu: Floats) -> Floats:
         """From the modes of μ to those of B(u)μ."""

@@ -1,7 +1,7 @@
 """What to say of a key or a choice that is unknown: a misspelling, or something chfdm lacks."""
 
 import difflib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from chfdm_cli.config.entry import normal_key
 from chfdm_cli.expressions.spelling import quoted
@@ -11,25 +11,8 @@ OWN_SCHEME_ADVICE = f"Any other can be {_OWN}"
 OWN_TERM_ADVICE = f"You can write the term into {_OWN}"
 NO_NOISE_ADVICE = "For no noise, set `sigma: 0`"
 
-# What other programs call our keys.
-_OTHER_NAMES = {
-    "tau": "dt timestep time_step step_size",
-    "m": "steps nt nsteps n_steps num_steps",
-    "n": "nx cells grid resolution",
-    "t": "t_end t_final t_max tmax final_time end_time duration",
-    "length": "l lx domain",
-    "boundary": "bc boundary_condition boundary_conditions",
-    "dimension": "dim ndim",
-    "u0": "ic initial initial_condition",
-    "samples": "realisations realizations paths",
-    "scheme": "method solver integrator",
-    "potential": "free_energy",
-    "parameters": "params constants",
-    "cutoff": "r",
-    "reference": "ref",
-}
-# Keys that people look for, by what to tell them.
-_ABSENT = {
+# Keys that people look for at the top level and that are not there, by what to tell them.
+ABSENT = {
     f"chfdm has no source term. {OWN_TERM_ADVICE}": "source source_term forcing reaction",
     f"chfdm has no advection. {OWN_TERM_ADVICE}": "advection convection velocity flow",
     "chfdm reads the noise in the Itô sense only. For Stratonovich's, add the correction in "
@@ -60,20 +43,25 @@ def nearest(word: str, options: Collection[str]) -> str | None:
     """The option that `word` is likely to be a misspelling of."""
     # One wrong letter in four leaves a ratio of 0.75, but so does `duration` for `equation`.
     cutoff = 0.75 if len(word) <= 4 else 0.8
-    found = difflib.get_close_matches(word[:60], options, n=1, cutoff=cutoff)
-    return found[0] if found else None
+    matches = difflib.get_close_matches(word[:60], options, n=1, cutoff=cutoff)
+    return matches[0] if matches else None
 
 
-def unknown_key(path: str, spelling: str, keys: Sequence[str]) -> str:
+def unknown_key(
+    path: str, spelling: str, keys: Sequence[str], other_names: Mapping[str, Sequence[str]]
+) -> str:
     """The message for a key that is not among the `keys` of the section at `path`."""
-    advice = _advice(spelling, {normal_key(key): key for key in keys}, is_top=not path)
+    advice = _advice(spelling, keys, other_names, is_top=not path)
     return (
         f"the key {quoted(path + spelling)} is unknown. {advice} "
         f"The keys here are {', '.join(keys)}."
     )
 
 
-def _advice(spelling: str, known: dict[str, str], is_top: bool) -> str:
+def _advice(
+    spelling: str, keys: Sequence[str], other_names: Mapping[str, Sequence[str]], is_top: bool
+) -> str:
+    known = {normal_key(key): key for key in keys}
     key = normal_key(spelling)
     if key[:1].isdigit():
         return (
@@ -87,10 +75,10 @@ def _advice(spelling: str, known: dict[str, str], is_top: bool) -> str:
         )
     if "." in key:
         return "In a file, indent a section's keys under its name."
-    for ours, others in _OTHER_NAMES.items():
-        if ours in known and key in others.split():
+    for ours, others in other_names.items():
+        if ours in known and key in others:
             return f"Did you mean {known[ours]}?"
-    for advice, absent in _ABSENT.items():
+    for advice, absent in ABSENT.items():
         if is_top and key in absent.split():
             return f"{advice}."
     if guess := nearest(key, known):

@@ -1,110 +1,103 @@
-"""Checks written settings against the schema, and fills in the defaults."""
+"""From written entries to a checked `Config`, by reading each declared key."""
 
-import math
-import re
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
-from chfdm_cli import limits
-from chfdm_cli.config.advice import OWN_SCHEME_ADVICE, unknown_key
+import numpy as np
+
 from chfdm_cli.config.entry import Entry, normal_key, to_python
-from chfdm_cli.config.experiment_settings import experiment_settings
-from chfdm_cli.config.problem_settings import parameter_name, problem_settings, refuse_undefined
-from chfdm_cli.config.schema import KEYS, METHOD_KEYS, OWN_SCHEME, Config, Named
-from chfdm_cli.config.section import Section
+from chfdm_cli.config.given import Context
+from chfdm_cli.config.keys import declared
+from chfdm_cli.config.parameters import parameter_name
+from chfdm_cli.config.schema import DOTTED_KEYS, KEYS, Config
+from chfdm_cli.config.section import Section, blank_warnings
 from chfdm_cli.errors import InputError, warn
-from chfdm_cli.problem.method import LAPLACIANS
-from chfdm_cli.schemes import SCHEMES
+from chfdm_cli.problem.grid import Grid
+
+# These define the constants that the other keys' expressions may use.
+_READ_FIRST = ("parameters", "length")
+_MOST_CHECKED = 256  # cells along each axis, beyond a line. A run checks all of its own.
+
+
+class _ConfigBeingRead:
+    """Stands for the config in the declarations' functions. It reads a key when first asked."""
+
+    def __init__(self, top: Section) -> None:
+        self._top = top
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in KEYS:
+            raise AttributeError(f"a config that is being read has only its keys, and no {name}")
+        value = declared(Config)[name].value(self._top, cast(Config, self))
+        setattr(self, name, value)  # so it is read only once
+        return value
 
 
 def build_config(settings: Entry, name: str) -> Config:
-    top = Section(settings, KEYS)
-    vary = _vary(top)
-    problem = problem_settings(top, vary)
-    n = top.required("n", "64").whole(2, limits.CELLS[problem["dimension"]])
-    final_time = top.required("T", "0.25").real(limits.SHORTEST_TIME, limits.LONGEST_TIME)
-    m = _step_count(top, final_time)
-    if top.formulas.keys() & {"T", "tau", "m"}:  # the other form of the step must follow them
-        top.formulas["tau" if top.optional("m") else "m"] = None
-    samples = top.required("samples", "10000").whole(1, limits.SAMPLES)
-    reference = top.section("compare_with", METHOD_KEYS)
-    compared = {key: value for key, value in _method(reference).items() if reference.optional(key)}
-    for key in METHOD_KEYS:
-        reference.tell_default(key, "the config's own")
-    written = settings.content if vary and isinstance(settings.content, dict) else {}
-    config = Config(
-        n=n,
-        m=m,
-        T=final_time,
-        samples=samples,
-        seed=top.field("seed", 0).whole(0, limits.SEED),
-        **problem,
-        **_method(top),
-        vary=vary,
-        compare_with=Named(tuple(compared.items())) or None,
-        **experiment_settings(top, problem["length"], problem["dimension"], final_time, samples),
-        name=name,
-        _formulas=top.formulas,
-        _written={key: to_python(written[key.lower()]) for key in KEYS if key.lower() in written},
-    )
-    refuse_undefined(top, config)
-    for message in top.missing_values():
+    top = Section(settings, KEYS, Context(_other_names()))
+    being_read = _ConfigBeingRead(top)
+    values = {key: getattr(being_read, key) for key in (*_READ_FIRST, *KEYS)}
+    written = _as_written(settings) if values["vary"] else {}
+    config = Config(**values, name=name, _formulas=top.context.formulas, _written=written)
+    _refuse_undefined(top, config)
+    for message in blank_warnings(top):
         warn(message)
-    for name, field in top.named("parameters", ""):
-        if field.entry.origin.startswith("--set") and parameter_name(top, name) not in top.used:
-            warn(f"{field.entry.origin}: nothing uses the parameter {name}. Check its name.")
+    _warn_of_unused_parameters(top)
     return config
 
 
-def _method(section: Section) -> dict[str, Any]:
-    scheme = section.field("scheme", "backward-euler")
-    is_own = re.fullmatch(OWN_SCHEME + r"\w*", scheme.text)
-    if ".py" in scheme.text:
-        scheme.refuse("a config never runs code. Give your own scheme with --scheme-from")
-    return {
-        "scheme": scheme.text if is_own else scheme.choice(list(SCHEMES), OWN_SCHEME_ADVICE),
-        "stabilisation": section.field("stabilisation", 0).real(0, limits.LARGEST),
-        "laplacian": section.field("laplacian", LAPLACIANS[0]).choice(LAPLACIANS),
-    }
+def _other_names() -> dict[str, list[str]]:
+    """What other programs call each key. They hold for a key of that name in any section."""
+    other_names = {"reference": ["ref"]}  # of a ladder
+    for key in DOTTED_KEYS.values():
+        if key.also_called:
+            other_names.setdefault(normal_key(key.name), []).extend(key.also_called)
+    return other_names
 
 
-def _vary(top: Section) -> Named[list[Any]]:
-    pairs = []
-    for key, field in top.named("vary", "`parameters.eps: [0.1, 0.05]`"):
-        values = to_python(field.entry)
-        if not isinstance(values, list) or not values:
-            field.refuse("it must be a list of values, such as [0.1, 0.05], or a range")
-        if key.lower().startswith("vary"):
-            field.refuse("a sweep cannot vary itself. Vary several keys for their product")
-        if normal_key(first := key.partition(".")[0]) not in map(normal_key, KEYS):
-            raise InputError(f"{field.entry.origin}: {unknown_key('', first, KEYS)}")
-        pairs.append((key, values))
-    return Named(tuple(pairs))
+def _as_written(settings: Entry) -> dict[str, Any]:
+    entries = settings.content if isinstance(settings.content, dict) else {}
+    return {key: to_python(entries[normal_key(key)]) for key in KEYS if normal_key(key) in entries}
 
 
-def _step_count(top: Section, final_time: float) -> int:
-    given_count = top.optional("m")
-    if given_count and not top.optional("tau"):
-        return given_count.whole(1, limits.STEPS)
-    given_size = top.required("tau", "2^-10")
-    tau = given_size.real(
-        final_time / limits.STEPS,
-        final_time,
-        f"[{final_time / limits.STEPS:g}, {final_time:g}], which gives from 1 to "
-        f"{limits.STEPS:,} steps up to T",
-    )
-    ratio = final_time / tau
-    m = round(ratio)
-    if abs(ratio - m) > 1e-9 + 1e-14 * m:
-        fewer, more = math.floor(ratio), math.ceil(ratio)
-        given_size.refuse(
-            f"T/tau = {ratio:.12g} is not a whole number of steps, for T = {final_time:g} "
-            f"({top.required('T', '').entry.origin}). Use `tau: {final_time:.15g}/{fewer}` or "
-            f"`tau: {final_time:.15g}/{more}` (that is, `m: {fewer}` or `m: {more}`), "
-            f"or `T: {m * tau:.15g}`"
-        )
-    if given_count and given_count.whole(1, limits.STEPS) != m:
-        given_count.refuse(
-            f"{given_count.text} disagrees with tau ({given_size.entry.origin}), which gives "
-            f"{m} steps. Keep one of them"
-        )
-    return m
+def _warn_of_unused_parameters(top: Section) -> None:
+    """One that is set on the command line and never used is probably misspelt."""
+    for name, given in top.named("parameters", ""):
+        is_used = parameter_name(top, name) in top.context.used_constants
+        if given.entry.origin.startswith("--set") and not is_used:
+            warn(f"{given.entry.origin}: nothing uses the parameter {name}. Check its name.")
+
+
+def _refuse_undefined(top: Section, config: Config) -> None:
+    """Refuse expressions that are not finite where the first step needs them."""
+    problem = config.problem
+    axes = problem.domain.axes(config.n)
+    if len(axes) > 1:
+        axes = tuple(replace(axis, n=min(axis.n, _MOST_CHECKED)) for axis in axes)
+    grid = Grid(axes, config.m, config.T)
+    u, mesh = problem.initial(grid), grid.mesh()
+
+    def check(key: str, values: Any, **variables: Any) -> None:
+        bad = ~np.isfinite(values)
+        if bad.any():
+            place = ", ".join(
+                f"{name} = {np.broadcast_to(at, bad.shape)[bad][0]:.6g}"
+                for name, at in variables.items()
+            )
+            top.with_default(key, "").refuse(
+                f"{getattr(config, key)} is not finite at {place}, where the first step needs it. "
+                "Use an expression that is defined there, and has no part that overflows"
+            )
+
+    check("u0", u, **mesh)
+    in_sigma = {name: mesh[name] for name in mesh if name in config.sigma.tree.variables}
+    check("sigma", config.sigma(u, t=0.0, **mesh), u=u, **in_sigma)
+    if config.potential is None:
+        check("f", config.f(u), u=u)
+    else:
+        check("potential", config.f(u), u=u)
+        check("potential", config.potential(u), u=u)
+    try:
+        problem.noise.check(grid)
+    except InputError as error:
+        raise InputError(f"{top.with_default('spectrum', '').entry.origin}: {error}") from None

@@ -64,21 +64,22 @@ class _Composer:
         self._events = yaml.parse(text, Loader=yaml.BaseLoader)
         self._locate = locate
         self._budget = Budget()
-        self._anchors: dict[str, tuple[Entry, int]] = {}
+        self._anchors: dict[str, tuple[Entry, int]] = {}  # each with its number of values
 
     def document(self) -> Entry:
-        found = Entry(None, self._locate(1))
+        """The one document that has content. Empty ones, as a stray `---` makes, are skipped."""
+        document = Entry(None, self._locate(1))
         for event in self._events:
             if isinstance(event, yaml.NodeEvent):
                 entry = self._node(event, 0)
-                if found.content and entry.content:
+                if document.content and entry.content:
                     raise InputError(
                         f"{entry.origin}: a second YAML document starts here. "
                         "Keep one config a file."
                     )
-                if entry.content or (entry.placeholder and not found.content):
-                    found = entry
-        return found
+                if entry.content or (entry.placeholder and not document.content):
+                    document = entry
+        return document
 
     def _node(self, event: yaml.Event, depth: int, is_key: bool = False) -> Entry:
         assert isinstance(event, yaml.NodeEvent) and event.start_mark is not None
@@ -128,8 +129,9 @@ def _scalar(event: yaml.ScalarEvent, origin: str, is_key: bool) -> Entry:
 
 
 def _mapping(children: list[Entry]) -> dict[str, Entry]:
+    """From keys and values in turn. Keys that are written out win over those that << merges."""
     merged: dict[str, Entry] = {}
-    own: dict[str, Entry] = {}
+    written: dict[str, Entry] = {}
     for key, value in zip(children[::2], children[1::2], strict=True):
         if not isinstance(key.content, str):
             raise InputError(f"{key.origin}: a key must be a name. Write it as `key: value`.")
@@ -142,5 +144,5 @@ def _mapping(children: list[Entry]) -> dict[str, Entry]:
                     )
                 merged = source.content | merged  # as in YAML, the earlier one wins
         else:
-            add_key(own, key.content, value, key.origin)
-    return merged | own
+            add_key(written, key.content, value, key.origin)
+    return merged | written

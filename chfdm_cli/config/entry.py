@@ -28,8 +28,10 @@ _YAML_NULLS = ("~", "null", "Null", "NULL")
 
 @dataclass
 class Entry:
+    """A value, a list or a mapping. A mapping goes by `normal_key`, and None is no value."""
+
     content: "str | list[Entry] | dict[str, Entry] | None"
-    origin: str
+    origin: str  # for messages, such as "config.yaml, line 3"
     spelling: str = field(default="", kw_only=True)  # of its key
     # What stood for a missing value, if that was not YAML's own null: nothing at all, or `none`.
     placeholder: str | None = field(default=None, kw_only=True)
@@ -44,7 +46,15 @@ def written_entry(text: str, origin: str, is_quoted: bool = False) -> Entry:
     return Entry(text, origin)
 
 
+def written_default(default: object, origin: str) -> Entry:
+    """A key's default, as if the user had written it. A tuple stands for a list."""
+    if isinstance(default, tuple):
+        return Entry([Entry(str(item), origin) for item in default], origin)
+    return Entry(str(default), origin)
+
+
 def normal_key(key: str) -> str:
+    """One form for all spellings of a key, such as tau for `τ` and `Tau`."""
     key = re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", key).strip().casefold())
     return _KEY_SYNONYMS.get(key, key)
 
@@ -56,6 +66,12 @@ def add_key(mapping: dict[str, Entry], key: str, content: Entry, origin: str) ->
             f"({earlier.origin}). Keep one of them."
         )
     mapping[normal_key(key)] = replace(content, origin=origin, spelling=key)
+
+
+def inner_entries(settings: dict[str, Entry], section: str) -> dict[str, Entry]:
+    """Those of a section. There are none if it is missing, or is no mapping."""
+    content = settings[section].content if section in settings else None
+    return content if isinstance(content, dict) else {}
 
 
 class Budget:
@@ -79,12 +95,13 @@ class Budget:
 
 
 def from_python(value: object, origin: str) -> Entry:
+    """Python's values become text too, so that one reader serves files, options and Python."""
     budget = Budget()
 
     def convert(item: object, depth: int) -> Entry:
         budget.spend(1, depth, origin)
-        if getattr(getattr(item, "dtype", None), "char", "") in ("e", "f"):
-            item = _as_typed(item)
+        if getattr(getattr(item, "dtype", None), "char", "") in ("e", "f"):  # float16, float32
+            item = _as_meant(item)
         if hasattr(item, "tolist"):  # NumPy arrays and scalars
             item = item.tolist()
         if isinstance(item, Mapping):
@@ -98,7 +115,7 @@ def from_python(value: object, origin: str) -> Entry:
             return Entry(str(item), origin)
         if isinstance(item, Real):
             if abs(item) > 1e308:  # type: ignore[operator]
-                return Entry("1e999", origin)
+                return Entry("1e999", origin)  # refused later, as too large
             return Entry(str(item) if isinstance(item, Integral) else repr(float(item)), origin)
         if isinstance(item, Iterable) and not isinstance(item, bytes):
             return Entry([convert(inner, depth + 1) for inner in item], origin)
@@ -110,16 +127,17 @@ def from_python(value: object, origin: str) -> Entry:
     return convert(value, 0)
 
 
-def _as_typed(short_floats: object) -> object:
+def _as_meant(short_floats: object) -> object:
     """A float32 stands for the shortest decimal that gives it, as 0.01, or for a multiple of π."""
     given = np.asarray(short_floats)
     if given.size > limits.VALUES:
         return given
-    twelfths = np.round(given.astype(np.float64) * 12 / np.pi) / 12 * np.pi
+    twelfths = np.round(given.astype(np.float64) * 12 / np.pi) / 12 * np.pi  # the nearest kπ/12
     decimals = given.astype(str).astype(np.float64)
     # Seven digits or more, or else 11 would be taken for 3.5π in float16.
     is_long = np.vectorize(lambda value: float(f"{value:.6g}") != value, otypes=[bool])(decimals)
-    return np.where(is_long & (twelfths.astype(given.dtype) == given), twelfths, decimals)
+    is_twelfth = twelfths.astype(given.dtype) == given
+    return np.where(is_long & is_twelfth, twelfths, decimals)
 
 
 def to_python(entry: Entry) -> Any:

@@ -8,7 +8,7 @@ from pathlib import Path
 from chfdm_cli.config.build import build_config
 from chfdm_cli.config.decoding import read_text
 from chfdm_cli.config.document import read_yaml
-from chfdm_cli.config.entry import Entry, from_python, to_python
+from chfdm_cli.config.entry import Entry, from_python, inner_entries, to_python
 from chfdm_cli.config.overrides import Override, apply_overrides, with_fallbacks
 from chfdm_cli.config.ranges import with_ranges_expanded
 from chfdm_cli.config.schema import Config
@@ -56,15 +56,17 @@ def config_from_config(config: Config, source: str, overrides: Sequence[Override
 
 
 def _resolve(settings: Entry, name: str, overrides: Sequence[Override]) -> Config:
+    """Apply the overrides, expand a sweep's ranges, and read the keys."""
     if isinstance(settings.content, str | list):
-        return build_config(settings, name)
-    content = apply_overrides(*with_parameter_keys(settings.content or {}, overrides))
+        return build_config(settings, name)  # which refuses it
+    content, overrides = with_parameter_keys(settings.content or {}, overrides)
+    content = apply_overrides(content, overrides)
     if not content:
         raise InputError(f"{settings.origin}: it has no settings. `chfdm init` writes an example.")
-    # A key that is varied need not be given a second time.
-    if "vary" in content and isinstance(varied := content["vary"].content, dict):
+    if varied := inner_entries(content, "vary"):
         varied = {key: with_ranges_expanded(values) for key, values in varied.items()}
         content["vary"] = replace(content["vary"], content=varied)
+        # A key that is varied need not be given a second time: its first value stands in.
         firsts = [
             (values.spelling, values.content[0])
             for values in varied.values()
@@ -78,7 +80,10 @@ def _resolve(settings: Entry, name: str, overrides: Sequence[Override]) -> Confi
 
 
 def _refuse_unstorable(config: Config, origin: str) -> None:
-    """A sweep's values are stored as they were written, and only its runs will check them."""
+    """Refuse a sweep that would not be read back the same from a result.
+
+    Its values are stored as they were written, and only its runs will check them.
+    """
     stored = read_yaml(config.to_yaml(), lambda line: origin)
     varied = to_python(with_null_words_as_names(stored))["vary"]
     for key, values in config.vary.items():

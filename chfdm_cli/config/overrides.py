@@ -1,11 +1,14 @@
 """Settings from the command line or from Python, which win over the file."""
 
 from dataclasses import replace
+from itertools import permutations
 
 from chfdm_cli import limits
 from chfdm_cli.config.decoding import tidy
 from chfdm_cli.config.document import read_yaml
-from chfdm_cli.config.entry import Entry, normal_key, written_entry
+from chfdm_cli.config.entry import Entry, inner_entries, normal_key, written_entry
+from chfdm_cli.config.keys import declared
+from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import InputError
 from chfdm_cli.expressions.spelling import quoted
 
@@ -22,41 +25,27 @@ def parse_assignment(assignment: str) -> Override:
         )
     if len(assignment) > limits.FILE_BYTES:
         raise InputError(f"{origin}: the limit is {limits.FILE_BYTES:,} characters. Shorten it.")
-    if text[0] in "[{'\"":
+    if text[0] in "[{'\"":  # a list, a mapping or quoted text
         return key, read_yaml(text, lambda line: origin)
     return key, written_entry(text, origin)
 
 
 def with_fallbacks(settings: dict[str, Entry], fallbacks: list[Override]) -> dict[str, Entry]:
-    """Add those of `fallbacks` that are required or are parameters, where they are missing."""
-    wanted = {"n", "t", "sigma", "u0", "samples", "parameters"}
-    wanted |= set() if settings.keys() & {"m", "tau"} else {"m", "tau"}
-    wanted |= {"spectrum"} if "noise" in settings else set()
-    missing = {key: item for key, item in _nested(fallbacks).items() if key in wanted}
-    merged, given = _merge(missing, settings), settings.get("parameters")
-    if (
-        given
-        and isinstance(given.content, dict)
-        and isinstance(every := merged["parameters"].content, dict)
-    ):
+    """Add those of `fallbacks` that a config cannot do without, where they are missing."""
+    needed = {normal_key(name) for name, key in declared(Config).items() if key.required}
+    needed.add("parameters")
+    if "m" not in settings and "tau" not in settings:
+        needed.update(("m", "tau"))
+    if "noise" in settings:
+        needed.add("spectrum")
+    missing = {key: entry for key, entry in _nested(fallbacks).items() if key in needed}
+    merged = _merge(missing, settings)
+    if given := inner_entries(settings, "parameters"):
         # One may use those above it: first those that only `vary` has, then the file's in order.
-        added = {name: item for name, item in every.items() if name not in given.content}
-        merged["parameters"] = replace(given, content=added | given.content)
+        every = inner_entries(merged, "parameters")
+        added = {name: entry for name, entry in every.items() if name not in given}
+        merged["parameters"] = replace(settings["parameters"], content=added | given)
     return merged
-
-
-def _nested(overrides: list[Override]) -> dict[str, Entry]:
-    changes: dict[str, Entry] = {}
-    for dotted, value in overrides:
-        # The keys under `vary` are dotted themselves.
-        *sections, key = dotted.split(
-            ".", 1 if dotted.lower().startswith("vary.") else limits.NESTING
-        )
-        change = {normal_key(key): replace(value, spelling=key)}
-        for section in reversed(sections):
-            change = {normal_key(section): Entry(change, value.origin, spelling=section)}
-        changes = _merge(changes, change)
-    return changes
 
 
 def apply_overrides(settings: dict[str, Entry], overrides: list[Override]) -> dict[str, Entry]:
@@ -64,23 +53,48 @@ def apply_overrides(settings: dict[str, Entry], overrides: list[Override]) -> di
     # A key that is given one value is no longer varied.
     pinned = [normal_key(key) for key, value in overrides if value.content is not None]
     settings = _without_inner(settings, "vary", *pinned)
+    settings = _without_replaced(settings, changes)
+    if "parameters" in settings and "parameters" in changes:
+        changes["parameters"] = _spelt_as(settings["parameters"], changes["parameters"])
+    return _merge(settings, changes)
+
+
+def names_coloured_noise(written: object) -> bool:
+    """Whether a value of `noise` that is not yet read means coloured, in either spelling."""
+    return str(written).strip().lower().startswith("colo")
+
+
+def _without_replaced(settings: dict[str, Entry], changes: dict[str, Entry]) -> dict[str, Entry]:
+    """Drop the settings that would contradict the changes."""
     # A new step size or count replaces the old one in either form. A new T keeps the step size.
     if "tau" in changes or "m" in changes:
         settings = _without(settings, "tau", "m")
     elif "t" in changes and "tau" in settings:
         settings = _without(settings, "m")
-    for key, other in (("f", "potential"), ("potential", "f")):
-        if key in changes and changes[key].content is not None:
-            settings = _without(settings, other)
-    noise = changes["noise"].content if "noise" in changes else "colo"
-    if not str(noise).strip().lower().startswith("colo"):
+    for key in declared(Config).values():
+        if key.instead_of:
+            for new, old in permutations([normal_key(key.name), normal_key(key.instead_of)]):
+                if new in changes and changes[new].content is not None:
+                    settings = _without(settings, old)
+    if "noise" in changes and not names_coloured_noise(changes["noise"].content):
         settings = _without(settings, "spectrum")
-    save = changes["save"].content if "save" in changes else None
-    if isinstance(save, dict) and save.keys() & {"times", "every"}:
+    if inner_entries(changes, "save").keys() & {"times", "every"}:
         settings = _without_inner(settings, "save", "times", "every")
-    if "parameters" in settings and "parameters" in changes:
-        changes["parameters"] = _spelt_as(settings["parameters"], changes["parameters"])
-    return _merge(settings, changes)
+    return settings
+
+
+def _nested(overrides: list[Override]) -> dict[str, Entry]:
+    """Dotted keys as sections within sections. Of two values for a key, the later wins."""
+    changes: dict[str, Entry] = {}
+    for dotted, value in overrides:
+        # The keys under `vary` are dotted themselves.
+        most_splits = 1 if dotted.lower().startswith("vary.") else limits.NESTING
+        *sections, key = dotted.split(".", most_splits)
+        change = {normal_key(key): replace(value, spelling=key)}
+        for section in reversed(sections):
+            change = {normal_key(section): Entry(change, value.origin, spelling=section)}
+        changes = _merge(changes, change)
+    return changes
 
 
 def _spelt_as(defined: Entry, changed: Entry) -> Entry:

@@ -1,4 +1,7 @@
-"""Takes a user's function as a scheme. Only an option or an argument comes here, never a file."""
+"""Makes a scheme of a user's function, which can be sent to a cluster and told from an edited one.
+
+Only the option --scheme-from or an argument in Python comes here. A config never runs code.
+"""
 
 import inspect
 import pickle
@@ -9,7 +12,6 @@ import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
-from itertools import accumulate
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -19,19 +21,19 @@ from chfdm_cli.errors import InputError
 from chfdm_cli.forks import fork_safe_lock
 from chfdm_cli.schemes.own import OwnScheme
 
-Hashes = dict[str, str | None]
+Hashes = dict[str, str | None]  # by a dotted name such as "scheme.helper.GAIN"
 _PICKLING = fork_safe_lock()  # cloudpickle's registry belongs to the whole process
-# What a scheme was seen to change by running, such as a cache: its own hash, and the value's name.
+# What a scheme was seen to change by running, such as a cache, as (scheme's hash, value's name).
 _CHANGED_BY_RUNNING: set[tuple[str, str]] = set()
 
 
 @dataclass(frozen=True)
 class _Portable:
-    """Travels to a cluster whole. Sent by name, it could meet an older copy of itself there."""
+    """A function that is pickled with its code. By name, a worker could load an older copy."""
 
     function: Callable[..., Any]
-    modules: frozenset[str]
-    hashes: dict[str, str]  # as it was given
+    modules: frozenset[str]  # the user's modules that it uses
+    hashes: dict[str, str]  # at the time when it was given
 
     def __call__(self, *arguments: Any) -> Any:
         return self.function(*arguments)
@@ -42,7 +44,8 @@ class _Portable:
         import cloudpickle
 
         with _PICKLING:
-            names = self.modules & sys.modules.keys() - cloudpickle.list_registry_pickle_by_value()
+            loaded = self.modules & sys.modules.keys()
+            names = loaded - cloudpickle.list_registry_pickle_by_value()
             for name in names:
                 cloudpickle.register_pickle_by_value(sys.modules[name])
             try:
@@ -60,21 +63,25 @@ class _Portable:
 def code_hashes(scheme: OwnScheme) -> Hashes:
     """By name, and None for what the scheme changes by running. So ask after it has run."""
     assert isinstance(scheme.function, _Portable)
-    given, now = scheme.function.hashes, CodeHashes(scheme.function.function).by_name
-    own = given["scheme"]
-    _CHANGED_BY_RUNNING.update((own, name) for name in now if now[name] != given.get(name))
-    return {name: None if (own, name) in _CHANGED_BY_RUNNING else now[name] for name in now}
+    at_first = scheme.function.hashes
+    hashes: Hashes = {}
+    for name, now in CodeHashes(scheme.function.function).by_name.items():
+        part = (at_first["scheme"], name)
+        if now != at_first.get(name):
+            _CHANGED_BY_RUNNING.add(part)
+        hashes[name] = None if part in _CHANGED_BY_RUNNING else now
+    return hashes
 
 
 def edited_names(ours: Hashes, theirs: Hashes) -> list[str]:
     """Those that differ, but for what the scheme changes by running, and the parts of that."""
     changing = {name for hashes in (ours, theirs) for name in hashes if hashes[name] is None}
-    return [
-        name
-        for name in ours | theirs
-        if ours.get(name) != theirs.get(name)
-        and changing.isdisjoint(accumulate(name.split("."), "{}.{}".format))
-    ]
+
+    def is_changing(name: str) -> bool:
+        return any(name == whole or name.startswith(f"{whole}.") for whole in changing)
+
+    differing = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+    return [name for name in differing if not is_changing(name)]
 
 
 def own_scheme(function: Callable[..., Any], name: str | None = None) -> OwnScheme:
@@ -117,14 +124,15 @@ def scheme_from_file(reference: str) -> OwnScheme:
         exec(compile(source, path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
-        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
+        lines = [frame.lineno for frame in frames if frame.filename == str(path)]
+        place = f"{file}, line {lines[-1]}" if lines else file
         raise InputError(
-            f"--scheme-from: {file}{''.join(lines[-1:])} raised "
-            f"{type(error).__name__}: {error}. Mend it."
+            f"--scheme-from: {place} raised {type(error).__name__}: {error}. Mend it."
         ) from None
-    if not callable(function := vars(module).get(name)):
-        found = [key for key, value in vars(module).items() if inspect.isfunction(value)]
+    function = vars(module).get(name)
+    if not callable(function):
+        others = [key for key, value in vars(module).items() if inspect.isfunction(value)]
         raise InputError(
-            f"--scheme-from: {file} has no function {name}. It has {', '.join(found) or 'none'}."
+            f"--scheme-from: {file} has no function {name}. It has {', '.join(others) or 'none'}."
         )
     return own_scheme(function, name)

@@ -1,148 +1,143 @@
-"""The settings that define the equation."""
+"""How the keys of the equation and its steps are read, where that takes more than a line."""
+
+from __future__ import annotations
 
 import math
 import re
-import unicodedata
-from collections.abc import Collection
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from chfdm_cli import limits
-from chfdm_cli.config.advice import NO_NOISE_ADVICE, OWN_TERM_ADVICE
-from chfdm_cli.config.schema import Config, Named
+from chfdm_cli.config.advice import OWN_SCHEME_ADVICE, OWN_TERM_ADVICE
+from chfdm_cli.config.given import Given
 from chfdm_cli.config.section import Section
-from chfdm_cli.errors import InputError
 from chfdm_cli.expressions.derivative import slope_where_defined
-from chfdm_cli.expressions.parser import RESERVED_NAMES, Call
+from chfdm_cli.expressions.parser import Call
 from chfdm_cli.expressions.spelling import plain_mathematics
 from chfdm_cli.expressions.tree import Expression
-from chfdm_cli.problem.boundaries import BOUNDARIES
-from chfdm_cli.problem.grid import COORDINATES, Grid
+from chfdm_cli.problem.grid import COORDINATES
 from chfdm_cli.problem.noises import NOISES
-from chfdm_cli.problem.problem import EQUATIONS
+from chfdm_cli.schemes import SCHEMES
 
-_RANDOM = dict.fromkeys(("rand", "randn"), Call(0))
-_TAKEN = {*"uxyt", *_RANDOM, "energy", "mass", "at", "integral", "maximum", "minimum"}
-_MOST_CHECKED = 256  # cells along each axis of a plane; a run checks all of its own
+if TYPE_CHECKING:
+    from chfdm_cli.config.schema import Config
 
-
-def problem_settings(top: Section, varied: Collection[str]) -> dict[str, Any]:
-    """As keyword arguments of `Config`. From here on, expressions may use the parameters."""
-    parameters = _parameters(top)
-    length = top.field("length", "pi").real(limits.SMALLEST**0.5, limits.LARGEST**0.5)
-    top.constants.setdefault("length", length)
-    dimension = top.field("dimension", 1).whole(1, 2)
-    coordinates, cutoff = COORDINATES[:dimension], top.optional("cutoff")
-    noise = top.field("noise", "white").choice(list(NOISES), NO_NOISE_ADVICE)
-    return {
-        "parameters": parameters,
-        "equation": top.field("equation", "cahn-hilliard").choice(list(EQUATIONS)),
-        "length": length,
-        "boundary": top.field("boundary", "dirichlet").choice(list(BOUNDARIES)),
-        "dimension": dimension,
-        "kappa": top.field("kappa", 1).real(limits.SMALLEST, limits.LARGEST),
-        "mobility": _mobility(top),
-        **_drift(top),
-        "cutoff": cutoff and cutoff.real(limits.SMALLEST**0.5, 1e12),
-        "sigma": top.required("sigma", "1 + 0.5*sin(u)").expression("u", (*coordinates, "t")),
-        "u0": top.required("u0", "sin(x)").expression("x", coordinates[1:], _RANDOM),
-        "noise": noise,
-        "spectrum": _spectrum(top, noise, dimension, "noise" in map(str.lower, varied)),
-    }
+OWN_SCHEME = "own:"  # and the function's name: a config can say that much, and no more
+DEFAULT_F = "u^3 - u"
 
 
-def refuse_undefined(top: Section, config: Config) -> None:
-    """Refuse expressions that are not finite where the first step needs them."""
-    problem = config.problem
-    n = config.n if config.dimension == 1 else min(config.n, _MOST_CHECKED)
-    grid = Grid(problem.domain.axes(n), config.m, config.T)
-    initial, mesh = problem.initial(grid), grid.mesh()
-    for key, values, variables in (
-        ("u0", initial, mesh),
-        ("sigma", config.sigma(initial, t=0.0, **mesh), {"u": initial}),
-        ("f" if config.potential is None else "potential", config.f(initial), {"u": initial}),
-        ("potential", (config.potential or config.f)(initial), {"u": initial}),
-    ):
-        if (bad := ~np.isfinite(values)).any():
-            if key == "sigma":
-                variables = {
-                    **variables,
-                    **{k: mesh[k] for k in mesh if k in config.sigma.tree.variables},
-                }
-            place = ", ".join(
-                f"{name} = {np.broadcast_to(at, bad.shape)[bad][0]:.6g}"
-                for name, at in variables.items()
+def coordinates(config: Config) -> tuple[str, ...]:
+    return COORDINATES[: config.dimension]
+
+
+def side_length(config: Config, coordinate: str) -> float:
+    """Of the domain along x or y. All sides have the same length."""
+    return config.length
+
+
+def read_length(given: Given, config: Config) -> float:
+    """From here on, expressions may use `length`, unless a parameter has that name."""
+    length = given.real(limits.SMALLEST**0.5, limits.LARGEST**0.5)
+    given.context.constants.setdefault("length", length)
+    return length
+
+
+def read_step_count(top: Section, config: Config) -> int:
+    """From m, from tau, or from both if they agree."""
+    final_time = config.T
+    given_count = top.optional("m")
+    if given_count and not top.optional("tau"):
+        m = given_count.whole(1, limits.STEPS)
+    else:
+        given_size = top.required("tau", "2^-10")
+        m = _steps_of_size(given_size, final_time, top.required("T", "").entry.origin)
+        if given_count and given_count.whole(1, limits.STEPS) != m:
+            given_count.refuse(
+                f"{given_count.text} disagrees with tau ({given_size.entry.origin}), which gives "
+                f"{m} steps. Keep one of them"
             )
-            top.field(key, "").refuse(
-                f"{getattr(config, key)} is not finite at {place}, where the first step needs it. "
-                "Use an expression that is defined there, and has no part that overflows"
-            )
-    try:
-        problem.noise.check(grid)
-    except InputError as error:
-        raise InputError(f"{top.field('spectrum', '').entry.origin}: {error}") from None
+    formulas = top.context.formulas
+    if formulas.keys() & {"T", "tau", "m"}:
+        # These follow a parameter. If both forms were stored, they would disagree when it changes.
+        formulas["tau" if given_count else "m"] = None
+    return m
 
 
-def parameter_name(top: Section, spelling: str) -> str:
-    """As expressions know it: in lower case, unless only its capitals set it apart, as E from e."""
-    name = plain_mathematics(spelling).replace("λ", "lambda")
-    cased = unicodedata.normalize("NFKC", spelling)
-    return cased if _is_taken(top, name) and cased != cased.lower() else name
+def _steps_of_size(given: Given, final_time: float, origin_of_final_time: str) -> int:
+    shortest = final_time / limits.STEPS
+    tau = given.real(
+        shortest,
+        final_time,
+        f"[{shortest:g}, {final_time:g}], which gives from 1 to {limits.STEPS:,} steps up to T",
+    )
+    ratio = final_time / tau
+    m = round(ratio)
+    if abs(ratio - m) > 1e-9 + 1e-14 * m:  # more than round-off
+        fewer, more = math.floor(ratio), math.ceil(ratio)
+        given.refuse(
+            f"T/tau = {ratio:.12g} is not a whole number of steps, for T = {final_time:g} "
+            f"({origin_of_final_time}). Use `tau: {final_time:.15g}/{fewer}` or "
+            f"`tau: {final_time:.15g}/{more}` (that is, `m: {fewer}` or `m: {more}`), "
+            f"or `T: {m * tau:.15g}`"
+        )
+    return m
 
 
-def _is_taken(top: Section, name: str) -> bool:
-    in_spectrum = name in ("lambda", "j") and top.optional("spectrum") is not None
-    return in_spectrum or name in RESERVED_NAMES or name in _TAKEN
+def read_u0(given: Given, config: Config) -> Expression:
+    first, *others = coordinates(config)
+    return given.expression(first, others, calls={"rand": Call(0), "randn": Call(0)})
 
 
-def _parameters(top: Section) -> Named[float]:
-    pairs = []
-    for spelling, field in top.named("parameters", "`eps: 0.05`"):
-        name = parameter_name(top, spelling)
-        if not name.isidentifier():
-            field.refuse("a name is letters, digits and _, and starts with a letter. Rename it")
-        if name == "T":
-            field.refuse("T already has a meaning: the final time. Rename it, as in Temp")
-        if _is_taken(top, name):
-            field.refuse(f"{name} already has a meaning in expressions. Rename it")
-        top.constants[name] = field.real(-math.inf, math.inf)
-        top.spellings.add(unicodedata.normalize("NFKC", spelling))
-        pairs.append((spelling, top.constants[name]))
-    return Named(tuple(pairs))
+def read_f(top: Section, config: Config) -> Expression:
+    """As it is given, or as the slope of the potential."""
+    potential = config.potential
+    if potential is None:
+        return top.with_default("f", DEFAULT_F).expression("u")
+    slope = slope_where_defined(potential.tree)
+    return Expression(f"({potential})'", slope, constants=potential.constants)
 
 
-def _mobility(top: Section) -> float:
-    given = top.field("mobility", 1)
-    if re.search(r"\b[uxyt]\b", plain_mathematics(given.text, top.constants)):
+def read_potential(top: Section, config: Config) -> Expression | None:
+    given, f = top.optional("potential"), top.optional("f")
+    if given is None:
+        if f is None:
+            top.note_default("potential", f"`f: {DEFAULT_F}`")
+        return None
+    if f is not None:
+        given.refuse(
+            f"it cannot be combined with f ({f.entry.origin}), which is its slope. Keep one"
+        )
+    return given.expression("u")
+
+
+def read_mobility(given: Given, config: Config) -> float:
+    if re.search(r"\b[uxyt]\b", plain_mathematics(given.text, given.context.constants)):
         given.refuse(f"chfdm has only a constant mobility. Give a number. {OWN_TERM_ADVICE}")
     return given.real(limits.SMALLEST, limits.LARGEST)
 
 
-def _drift(top: Section) -> dict[str, Expression | None]:
-    if (given := top.optional("potential")) is None:
-        slope = top.field("f", "u^3 - u").expression("u")
-        if top.optional("f") is None:
-            top.tell_default("potential", f"`f: {slope}`")
-        return {"f": slope, "potential": None}
-    if f := top.optional("f"):
-        given.refuse(
-            f"it cannot be combined with f ({f.entry.origin}), which is its slope. Keep one"
-        )
-    potential = given.expression("u")
-    slope = Expression(
-        f"({potential})'", slope_where_defined(potential.tree), constants=potential.constants
-    )
-    return {"f": slope, "potential": potential}
-
-
-def _spectrum(top: Section, noise: str, dimension: int, noise_varies: bool) -> Expression | None:
-    if NOISES[noise].by_mode:
+def read_spectrum(top: Section, config: Config) -> Expression | None:
+    """Coloured noise needs one. Another noise may have one only in a sweep over the noise."""
+    given = top.optional("spectrum")
+    if NOISES[config.noise].by_mode:
         given = top.required("spectrum", "(1 + lambda)^-2")
-    elif (optional := top.optional("spectrum")) is None:
+    elif given is None:
         return None
-    elif not noise_varies:
-        optional.refuse(f"{noise} noise has none. Add `noise: coloured`, or leave it out")
-    else:
-        given = optional
-    return given.expression("lambda", ("j",) if dimension == 1 else ())
+    elif "noise" not in map(str.lower, config.vary):
+        given.refuse(f"{config.noise} noise has none. Add `noise: coloured`, or leave it out")
+    # Only on a line does one index j number the modes.
+    return given.expression("lambda", ("j",) if config.dimension == 1 else ())
+
+
+def read_scheme(given: Given, config: Config) -> str:
+    if ".py" in given.text:
+        given.refuse("a config never runs code. Give your own scheme with --scheme-from")
+    if re.fullmatch(OWN_SCHEME + r"\w*", given.text):
+        return given.text
+    return given.choice(list(SCHEMES), OWN_SCHEME_ADVICE)
+
+
+def effective_stabilisation(stabilisation: float, scheme: str) -> float:
+    """An implicit scheme or a user's ignores it, so gives one result whatever its value."""
+    if scheme.startswith(OWN_SCHEME) or SCHEMES[scheme].implicit_share:
+        return 0.0
+    return stabilisation

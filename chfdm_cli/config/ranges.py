@@ -1,7 +1,6 @@
 """range, linspace and geomspace among the values of a sweep. They mean what they do in Python."""
 
 import decimal
-import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +10,7 @@ import numpy as np
 
 from chfdm_cli import limits
 from chfdm_cli.config.entry import Entry
-from chfdm_cli.config.section import Field
+from chfdm_cli.config.given import Given
 
 _CALL = re.compile(
     r"(?:np\.|numpy\.)?(range|linspace|geomspace|arange|logspace) *\((.*)\)", re.IGNORECASE
@@ -24,9 +23,16 @@ _LARGEST_END = 1e300  # so that b − a cannot overflow
 
 def split_at_commas(text: str) -> list[str]:
     """Commas inside brackets do not count."""
-    depths = itertools.accumulate((letter in "([{") - (letter in ")]}") for letter in text)
-    cuts = [at for at, depth in enumerate(depths) if text[at] == "," and not depth]
-    return [text[a + 1 : b].strip() for a, b in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
+    parts, start, depth = [], 0, 0
+    for at, letter in enumerate(text):
+        if letter in "([{":
+            depth += 1
+        elif letter in ")]}":
+            depth -= 1
+        elif letter == "," and depth == 0:
+            parts.append(text[start:at].strip())
+            start = at + 1
+    return [*parts, text[start:].strip()]
 
 
 def with_ranges_expanded(values: Entry) -> Entry:
@@ -35,18 +41,18 @@ def with_ranges_expanded(values: Entry) -> Entry:
     expanded: list[Entry] = []
     for item in values.content if isinstance(values.content, list) else [values]:
         text = item.content.strip() if isinstance(item.content, str) else ""
-        field = Field(f"vary.{values.spelling}", item)
+        given = Given(f"vary.{values.spelling}", item)
         if ends := _FROM_TO.fullmatch(text):
-            field.refuse(_range_advice(values.spelling, item.origin, ends[1], ends[2]))
+            given.refuse(_range_advice(values.spelling, item.origin, ends[1], ends[2]))
         call = _CALL.fullmatch(text)
         if call is None:
             if not is_list:
                 return values
             expanded.append(item)
             continue
-        numbers = _numbers(field, call[1].lower(), split_at_commas(call[2]))
+        numbers = _numbers(given, call[1].lower(), split_at_commas(call[2]))
         if len(expanded) + len(numbers) > limits.SWEEP_RUNS:
-            field.refuse(
+            given.refuse(
                 f"there are more than {limits.SWEEP_RUNS} values, the limit for a sweep. "
                 "Vary fewer values, or split it"
             )
@@ -55,7 +61,7 @@ def with_ranges_expanded(values: Entry) -> Entry:
 
 
 def _range_advice(key: str, origin: str, first: str, last: str) -> str:
-    """The range that holds both ends, as it is typed where these were."""
+    """For someone who wrote 0..3: the call that they mean, for a file or for --vary."""
     call, meaning = f"linspace({first},{last},5)", "five evenly spaced values"
     if all(re.fullmatch(r"[-+]?\d{1,20}", end) for end in (first, last)):
         start, end = int(first), int(last)
@@ -65,24 +71,25 @@ def _range_advice(key: str, origin: str, first: str, last: str) -> str:
     return f"a range is written as in Python. For {meaning} from {first} to {last}, write {line}"
 
 
-def _numbers(field: Field, name: str, texts: list[str]) -> Sequence[float]:
+def _numbers(given: Given, name: str, texts: list[str]) -> Sequence[float]:
     """Never more than one past the limit, however many were asked for."""
-    arguments = [Field(field.key, Entry(text, field.entry.origin)) for text in texts]
+    arguments = [Given(given.key, Entry(text, given.entry.origin)) for text in texts]
     if name == "range" and len(arguments) <= 3 and all(texts):
         bounds = [argument.whole(-limits.SEED, limits.SEED + 1) for argument in arguments]
-        if bounds[2:] == [0]:
-            field.refuse("the step of a range cannot be 0. Give another")
-        if not (numbers := range(*bounds)[: limits.SWEEP_RUNS + 1]):
-            field.refuse("the range is empty. It ends before its stop, as in Python")
+        if len(bounds) == 3 and bounds[2] == 0:
+            given.refuse("the step of a range cannot be 0. Give another")
+        numbers = range(*bounds)[: limits.SWEEP_RUNS + 1]
+        if not numbers:
+            given.refuse("the range is empty. It ends before its stop, as in Python")
         return numbers
     if name not in ("linspace", "geomspace") or len(arguments) != 3 or not all(texts):
-        field.refuse(f"write a range as {_FORMS}")
+        given.refuse(f"write a range as {_FORMS}")
     first, last = (end.real(-_LARGEST_END, _LARGEST_END) for end in arguments[:2])
     count = arguments[2].whole(1, limits.SWEEP_RUNS)
     if name == "linspace":
         return list(map(float, np.linspace(first, last, count)))
     if np.sign(first) * np.sign(last) != 1:
-        field.refuse("the ends of geomspace must have one sign, and not be 0. Change them")
+        given.refuse("the ends of geomspace must have one sign, and not be 0. Change them")
     return _geomspace(first, last, count)
 
 

@@ -1,190 +1,352 @@
-"""The resolved config: frozen and checked. Two that mean the same are equal."""
+"""The config, with a declaration for each of its keys. `keys.py` says what a declaration holds.
+
+A config is frozen and checked, and two that mean the same are equal.
+"""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, TypeVar
 
 import yaml
 
+from chfdm_cli import limits
+from chfdm_cli.config.advice import NO_NOISE_ADVICE, unknown_key
+from chfdm_cli.config.entry import normal_key, to_python
+from chfdm_cli.config.experiment_settings import (
+    COUNT_NOT_IN_IDENTITY,
+    MIDDLE,
+    Goal,
+    LadderSection,
+    PointSection,
+)
+from chfdm_cli.config.keys import Settings, declared, dotted_keys, key, listed, stored
+from chfdm_cli.config.ladders import AXES, RESOLUTION_KEY, Axis
+from chfdm_cli.config.named import Named
+from chfdm_cli.config.observables import read_observables
+from chfdm_cli.config.parameters import read_parameters
+from chfdm_cli.config.problem_settings import (
+    DEFAULT_F,
+    OWN_SCHEME,
+    coordinates,
+    effective_stabilisation,
+    read_f,
+    read_length,
+    read_mobility,
+    read_potential,
+    read_scheme,
+    read_spectrum,
+    read_step_count,
+    read_u0,
+)
+from chfdm_cli.config.save import Save
+from chfdm_cli.config.section import Section
+from chfdm_cli.config.sections import SECTIONS
+from chfdm_cli.config.sections.density import DensitySection
+from chfdm_cli.config.sections.expect import ExpectSection
+from chfdm_cli.config.sections.strong_order import StrongOrderSection
+from chfdm_cli.config.sections.weak_order import WeakOrderSection
 from chfdm_cli.errors import InputError
 from chfdm_cli.expressions.spelling import plain_mathematics, quoted
 from chfdm_cli.expressions.tree import Expression
 from chfdm_cli.problem.axis import Side
 from chfdm_cli.problem.boundaries import BOUNDARIES
-from chfdm_cli.problem.grid import Domain, Grid
-from chfdm_cli.problem.method import Method
+from chfdm_cli.problem.grid import COORDINATES, Domain, Grid
+from chfdm_cli.problem.method import LAPLACIANS, Method
 from chfdm_cli.problem.noises import NOISES
 from chfdm_cli.problem.problem import EQUATIONS, Problem
 from chfdm_cli.schemes import SCHEMES
 from chfdm_cli.schemes.own import OwnScheme
 
-Axis = Literal["space", "time"]
-AXES: tuple[Axis, ...] = ("space", "time")
-RESOLUTION_KEY: dict[Axis, str] = {"space": "n", "time": "m"}
-DENSITY_METHODS = ("conditional", "kde", "histogram")
-OWN_SCHEME = "own:"  # and the function's name: a config can say that much, and no more
-DEFAULT_BUDGET = 1e11
-MIDDLE = "length/2"
-KEYS = (
-    *("n", "tau", "m", "T", "sigma", "u0", "samples", "seed", "f", "potential", "cutoff"),
-    *("equation", "length", "boundary", "dimension", "kappa", "mobility", "noise", "spectrum"),
-    *("scheme", "stabilisation", "laplacian", "parameters", "observables", "vary", "compare_with"),
-    *("save", "strong_order", "weak_order", "density", "expect"),
-)
-METHOD_KEYS = ("scheme", "stabilisation", "laplacian")
-SAMPLE_KEYS = ("samples", "strong_order.samples", "weak_order.samples", "density.samples")
-Value = TypeVar("Value")
+# All that the rest of the package needs of a config is imported from here.
+__all__ = [
+    "AXES",
+    "KEYS",
+    "METHOD_KEYS",
+    "OWN_SCHEME",
+    "RESOLUTION_KEY",
+    "SAMPLE_KEYS",
+    "Axis",
+    "Config",
+    "DensitySection",
+    "ExpectSection",
+    "Goal",
+    "LadderSection",
+    "PointSection",
+    "StrongOrderSection",
+    "WeakOrderSection",
+]
+
+METHOD_KEYS = ("scheme", "stabilisation", "laplacian")  # those that `compare_with` may hold
+SomeSettings = TypeVar("SomeSettings", bound=Settings)
+_ONLY_ITS_STUDIES = "a section is in the identity of its experiment's studies, and of no others"
 
 
-@dataclass(frozen=True, eq=False)
-class Named(Mapping[str, Value], Generic[Value]):
-    """A mapping that cannot change, so a config can be hashed."""
-
-    pairs: tuple[tuple[str, Value], ...] = ()
-
-    def __getitem__(self, name: str) -> Value:
-        return dict(self.pairs)[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return (name for name, _ in self.pairs)
-
-    def __len__(self) -> int:
-        return len(self.pairs)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self))
-
-    def __repr__(self) -> str:
-        return repr(dict(self.pairs))
+def _read_vary(top: Section, config: "Config") -> Named[list[Any]]:
+    """The values stay as they were written. Each run of the sweep reads its own."""
+    pairs = []
+    for dotted, given in top.named("vary", "`parameters.eps: [0.1, 0.05]`"):
+        values = to_python(given.entry)
+        if not isinstance(values, list) or not values:
+            given.refuse("it must be a list of values, such as [0.1, 0.05], or a range")
+        if dotted.lower().startswith("vary"):
+            given.refuse("a sweep cannot vary itself. Vary several keys for their product")
+        first = dotted.partition(".")[0]
+        if normal_key(first) not in map(normal_key, KEYS):
+            message = unknown_key("", first, KEYS, top.context.other_names)
+            raise InputError(f"{given.entry.origin}: {message}")
+        pairs.append((dotted, values))
+    return Named(tuple(pairs))
 
 
-@dataclass(frozen=True)
-class Save:
-    times: tuple[float, ...] | None
-    every: int | None
-    x: tuple[float, ...] | None
-    y: tuple[float, ...] | None
-    paths: int
-    observe_every: int | None
+def _read_compare_with(top: Section, config: "Config") -> Named[Any] | None:
+    section = top.section("compare_with", METHOD_KEYS)
+    pairs = []
+    for name in METHOD_KEYS:
+        if section.optional(name):
+            pairs.append((name, declared(Config)[name].value(section, config)))
+        section.note_default(name, "the config's own")
+    return Named(tuple(pairs)) if pairs else None
 
 
-@dataclass(frozen=True)
-class Ladder:
-    """Increasing resolutions, each of which divides the reference."""
-
-    levels: tuple[int, ...]
-    reference: int
-
-
-@dataclass(frozen=True)
-class LadderSection:
-    samples: int
-    space: Ladder
-    time: Ladder
-
-    def ladder(self, axis: Axis) -> Ladder:
-        return self.space if axis == "space" else self.time
+def _with_sections(config: type[SomeSettings]) -> type[SomeSettings]:
+    """Declare a field for the section of each experiment in the registry."""
+    for name, section in SECTIONS.items():
+        assert not hasattr(config, name), f"the section {name} has the name of a key"
+        config.__annotations__[name] = section
+        setattr(config, name, key(name, settings=section, not_in_identity=_ONLY_ITS_STUDIES))
+    return config
 
 
-@dataclass(frozen=True)
-class PointSection(LadderSection):
-    x: float
-    y: float | None  # in 2-D only
+@dataclass(frozen=True, kw_only=True)
+@_with_sections
+class Config(Settings):
+    """One problem, and the settings of every experiment on it. Make it with `load_config`."""
 
-    @property
-    def place(self) -> tuple[float, ...]:
-        return (self.x,) if self.y is None else (self.x, self.y)
+    tau: float = key(
+        "The time step, also spelt `τ`. T/τ must be whole, up to round-off.",
+        rule=lambda top, config: config.T / config.m,
+        default_text="required, or `m`",
+        examples=("1/16", "1/32"),
+        not_in_identity="it is T/m",
+        also_called=("dt", "timestep", "time_step", "step_size"),
+    )
+    n: int = key(
+        "Cells along an axis",
+        read=lambda given, config: given.whole(2, limits.CELLS[config.dimension]),
+        required="64",
+        examples=(8, 6),
+        identified_even_at_default=True,
+        also_called=("nx", "cells", "grid", "resolution"),
+        listed_before="tau",
+    )
+    m: int = key(
+        "The number of steps",
+        rule=read_step_count,
+        default_text="required, or `tau`",
+        examples=(4, 8),
+        identified_even_at_default=True,
+        also_called=("steps", "nt", "nsteps", "n_steps", "num_steps"),
+    )
+    T: float = key(
+        "The final time",
+        read=lambda given, config: given.real(limits.SHORTEST_TIME, limits.LONGEST_TIME),
+        required="0.25",
+        examples=(0.25, 0.5),
+        identified_even_at_default=True,
+        also_called=("t_end", "t_final", "t_max", "tmax", "final_time", "end_time", "duration"),
+    )
+    sigma: Expression = key(
+        "The strength of the noise, also spelt `σ`: an expression in `u`, `x`, `y` and `t`",
+        read=lambda given, config: given.expression("u", (*coordinates(config), "t")),
+        required="1 + 0.5*sin(u)",
+        examples=("1 + 0.5*sin(u)", 1),
+        identified_even_at_default=True,
+    )
+    u0: Expression = key(
+        "The initial data: an expression in `x` and `y`. It may use `rand()` and `randn()`.",
+        read=read_u0,
+        required="sin(x)",
+        examples=("sin(x)", "rand()", "randn()"),
+        identified_by=lambda u0, config: u0.tree.canonical(),  # its calls take no arguments
+        identified_even_at_default=True,
+        also_called=("ic", "initial", "initial_condition"),
+    )
+    samples: int = key(
+        "The size of the ensemble",
+        read=lambda given, config: given.whole(1, limits.SAMPLES),
+        required="10000",
+        examples=(5, 7),
+        not_in_identity=COUNT_NOT_IN_IDENTITY,
+        also_called=("realisations", "realizations", "paths"),
+    )
+    seed: int = key(
+        "From 0 to 2⁶⁴ − 1",
+        read=lambda given, config: given.whole(0, limits.SEED),
+        default=0,
+        examples=(1,),
+        identified_even_at_default=True,
+    )
+    f: Expression = key(
+        "The nonlinearity: an expression in `u`",
+        rule=read_f,
+        default_text=f"`{DEFAULT_F}`",
+        examples=(DEFAULT_F, "-u"),
+        identified_even_at_default=True,
+    )
+    cutoff: float | None = key(
+        "R: use f·K_R, which is f for |u| ≤ R and 0 for |u| ≥ R + 1",
+        read=lambda given, config: given.real(limits.SMALLEST**0.5, 1e12),
+        examples=(0.5,),
+        identified_even_at_default=True,
+        also_called=("r",),
+    )
+    equation: str = key(
+        "[`cahn-hilliard` or `allen-cahn`](equations.md)",
+        read=lambda given, config: given.choice(list(EQUATIONS)),
+        default="cahn-hilliard",
+        examples=tuple(EQUATIONS),
+    )
+    length: float = key(
+        "The domain is (0, length), or its square",
+        read=read_length,
+        default="pi",
+        examples=(4,),
+        also_called=("l", "lx", "domain"),
+    )
+    boundary: str = key(
+        "`dirichlet`, `neumann` (also `no-flux`) or `periodic`",
+        read=lambda given, config: given.choice(list(BOUNDARIES)),
+        default="dirichlet",
+        examples=tuple(BOUNDARIES),
+        also_called=("bc", "boundary_condition", "boundary_conditions"),
+    )
+    dimension: int = key(
+        "`1` or `2`",
+        read=lambda given, config: given.whole(1, len(COORDINATES)),
+        default=1,
+        examples=(2,),
+        also_called=("dim", "ndim"),
+    )
+    kappa: float = key(
+        "The coefficient of the gradient energy, also spelt `κ`",
+        read=lambda given, config: given.real(limits.SMALLEST, limits.LARGEST),
+        default=1,
+        examples=(0.5,),
+    )
+    mobility: float = key("The mobility M", read=read_mobility, default=1, examples=(0.5,))
+    potential: Expression | None = key(
+        "In place of `f`: F, an expression in `u`. chfdm differentiates it for f = F′.",
+        rule=read_potential,
+        examples=("-u^2/2", "1 - u^2/2"),
+        needs={"observables": {"total": "energy"}, "weak_order.of": "energy"},
+        not_in_identity="f is its slope, and a study that stores the energy adds it",
+        instead_of="f",
+        also_called=("free_energy",),
+        listed_before="cutoff",
+    )
+    noise: str = key(
+        "`white`, `conservative` or `coloured`",
+        read=lambda given, config: given.choice(list(NOISES), NO_NOISE_ADVICE),
+        default="white",
+        examples=("conservative",),
+    )
+    spectrum: Expression | None = key(
+        "For coloured noise: an expression in `lambda` (`λ`) or `j`",
+        rule=read_spectrum,
+        examples=("(1 + lambda)^-2", "(1 + lambda)^-1"),
+        needs={"noise": "coloured"},
+    )
+    scheme: str = key(
+        "The name of [a scheme](schemes.md)",
+        read=read_scheme,
+        default="backward-euler",
+        examples=tuple(SCHEMES),
+        # A user's function may have any name. The runner tells such functions apart.
+        identified_by=lambda scheme, config: "own" if scheme.startswith(OWN_SCHEME) else scheme,
+        also_called=("method", "solver", "integrator"),
+    )
+    stabilisation: float = key(
+        "S, for [the schemes that take f explicitly](schemes.md)",
+        read=lambda given, config: given.real(0, limits.LARGEST),
+        default=0,
+        examples=(2,),
+        needs={"scheme": "semi-implicit"},
+        identified_by=lambda value, config: effective_stabilisation(value, config.scheme),
+    )
+    laplacian: str = key(
+        "`finite-difference` or `spectral`",
+        read=lambda given, config: given.choice(LAPLACIANS),
+        default="finite-difference",
+        examples=LAPLACIANS,
+    )
+    parameters: Named[float] = key(
+        "[Named constants](#parameters)",
+        rule=read_parameters,
+        examples=({"a": 1}, {"a": 2}),
+        needs={"u0": "a*sin(x)"},
+        not_in_identity="their values are folded into the keys that use them",
+        also_called=("params", "constants"),
+    )
+    observables: Named[Expression] = key(
+        "[Named numbers to follow in time](#observables)",
+        rule=read_observables,
+        examples=({"total": "mass"}, {"total": "energy"}),
+        not_in_identity="they leave the paths alone, and a study that stores them adds them",
+    )
+    vary: Named[list[Any]] = key(
+        "[A sweep](sweeps.md)",
+        rule=_read_vary,
+        examples=({"seed": [1, 2]}, {"seed": [1, 3]}),
+        not_in_identity="each run of a sweep has a config of its own, without it",
+    )
+    compare_with: Named[Any] | None = key(
+        "[The method of the ladders' references](sweeps.md), if it is not the config's",
+        rule=_read_compare_with,
+        examples=({"scheme": "semi-implicit"}, {"laplacian": "spectral"}),
+        not_in_identity="only a ladder has a reference, and its study adds that one's method",
+    )
+    save: Save = key("save", settings=Save, not_in_identity=_ONLY_ITS_STUDIES)
 
-    @property
-    def coordinates(self) -> dict[str, float]:
-        return dict(zip("xy", self.place, strict=False))
-
-
-@dataclass(frozen=True)
-class StrongOrderSection(PointSection):
-    zeta: float
-
-
-@dataclass(frozen=True)
-class Goal:
-    t: float | None
-    tolerance: float | None
-    budget: float | None
-
-    @property
-    def most_work(self) -> float:
-        """In node-steps."""
-        return self.budget or DEFAULT_BUDGET
-
-
-@dataclass(frozen=True)
-class DensitySection(Goal, PointSection):
-    method: str
-
-
-@dataclass(frozen=True)
-class ExpectSection(Goal):
-    of: Expression
-
-
-@dataclass(frozen=True)
-class WeakOrderSection(LadderSection):
-    of: Expression
-
-
-@dataclass(frozen=True)
-class Config:
-    """One experiment. Make it with `load_config`."""
-
-    n: int
-    m: int
-    T: float
-    sigma: Expression
-    u0: Expression
-    samples: int
-    seed: int
-    f: Expression
-    cutoff: float | None
-    equation: str
-    length: float
-    boundary: str
-    dimension: int
-    kappa: float
-    mobility: float
-    potential: Expression | None
-    noise: str
-    spectrum: Expression | None
-    scheme: str
-    stabilisation: float
-    laplacian: str
-    parameters: Named[float]
-    observables: Named[Expression]
-    vary: Named[list[Any]]
-    compare_with: Named[Any] | None  # the method of the ladders' references, if not the config's
-    save: Save
+    # `_with_sections` declares these and any others. They are named here only for their types.
     strong_order: StrongOrderSection
     weak_order: WeakOrderSection
     density: DensitySection
     expect: ExpectSection
-    name: str = field(compare=False)
-    # By dotted key, the text of the numbers that use a parameter, so that they follow a new value.
+
+    # The rest are not keys.
+    name: str = field(compare=False)  # of the folder for its results
+    # By dotted key, the text of each number that uses a parameter. It is stored in place of the
+    # number, which then follows a new value of the parameter. None means "do not store this key".
     _formulas: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    # For a sweep, the settings as they were written.
     _written: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
     _own_schemes: tuple[OwnScheme, ...] = field(default=(), repr=False)
 
-    @property
-    def tau(self) -> float:
-        return self.T / self.m
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tau", self.T / self.m)  # also after `replace` changes T or m
+
+    def section(self, kind: type[SomeSettings]) -> SomeSettings:
+        """An experiment's section, by its class. It is `config.NAME`, with a type."""
+        (name,) = [name for name, section in SECTIONS.items() if section is kind]
+        section: SomeSettings = getattr(self, name)
+        return section
 
     @property
     def problem(self) -> Problem:
-        kind: Any = NOISES[self.noise]
+        noise: Any = NOISES[self.noise]
+        side = Side(self.length, BOUNDARIES[self.boundary])
         return Problem(
-            *(self.f, self.sigma, self.u0, self.cutoff, EQUATIONS[self.equation]),
-            Domain((Side(self.length, BOUNDARIES[self.boundary]),) * self.dimension),
-            *(self.kappa, self.mobility, kind(self.spectrum) if kind.by_mode else kind()),
-            self.potential,
+            f=self.f,
+            sigma=self.sigma,
+            u0=self.u0,
+            cutoff=self.cutoff,
+            equation=EQUATIONS[self.equation],
+            domain=Domain((side,) * self.dimension),
+            kappa=self.kappa,
+            mobility=self.mobility,
+            noise=noise(self.spectrum) if noise.by_mode else noise(),
+            potential=self.potential,
         )
 
     @property
@@ -193,63 +355,63 @@ class Config:
         return Grid(self.problem.domain.axes(self.n), self.m, self.T, method)
 
     def _reference_method(self, axis: Axis) -> Method:
-        """A ladder shares only what its own refinement makes alike. The rest would be a floor."""
-        shared = ("laplacian",) if axis == "space" else ("scheme", "stabilisation")
-        given = {key: value for key, value in (self.compare_with or {}).items() if key in shared}
-        return self._method(**{key: getattr(self, key) for key in METHOD_KEYS} | given)
+        """The method of a ladder's reference.
+
+        It takes from `compare_with` only what the ladder refines. Any other difference from the
+        levels would not shrink, and would put a floor under their errors.
+        """
+        other = self.compare_with or Named()
+        if axis == "space":
+            laplacian = other.get("laplacian", self.laplacian)
+            return self._method(self.scheme, self.stabilisation, laplacian)
+        scheme = other.get("scheme", self.scheme)
+        return self._method(scheme, other.get("stabilisation", self.stabilisation), self.laplacian)
 
     def _method(self, scheme: str, stabilisation: float, laplacian: str) -> Method:
         known = SCHEMES | {OWN_SCHEME + own.name: own for own in self._own_schemes}
-        if (found := known.get(scheme)) is None:
+        if scheme not in known:
             raise InputError(
                 f"scheme: {quoted(scheme)} is a function of your own, and a config or a result "
                 "never runs code. Give it again, with --scheme-from FILE.py:FUNCTION or, in "
                 "Python, with scheme=function."
             )
-        # A scheme that ignores the stabilisation gives one result, whatever its value.
-        uses_it = not found.implicit_share and not isinstance(found, OwnScheme)
-        return Method(found, stabilisation * uses_it, laplacian == "spectral")
+        stabilisation = effective_stabilisation(stabilisation, scheme)
+        return Method(known[scheme], stabilisation, spectral=laplacian == "spectral")
 
     def to_yaml(self) -> str:
         """Every setting, as YAML that loads to an equal config."""
         settings = self._settings()
-        is_fixed = "length" not in (*self._formulas, *map(plain_mathematics, self.parameters))
-        if self.length == math.pi and is_fixed and not self.vary:
-            for section, key in ((s, k) for s in ("strong_order", "density") for k in "xy"):
-                if settings[section][key] == MIDDLE:  # programs read the paper's as a number
-                    settings[section][key] = self.length / 2
+        parameters = map(plain_mathematics, self.parameters)
+        length_may_change = "length" in self._formulas or "length" in parameters or self.vary
+        if self.length == math.pi and not length_may_change:
+            # Users' programs read the middle of the paper's interval as a number.
+            for section in SECTIONS:
+                for coordinate in COORDINATES:
+                    if settings[section].get(coordinate) == MIDDLE:
+                        settings[section][coordinate] = math.pi / 2
         return yaml.safe_dump(settings, sort_keys=False, default_flow_style=None, width=100)
 
     def _settings(self) -> dict[str, Any]:
+        """As a mapping that loads to an equal config."""
         if self.vary:  # as written, so that each run's defaults follow its own values
             return {**self._written, "scheme": self.scheme, "vary": dict(self.vary)}
-        settings = {"tau": self.tau, **_plain(self)}
-        del settings["name"]
-        if self.potential is not None:
-            del settings["f"]
-        for section in ("strong_order", "weak_order", "density"):
-            for axis, key in RESOLUTION_KEY.items():
-                ladder = settings[section][axis]
-                settings[section][axis] = {key: ladder["levels"], "reference": ladder["reference"]}
+        settings = stored(self)
         for dotted, text in self._formulas.items():
-            *sections, key = dotted.split(".")
+            *sections, name = dotted.split(".")
             inner = settings
             for section in sections:
                 inner = inner[section]
             if text is None:
-                del inner[key]
+                del inner[name]
             else:
-                inner[key] = text
+                inner[name] = text
         return settings
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, Expression):
-        return value.cased_text or value.text
-    if isinstance(value, Named):
-        return {name: _plain(item) for name, item in value.items()}
-    if isinstance(value, tuple):
-        return list(value)
-    if hasattr(value, "__dataclass_fields__"):
-        return {name: _plain(item) for name, item in vars(value).items() if name[0] != "_"}
-    return value
+KEYS = listed(Config)  # of the top level
+DOTTED_KEYS = dotted_keys(Config)
+# What --samples sets: the ensemble's count, and that of each section which has one.
+SAMPLE_KEYS = (
+    "samples",
+    *(f"{name}.samples" for name in SECTIONS if f"{name}.samples" in DOTTED_KEYS),
+)

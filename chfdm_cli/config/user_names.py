@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from chfdm_cli.config.entry import Entry, add_key, normal_key
+from chfdm_cli.config.entry import Entry, add_key, inner_entries, normal_key
 from chfdm_cli.config.overrides import Override, apply_overrides
 from chfdm_cli.config.schema import KEYS
 from chfdm_cli.errors import warn
@@ -14,7 +14,10 @@ _OUR_KEYS = {normal_key(key): key for key in KEYS}
 def with_null_words_as_names(settings: Entry) -> Entry:
     """`none`, or a quoted 'null', is a name where a parameter or an observable has it."""
     content = settings.content if isinstance(settings.content, dict) else {}
-    parameters, observables = _inner(content, "parameters"), _inner(content, "observables")
+    parameters, observables = (
+        inner_entries(content, "parameters"),
+        inner_entries(content, "observables"),
+    )
 
     def resolved(entry: Entry, key: str) -> Entry:
         if isinstance(entry.content, list):
@@ -23,7 +26,8 @@ def with_null_words_as_names(settings: Entry) -> Entry:
             inner = {name: resolved(item, name) for name, item in entry.content.items()}
             return replace(entry, content=inner)
         word = normal_key(entry.placeholder or "")
-        if word and (word in parameters or (word in observables and key.split(".")[-1] == "of")):
+        takes_observable = key.split(".")[-1] == "of"
+        if word and (word in parameters or (takes_observable and word in observables)):
             return replace(entry, content=entry.placeholder, placeholder=None)
         return entry
 
@@ -34,14 +38,14 @@ def with_parameter_keys(
     settings: dict[str, Entry], overrides: Sequence[Override]
 ) -> tuple[dict[str, Entry], list[Override]]:
     """Write a parameter `eps` as `parameters.eps`, among the overrides and the varied keys."""
-    parameters = _inner(apply_overrides(settings, list(overrides)), "parameters")
+    parameters = inner_entries(apply_overrides(settings, list(overrides)), "parameters")
     spellings = {name: entry.spelling for name, entry in parameters.items()}
 
     def full_key(key: str) -> str:
         is_parameter = normal_key(key) in spellings and normal_key(key) not in _OUR_KEYS
         return f"parameters.{key}" if is_parameter else key
 
-    def varied(section: Entry) -> Entry:
+    def with_full_keys(section: Entry) -> Entry:
         if not isinstance(section.content, dict):
             return section
         renamed: dict[str, Entry] = {}
@@ -55,14 +59,14 @@ def with_parameter_keys(
         if normal_key(section) != "vary":
             _warn_if_hidden(key, value, spellings)
             changed.append((full_key(key), value))
-        elif name:
+        elif name:  # one varied key
             swept[normal_key(name)] = replace(value, spelling=name)
             changed.append((f"{section}.{full_key(name)}", value))
-        else:
-            changed.append((key, varied(value)))
-    varied(Entry(swept, ""))  # refuses eps beside parameters.eps
+        else:  # the whole section
+            changed.append((key, with_full_keys(value)))
+    with_full_keys(Entry(swept, ""))  # refuses eps beside parameters.eps
     if "vary" in settings:
-        settings = settings | {"vary": varied(settings["vary"])}
+        settings = settings | {"vary": with_full_keys(settings["vary"])}
     return settings, changed
 
 
@@ -74,8 +78,3 @@ def _warn_if_hidden(key: str, value: Entry, spellings: dict[str, str]) -> None:
             f"{value.origin}: this sets the key {ours}, and not the parameter {key}. "
             f"For that, write parameters.{key}."
         )
-
-
-def _inner(settings: dict[str, Entry], section: str) -> dict[str, Entry]:
-    content = settings[section].content if section in settings else None
-    return content if isinstance(content, dict) else {}

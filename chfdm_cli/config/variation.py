@@ -11,15 +11,18 @@ from chfdm_cli import limits
 from chfdm_cli.config.decoding import tidy
 from chfdm_cli.config.entry import Entry, from_python, normal_key
 from chfdm_cli.config.load import config_from_config
-from chfdm_cli.config.overrides import Override, parse_assignment
+from chfdm_cli.config.named import Named
+from chfdm_cli.config.overrides import Override, names_coloured_noise, parse_assignment
 from chfdm_cli.config.own_scheme import own_scheme
 from chfdm_cli.config.ranges import split_at_commas
-from chfdm_cli.config.schema import METHOD_KEYS, OWN_SCHEME, SAMPLE_KEYS, Config, Named
+from chfdm_cli.config.schema import DOTTED_KEYS, METHOD_KEYS, OWN_SCHEME, SAMPLE_KEYS, Config
 from chfdm_cli.errors import InputError
 from chfdm_cli.expressions.spelling import quoted
+from chfdm_cli.expressions.tree import Expression
 from chfdm_cli.schemes.own import OwnScheme
 
-_TAKES_A_LIST = re.compile(r"save\.(times|x|y)|\w+\.(space\.n|time\.m)")
+_LIST_KEYS = {normal_key(dotted) for dotted, key in DOTTED_KEYS.items() if key.takes_list}
+_LADDER_LEVELS = re.compile(r"\w+\.(space\.n|time\.m)")
 
 
 def parse_variation(variation: str) -> Override:
@@ -42,20 +45,22 @@ def _is_bracketed_list(key: str, text: str) -> bool:
     inner = split_at_commas(text[1:-1])
     if text[0] == "(":
         return len(inner) > 1
-    return inner[0].startswith("[") or not _TAKES_A_LIST.fullmatch(normal_key(key))
+    takes_list = normal_key(key) in _LIST_KEYS or _LADDER_LEVELS.fullmatch(normal_key(key))
+    return inner[0].startswith("[") or not takes_list
 
 
 def python_variations(vary: Any, scheme: Any) -> tuple[list[Override], list[OwnScheme]]:
     """From the arguments `vary` and `scheme`, either of which may hold functions."""
-    own: dict[int, OwnScheme] = {}
+    own: dict[int, OwnScheme] = {}  # by the function's id
 
     def named(value: Any) -> Any:
-        if not callable(value) or hasattr(value, "tree"):
+        """A function becomes its name in a config. Any other value stays as it is."""
+        if not callable(value) or isinstance(value, Expression):
             return value
         if id(value) not in own:
-            found = own_scheme(value)
-            twins = sum(other.name.startswith(found.name) for other in own.values())
-            own[id(value)] = replace(found, name=f"{found.name}_{twins + 1}") if twins else found
+            new = own_scheme(value)
+            namesakes = sum(other.name.startswith(new.name) for other in own.values())
+            own[id(value)] = replace(new, name=f"{new.name}_{namesakes + 1}") if namesakes else new
         return OWN_SCHEME + own[id(value)].name
 
     if not isinstance(vary, Mapping | None):
@@ -63,19 +68,19 @@ def python_variations(vary: Any, scheme: Any) -> tuple[list[Override], list[OwnS
     overrides = []
     for key, values in (vary or {}).items():
         if key == "scheme" and isinstance(values, Iterable) and not isinstance(values, str):
-            values = list(itertools.islice(values, limits.VALUES))
-            values = list(map(named, values))
+            values = [named(value) for value in itertools.islice(values, limits.VALUES)]
         overrides.append((f"vary.{key}", from_python(values, "the argument vary")))
-    if isinstance(scheme := named(scheme), str | None) and scheme is not None:
-        is_own = scheme.startswith(OWN_SCHEME)
-        overrides += [] if is_own else [("scheme", Entry(scheme, "the argument scheme"))]
+    scheme = named(scheme)
+    if isinstance(scheme, str):
+        if not scheme.startswith(OWN_SCHEME):  # `with_own_schemes` sets a user's
+            overrides.append(("scheme", Entry(scheme, "the argument scheme")))
     elif scheme is not None:
         raise InputError(f"scheme is {scheme!r:.60}. Give a function, or a scheme's name.")
     return overrides, list(own.values())
 
 
 def with_own_schemes(config: Config, schemes: Sequence[OwnScheme]) -> Config:
-    """One is the config's scheme. If that is varied, they join its values instead."""
+    """Make a user's scheme the config's. If the scheme is varied, add them to its values."""
     if not schemes:  # any that it brings along may have been edited since
         again = (own_scheme(old.function, old.name) for old in config._own_schemes)
         return replace(config, _own_schemes=tuple(again))
@@ -93,50 +98,65 @@ def with_own_schemes(config: Config, schemes: Sequence[OwnScheme]) -> Config:
         names.get(value, value) if isinstance(value, str) else value for value in config.vary[key]
     ]
     values += [name for name in names.values() if name not in values]
-    return replace(config, vary=Named(tuple({**config.vary, key: values}.items())))
+    vary = dict(config.vary)
+    vary[key] = values
+    return replace(config, vary=Named(tuple(vary.items())))
 
 
 def sweep_runs(config: Config) -> list[tuple[dict[str, Any], Config]]:
     """Each combination of the varied values, with its config. A bad value stops them all."""
-    if (count := math.prod(map(len, config.vary.values()))) > limits.SWEEP_RUNS:
+    count = math.prod(len(values) for values in config.vary.values())
+    if count > limits.SWEEP_RUNS:
         sizes = " x ".join(f"{len(values):,} of {key}" for key, values in config.vary.items())
         raise InputError(
             f"the sweep has {count:,} runs ({sizes}), and the limit is {limits.SWEEP_RUNS}. "
             "Vary fewer values, or split it."
         )
-    shared: dict[str, Any] = {"vary": None}
-    varied = {normal_key(key): values for key, values in config.vary.items()}
-    for key in varied.keys() & {*METHOD_KEYS} - {*(config.compare_with or ())}:
-        shared[f"compare_with.{key}"] = _shared_value(config, key, varied[key])
     runs = []
     for values in itertools.product(*config.vary.values()):
-        overrides = [(key, from_python(value, "the sweep")) for key, value in shared.items()]
-        for key, value in zip(config.vary, values, strict=True):
-            entry = from_python(value, f"the sweep's value of {key}")
-            if normal_key(key) == "spectrum" and not _is_coloured(config, values):
-                continue
-            overrides += [
-                (k, entry) for k in (SAMPLE_KEYS if normal_key(key) == "samples" else [key])
-            ]
-        run = config_from_config(config, "the sweep", overrides)
-        if run.spectrum is not None and run.noise != "coloured":
-            run = replace(run, spectrum=None)
-        run.grid  # noqa: B018 (it refuses a scheme whose function is missing)
-        runs.append((dict(zip(config.vary, map(_typed, values), strict=True)), run))
+        chosen = dict(zip(config.vary, values, strict=True))
+        typed = {key: _typed(value) for key, value in chosen.items()}
+        runs.append((typed, _run(config, chosen)))
     return runs
 
 
-def _is_coloured(config: Config, values: Sequence[Any]) -> bool:
-    chosen = dict(zip(map(normal_key, config.vary), values, strict=True))
-    return "noise" not in chosen or str(chosen["noise"]).strip().lower().startswith("colo")
+def _run(config: Config, chosen: Mapping[str, Any]) -> Config:
+    """The config of one run, with the `chosen` value of each varied key."""
+    overrides = [("vary", from_python(None, "the sweep"))]
+    for key, value in _shared_reference(config).items():
+        overrides.append((f"compare_with.{key}", from_python(value, "the sweep")))
+    noises = [value for key, value in chosen.items() if normal_key(key) == "noise"]
+    for key, value in chosen.items():
+        entry = from_python(value, f"the sweep's value of {key}")
+        if normal_key(key) == "samples":
+            overrides += [(count, entry) for count in SAMPLE_KEYS]
+        elif normal_key(key) != "spectrum" or all(map(names_coloured_noise, noises)):
+            overrides.append((key, entry))
+    run = config_from_config(config, "the sweep", overrides)
+    if run.spectrum is not None and run.noise != "coloured":
+        run = replace(run, spectrum=None)
+    run.grid  # noqa: B018 (it refuses a scheme whose function is missing)
+    return run
 
 
-def _shared_value(config: Config, key: str, values: list[Any]) -> Any:
-    """For the reference: the config's own, unless that is a user's scheme or could blow up."""
-    if key == "stabilisation":
-        return values[0]
-    own = getattr(config, key)
-    return "backward-euler" if own.startswith(OWN_SCHEME) else own
+def _shared_reference(config: Config) -> dict[str, Any]:
+    """Methods are compared against one reference. These are its settings, beside `compare_with`.
+
+    Each is the config's, but for a user's scheme, and for the stabilisation: without the sweep's
+    first, the reference could blow up.
+    """
+    shared = {}
+    for spelling, values in config.vary.items():
+        key = normal_key(spelling)
+        if key not in METHOD_KEYS or key in (config.compare_with or ()):
+            continue
+        if key == "stabilisation":
+            shared[key] = values[0]
+        elif key == "scheme" and config.scheme.startswith(OWN_SCHEME):
+            shared[key] = "backward-euler"
+        else:
+            shared[key] = getattr(config, key)
+    return shared
 
 
 def _typed(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Everything that can stand for a config, and the options that override it."""
+"""Loads a config from anything that can stand for one: a file, a mapping, a result or nothing."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -21,13 +21,17 @@ Source = Config | Result | Mapping[str, Any] | str | os.PathLike[str] | None
 
 
 def stored_source(source: Source) -> Result | None:
-    if isinstance(source, str | os.PathLike) and looks_like_result(path := user_path(source)):
-        return read_result(path)
+    """The result that `source` is or names, if any."""
+    if isinstance(source, str | os.PathLike):
+        path = user_path(source)
+        return read_result(path) if looks_like_result(path) else None
     return source if isinstance(source, Result) else None
 
 
 def load(source: Source, overrides: Sequence[Override] = ()) -> Config:
-    if (stored := stored_source(source)) is not None:
+    """A result gives the config that made it, and None gives the built-in example."""
+    stored = stored_source(source)
+    if stored is not None:
         return config_from_config(stored.config, f"the config in {stored.path}", overrides)
     if source is None:
         return example_config(overrides)
@@ -44,7 +48,8 @@ def load(source: Source, overrides: Sequence[Override] = ()) -> Config:
 
 def load_for_density(source: Source, overrides: Sequence[Override], converge: bool) -> Config:
     """A stored ensemble is smoothed with all its samples, unless the overrides say otherwise."""
-    if not converge and (stored := stored_source(source)) is not None and stored.kind == "ensemble":
+    stored = None if converge else stored_source(source)
+    if stored is not None and stored.kind == "ensemble":
         prefix = "the ensemble's "
         defaults = option_overrides("density", prefix, samples=stored.samples, method="kde")
         config = load(stored, [*defaults, *overrides])
@@ -60,11 +65,19 @@ def user_path(path: str | os.PathLike[str], role: str = "the path") -> Path:
 
 
 def option_overrides(section: str, prefix: str, **options: Any) -> list[Override]:
-    """Overrides for the options that were given. Messages name each as `prefix` and its name."""
-    keys = {"samples": SAMPLE_KEYS, "seed": ("seed",)}
-    return [
-        (key, from_python(value, prefix + name))
-        for name, value in options.items()
-        if value is not None
-        for key in keys.get(name, (f"{section}.{name}",))
-    ]
+    """Overrides for the options that were given. Messages name each as `prefix` and its name.
+
+    An option sets the key of its name in `section`, but for `samples` and `seed`.
+    """
+    overrides = []
+    for name, value in options.items():
+        if value is None:
+            continue
+        entry = from_python(value, prefix + name)
+        if name == "samples":
+            overrides += [(key, entry) for key in SAMPLE_KEYS]
+        elif name == "seed":
+            overrides.append(("seed", entry))
+        else:
+            overrides.append((f"{section}.{name}", entry))
+    return overrides

@@ -1,128 +1,87 @@
-"""What every study of the scheme shares."""
+"""`SchemeStudy`, the class from which an experiment that solves the equation starts."""
 
-import time
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from chfdm_cli.arrays import Floats, Integers
-from chfdm_cli.config.schema import Config
-from chfdm_cli.problem.cautions import has_one_solution, problem_warnings
-from chfdm_cli.problem.drift import barriers, drift_tree
-from chfdm_cli.problem.excursion import excursion
+from chfdm_cli.config.identity import keys_identity
+from chfdm_cli.config.schema import SAMPLE_KEYS
+from chfdm_cli.problem.cautions import problem_warnings
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.problem.method import Method
-from chfdm_cli.problem.problem import Problem
+from chfdm_cli.registry import EXPERIMENTS
 from chfdm_cli.runner.study import Batch, Cost, Progress, Study
 from chfdm_cli.schemes.own import OwnScheme
 from chfdm_cli.simd.blocks import LANES
-from chfdm_cli.simd.compile_cache import without_compiling
 from chfdm_cli.solvers.noise import GENERATOR, Sheet, group_size, groups
-from chfdm_cli.solvers.stepper import StepError, block_width, engine_for
+from chfdm_cli.solvers.stepper import block_width
 from chfdm_cli.solvers.trace import path_trace
+from chfdm_cli.studies.costs import seconds_per_step as seconds_per_step
+from chfdm_cli.studies.costs import working_bytes as working_bytes
+from chfdm_cli.studies.identity import barrier_identity as barrier_identity
+from chfdm_cli.studies.identity import method_identity as method_identity
+from chfdm_cli.studies.identity import noise_identity as noise_identity
+from chfdm_cli.studies.identity import scheme_identity as scheme_identity
 from chfdm_cli.studies.spectrum import spectrum_warnings
 
 FEWEST_SAMPLES = 100  # with fewer, intervals cover too rarely
-_CHUNK_BYTES = 40e6  # a chunk of noise, its coarser copies and its history
-# A line's u is clear of barriers if, with so many standard deviations of noise, its gap from them
-# is at least this share of its size. File names depend on both.
-_CLEAR_DEVIATIONS, _CLEAR_GAP = 10, 1e-3
-_PAPERS = {
-    **{"equation": "cahn-hilliard", "length": np.pi, "boundary": "dirichlet", "dimension": 1},
-    **{"kappa": 1, "mobility": 1, "noise": "white"},
-}
-
-
-def scheme_identity(config: Config) -> dict[str, Any]:
-    """All that decides a sample's path. File names depend on it, so it must never change.
-
-    A setting that has the paper's value is left out, so a new one leaves older names as they are.
-    """
-    return {
-        **{name: getattr(config, name).tree.canonical() for name in ("f", "sigma", "u0")},
-        **{name: getattr(config, name) for name in ("n", "m", "T", "cutoff", "seed")},
-        **{name: value for name in _PAPERS if (value := getattr(config, name)) != _PAPERS[name]},
-        **({"spectrum": config.spectrum.canonical()} if config.spectrum else {}),
-        **method_identity(config.grid.method),
-        "generator": GENERATOR,
-    }
-
-
-def method_identity(method: Method) -> dict[str, Any]:
-    scheme = method.scheme
-    name = "own" if isinstance(scheme, OwnScheme) else scheme.name
-    found = {
-        "scheme": scheme != Method().scheme and name,
-        "stabilisation": method.stabilisation,
-        "laplacian": method.spectral and "spectral",
-    }
-    return {key: value for key, value in found.items() if value}
-
-
-def noise_identity(problem: Problem, grids: Sequence[Grid]) -> dict[str, Any]:
-    """Keeps samples apart from those of releases that gave the kick no `kick_factors`."""
-    if any(problem.kick_factors(grid) is not None for grid in grids):
-        return {"divergence": "spectral"}
-    return {}
-
-
-def barrier_identity(problem: Problem, grids: Sequence[Grid]) -> dict[str, Any]:
-    """Keeps samples apart from those of releases whose implicit step could stick at a barrier."""
-    if any(_could_stick(problem, grid) for grid in grids):
-        return {"barriers": "checked"}
-    return {}
-
-
-@lru_cache(maxsize=128)
-def _could_stick(problem: Problem, grid: Grid) -> bool:
-    ends = barriers(drift_tree(problem)) if grid.method.scheme.implicit_share else ()
-    if not ends:
-        return False
-    # If a step has several solutions, the search for one may visit the barriers.
-    if grid.dimension > 1 or grid.method.spectral or not has_one_solution(problem, grid):
-        return True
-    u = excursion(problem, grid, _CLEAR_DEVIATIONS).points
-    return any(end.gap(u).min() < _CLEAR_GAP * np.abs(u).max() for end in ends)
-
-
-def working_bytes(problem: Problem, grids: Sequence[Grid], solves: int = 1) -> float:
-    """`solves` is how many times each sample is solved at once."""
-    samples = solves * min(map(group_size, grids))
-    return _CHUNK_BYTES + sum(
-        engine_for(problem, grid).working_bytes(grid, samples) for grid in grids
-    )
-
-
-def seconds_per_step(config: Config, grid: Grid, trial: float = 0.15) -> float:
-    """For one sample, noise included. It is measured now, in this thread's own processor time."""
-    return without_compiling(lambda: _seconds_per_step(config, grid, trial))
-
-
-def _seconds_per_step(config: Config, grid: Grid, trial: float) -> float:
-    sheet = Sheet(config.problem, config.seed, grid, pilot=True)
-    lanes = np.arange(group_size(grid))
-    sheet.stepper(lanes)  # its constants are worked out only once
-    steps, start = 0, time.thread_time()
-    with suppress(StepError):  # the run itself will report it
-        while time.thread_time() - start < trial:
-            stepper = sheet.stepper(lanes)
-            for normals in sheet.chunks(lanes):
-                steps += len(normals)
-                stepper.advance(normals)
-                if time.thread_time() - start > trial:
-                    break
-    return (time.thread_time() - start) / (steps * len(lanes))
 
 
 @dataclass(frozen=True)
 class SchemeStudy(Study):
-    """A study that solves the equation, a group of samples at a time."""
+    """A study that solves the equation, a group of samples at a time.
+
+    A subclass needs four things. This one estimates the mean of the largest value of u at T:
+
+        @dataclass(frozen=True)
+        class Peak(SchemeStudy):
+            kind = "peak"  # as in the registry. Its files are named peak-….h5.
+            axes = {"peak": ("sample",)}  # of each array that `compute` returns
+
+            def compute(self, samples: range) -> Batch:
+                sheet, parts = self.sheet(self.config.grid), []
+                for lanes, used in self.groups(samples):
+                    stepper = sheet.stepper(lanes)
+                    for normals in sheet.chunks(lanes):
+                        stepper.advance(normals)
+                    u = stepper.state.reshape(-1, len(lanes))  # (node, lane)
+                    parts.append({"peak": u.max(axis=0)[:used]})
+                return joined(parts)
+
+            def reduce(self, stored: Mapping[str, Rows]) -> Findings:
+                peaks = stored["peak"][: self.samples]
+                return Findings({"mean": float(peaks.mean()), "warnings": self.warnings()}, {})
+
+    The rest has defaults. Its experiment's section of the config gives the sample count, and joins
+    the identity that names its file. Override
+
+    - `grids`, if it solves on any grid but the config's;
+    - `identity`, adding to this one, if anything but the config decides its numbers;
+    - `cost`, if it stores more than one number a sample in an array.
+    """
 
     generator = GENERATOR
+    setting_to_shrink = "n or m"
+
+    @property
+    def section_name(self) -> str | None:
+        """The config's section for this study: that of the experiment which writes its kind."""
+        if self.kind == "ensemble":
+            return "save"
+        for experiment in EXPERIMENTS:
+            if experiment.has_section and self.kind in experiment.kinds:
+                return experiment.name
+        return None
+
+    @property
+    def samples(self) -> int:
+        """The count in its section if there is one, and otherwise the config's."""
+        name = self.section_name
+        if name and f"{name}.samples" in SAMPLE_KEYS:
+            return getattr(self.config, name).samples or self.config.samples
+        return self.config.samples
 
     @property
     def grids(self) -> list[Grid]:
@@ -140,19 +99,35 @@ class SchemeStudy(Study):
 
     @property
     def width(self) -> int:
+        """The lanes of a block. A group is padded with spare lanes to whole blocks."""
         return self.block
 
     @property
     def group_size(self) -> int:
+        """How many samples advance together."""
         return min(map(group_size, self.grids))
 
     def sheet(self, grid: Grid, pilot: bool = False) -> Sheet:
+        """The noise on a grid. A pilot's is independent of the samples'."""
         return Sheet(self.config.problem, self.config.seed, grid, pilot)
 
     def identity(self) -> dict[str, Any]:
         problem, grids = self.config.problem, self.grids
-        corrections = noise_identity(problem, grids) | barrier_identity(problem, grids)
-        return scheme_identity(self.config) | corrections
+        identity = scheme_identity(self.config)
+        identity |= noise_identity(problem, grids)
+        identity |= barrier_identity(problem, grids)
+        if name := self.section_name:
+            section = keys_identity(getattr(self.config, name), self.config)
+            identity |= {f"{name}.{key}": value for key, value in section.items()}
+        return identity
+
+    def cost(self) -> Cost:
+        """Of one solve on each grid, and of one float64 in each array."""
+        return Cost(
+            node_steps=sum(grid.node_steps for grid in self.grids),
+            stored_bytes=8 * len(self.axes),
+            working_bytes=working_bytes(self.config.problem, self.grids),
+        )
 
     def warnings(self) -> list[str]:
         problem = self.config.problem
@@ -167,17 +142,18 @@ class SchemeStudy(Study):
     def prepare(self) -> None:
         """Compile here, not in the threads. A step's own faults are for the run to report."""
         lanes = np.arange(self.width)
-        for grid in {grid.method: grid for grid in reversed(self.grids)}.values():
+        first_of_each_method = {grid.method: grid for grid in reversed(self.grids)}
+        for grid in first_of_each_method.values():
             self.sheet(grid).stepper(lanes)
-        next(self.sheet(self.grids[0]).chunks(lanes, 1))
+        next(self.sheet(self.grids[0]).chunks(lanes, 1))  # the generator's kernel
 
     def seconds_per_node_step(self) -> float:
         grid = max(self.grids, key=lambda grid: grid.node_steps)
         return seconds_per_step(self.config, grid) * grid.m / grid.node_steps
 
     def own_scheme_grids(self) -> list[Grid]:
-        grids = dict.fromkeys(self.grids)
-        return [grid for grid in grids if isinstance(grid.method.scheme, OwnScheme)]
+        distinct = dict.fromkeys(self.grids)
+        return [grid for grid in distinct if isinstance(grid.method.scheme, OwnScheme)]
 
     def trace(self, grid: Grid, samples: range, after: Progress | None, steps: int) -> Floats:
         start, solver_state = (after.step, after.solver_state) if after else (0, None)
@@ -204,10 +180,12 @@ class Conclusion(SchemeStudy):
 
 
 def joined(parts: Sequence[Batch]) -> Batch:
+    """The batches of consecutive samples, as one."""
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def few_samples(count: int) -> list[str]:
+    """A warning, if there are too few for error bars."""
     if count >= FEWEST_SAMPLES:
         return []
     return [

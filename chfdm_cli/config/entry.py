@@ -46,13 +46,6 @@ def written_entry(text: str, origin: str, is_quoted: bool = False) -> Entry:
     return Entry(text, origin)
 
 
-def written_default(default: object, origin: str) -> Entry:
-    """A key's default, as if the user had written it. A tuple stands for a list."""
-    if isinstance(default, tuple):
-        return Entry([Entry(str(item), origin) for item in default], origin)
-    return Entry(str(default), origin)
-
-
 def normal_key(key: str) -> str:
     """One form for all spellings of a key, such as tau for `τ` and `Tau`."""
     key = re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", key).strip().casefold())

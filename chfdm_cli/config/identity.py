@@ -9,11 +9,12 @@ that a default must never change.
 from dataclasses import asdict, is_dataclass
 from typing import Any
 
-from chfdm_cli.config.entry import written_default
-from chfdm_cli.config.given import Context, Given
+from chfdm_cli.config.entry import Entry
+from chfdm_cli.config.given import Context
 from chfdm_cli.config.keys import Key, Settings, declared
 from chfdm_cli.config.named import Named
 from chfdm_cli.config.schema import Config
+from chfdm_cli.config.section import Section
 from chfdm_cli.errors import InputError
 from chfdm_cli.expressions.tree import Expression
 
@@ -59,11 +60,11 @@ def _is_default(key: Key, identified: Any, config: Config) -> bool:
     """Only a fixed default counts: a function could follow a key that is not in the identity."""
     if callable(key.default):
         return False
-    if key.default is None or key.read is None:
+    if key.default is None:
         return identified is None or identified == {}
-    context = Context(constants={"length": config.length})
+    empty = Section(Entry(None, ""), [key.name], Context(constants={"length": config.length}))
     try:
-        default = key.read(Given(key.name, written_default(key.default, ""), context), config)
+        default = key.value(empty, config)
     except InputError:  # this config could not have had the default
         return False
     return bool(identified == _identified(key, default, config))

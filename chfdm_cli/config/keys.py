@@ -42,7 +42,8 @@ class Key:
     # Exactly one of these three says how it is read.
     # From the written value, or the default, to the typed one. `Given` has a method for each type.
     read: Callable[[Given, Config], Any] | None = None
-    # For a key that must look at its neighbours. It is always called, and sees to its own default.
+    # For a key that must see how its neighbours were written. It is always called, and applies any
+    # `default` itself, with `Section.with_default`.
     rule: Callable[[Section, Config], Any] | None = None
     # For a section: the class that declares its keys.
     settings: type[Settings] | None = None

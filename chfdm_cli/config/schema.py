@@ -239,7 +239,11 @@ class Config(Settings):
         "In place of `f`: F, an expression in `u`. chfdm differentiates it for f = F′.",
         rule=read_potential,
         examples=("-u^2/2", "1 - u^2/2"),
-        needs={"observables": {"total": "energy"}, "weak_order.of": "energy"},
+        needs={
+            "observables": {"total": "energy"},
+            "weak_order.of": "energy",
+            "expect.of": "energy",
+        },
         not_in_identity="f is its slope, and a study that stores the energy adds it",
         instead_of="f",
         also_called=("free_energy",),

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from chfdm_cli import limits
 from chfdm_cli.config.advice import NO_NOISE_ADVICE, unknown_key
-from chfdm_cli.config.entry import Entry, normal_key, written_default
+from chfdm_cli.config.entry import Entry, normal_key
 from chfdm_cli.config.given import Context, Given
 from chfdm_cli.errors import InputError
 
@@ -46,9 +46,13 @@ class Section:
 
     def with_default(self, key: str, default: object) -> Given:
         """The given value, or else `default`, which is read as if the user had written it."""
-        shown = list(default) if isinstance(default, tuple) else default
-        self.note_default(key, f"`{key}: {shown}`")
-        fallback = written_default(default, f"{self._entry.origin} (by default)")
+        origin = f"{self._entry.origin} (by default)"
+        if isinstance(default, tuple):  # it stands for a list
+            fallback = Entry([Entry(str(item), origin) for item in default], origin)
+            self.note_default(key, f"`{key}: {list(default)}`")
+        else:
+            fallback = Entry(str(default), origin)
+            self.note_default(key, f"`{key}: {default}`")
         return self.optional(key) or Given(self._path + key, fallback, self.context)
 
     def note_default(self, key: str, default: str) -> None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pytest
 
+import chfdm_cli as chfdm
 from chfdm_cli.config.advice import ABSENT
 from chfdm_cli.config.entry import normal_key
 from chfdm_cli.config.manual import COMMAND, with_table_of_keys
@@ -34,13 +35,12 @@ sys.modules["chfdm_cli.config.sections.trial_peak"] = types.SimpleNamespace(SECT
 registry.EXPERIMENTS += (registry.Registration("trial_peak", ("peak",), has_section=True),)
 
 import chfdm_cli as chfdm
-from chfdm_cli.config.manual import COMMAND, with_table_of_keys
+from chfdm_cli.config.manual import with_table_of_keys
 from chfdm_cli.config.variation import sweep_runs
 from chfdm_cli.results.findings import Findings, Rows
 from chfdm_cli.results.sources import load, option_overrides
 from chfdm_cli.runner.study import Batch
 from chfdm_cli.studies.base import SchemeStudy, joined
-from chfdm_cli.studies.ensemble import Ensemble
 
 run_example("studies/base.py", " " * 8)
 stored, page = map(Path, sys.argv[1:])
@@ -73,14 +73,12 @@ def test_the_manual_lists_the_declared_keys():
 
 
 def test_a_new_section_needs_only_its_file_and_its_registration(tmp_path):
-    from chfdm_cli import simulate
-
     stored = tmp_path / "old.yaml"
     stored.write_text(small().to_yaml())
     command = [sys.executable, "-c", NEW_EXPERIMENT, stored, PAGE]
     outcome = subprocess.run(command, capture_output=True, text=True)
     assert outcome.returncode == 0, outcome.stderr
-    assert outcome.stdout.strip() == simulate(small(), output="elsewhere").path.name
+    assert outcome.stdout.strip() == chfdm.simulate(small(), output="elsewhere").path.name
 
 
 def test_no_advice_says_that_a_declared_key_is_absent():

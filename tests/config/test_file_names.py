@@ -18,6 +18,7 @@ from chfdm_cli.config.keys import declared
 from chfdm_cli.config.schema import DOTTED_KEYS, Config
 from chfdm_cli.config.sections import SECTIONS
 from chfdm_cli.config.sections.weak_order import WeakOrderSection
+from chfdm_cli.studies.weak_order.study import WeakOrder
 
 # `verify` has no keys of its own, and is too slow.
 EXPERIMENTS = ["simulate", *SECTIONS]
@@ -43,14 +44,21 @@ def values_of(key):
     return list(key.examples) if key.required else [None, *key.examples]
 
 
-def experiments_for(dotted):
-    """A section's key is for its experiment. One that is not in the identity is for them all."""
-    section = dotted.partition(".")[0]
+def trials(dotted):
+    """The (experiment, options, settings) to change a key in. The first must accept the key."""
+    key, section = DOTTED_KEYS[dotted], dotted.partition(".")[0]
     if section in SECTIONS:
-        return [section]
-    if section != "save" and DOTTED_KEYS[dotted].not_in_identity:
-        return EXPERIMENTS
-    return ["simulate", random.Random(dotted).choice(list(SECTIONS))]
+        experiments = [section]
+    elif section == "save" or dotted == "vary":  # a sweep only repeats an experiment
+        experiments = ["simulate"]
+    elif key.not_in_identity:  # so each study must see to it
+        experiments = EXPERIMENTS
+    else:
+        experiments = ["simulate", random.Random(dotted).choice(list(SECTIONS))]
+    ways = [(name, *way) for name in experiments for way in WAYS.get(name, [({}, {})])]
+    if dotted == "dimension" or key.needs.get("dimension", 1) > 1:  # the others are slow there
+        return ways[:1]
+    return ways
 
 
 def random_problem(experiment, attempt):
@@ -107,21 +115,19 @@ def differing_arrays(one, other):
 
 
 def check_names(dotted):
-    for index, experiment in enumerate(experiments_for(dotted)):
-        for options, settings in WAYS.get(experiment, [({}, {})]):
-            runs, refusal = accepted_runs(dotted, experiment, options, settings)
-            is_main = index == 0 and not options and (experiment == "expect" or not settings)
-            assert runs or not is_main, (
-                f"{experiment} accepts no two values of {dotted}. Give its declaration other "
-                f"`examples`, or the settings that it `needs`. The last refusal was: {refusal}"
-            )
-            for (value, files), (other_value, other_files) in combinations(runs, 2):
-                for name in files.keys() & other_files.keys():
-                    differing = differing_arrays(files[name], other_files[name])
-                    assert not differing, (
-                        f"{dotted} = {value!r} and {other_value!r} give different {differing} "
-                        f"in files of the same name, {name}. Put the key into the identity."
-                    )
+    for index, (experiment, options, settings) in enumerate(trials(dotted)):
+        runs, refusal = accepted_runs(dotted, experiment, options, settings)
+        assert runs or index > 0, (
+            f"{experiment} accepts no two values of {dotted}. Give its declaration other "
+            f"`examples`, or the settings that it `needs`. The last refusal was: {refusal}"
+        )
+        for (value, files), (other_value, other_files) in combinations(runs, 2):
+            for name in files.keys() & other_files.keys():
+                differing = differing_arrays(files[name], other_files[name])
+                assert not differing, (
+                    f"{dotted} = {value!r} and {other_value!r} give different {differing} in "
+                    f"files of the same name, {name}. Put the key into the identity."
+                )
 
 
 @pytest.mark.parametrize("dotted", DOTTED_KEYS)
@@ -150,8 +156,6 @@ def test_a_key_that_is_wrongly_left_out_is_caught(dotted, monkeypatch, no_earlie
 
 
 def test_a_section_key_is_in_the_identity_unless_its_study_adds_it(monkeypatch, no_earlier_runs):
-    from chfdm_cli.studies.weak_order.study import WeakOrder
-
     monkeypatch.delattr(WeakOrder, "identity")  # so it forgets `of`
     with pytest.raises(AssertionError, match="Put the key into the identity"):
         check_names("weak_order.of")

@@ -44,21 +44,23 @@ def values_of(key):
     return list(key.examples) if key.required else [None, *key.examples]
 
 
+def ways(experiment):
+    return [(experiment, *way) for way in WAYS.get(experiment, [({}, {})])]
+
+
 def trials(dotted):
     """The (experiment, options, settings) to change a key in. The first must accept the key."""
     key, section = DOTTED_KEYS[dotted], dotted.partition(".")[0]
     if section in SECTIONS:
-        experiments = [section]
-    elif section == "save" or dotted == "vary":  # a sweep only repeats an experiment
+        is_on_plane = key.needs.get("dimension", 1) > 1  # where the later ways are slow
+        return ways(section)[:1] if is_on_plane else ways(section)
+    if section in ("save", "dimension", "vary"):  # the last two are slow, too
         experiments = ["simulate"]
     elif key.not_in_identity:  # so each study must see to it
         experiments = EXPERIMENTS
     else:
         experiments = ["simulate", random.Random(dotted).choice(list(SECTIONS))]
-    ways = [(name, *way) for name in experiments for way in WAYS.get(name, [({}, {})])]
-    if dotted == "dimension" or key.needs.get("dimension", 1) > 1:  # the others are slow there
-        return ways[:1]
-    return ways
+    return [ways(experiment)[0] for experiment in experiments]
 
 
 def random_problem(experiment, attempt):

@@ -1,124 +1,117 @@
-"""Runs an experiment for each combination of the varied settings, and joins the results."""
+"""Carries out an experiment: once, or for each combination of the settings that `vary` lists.
 
-from dataclasses import replace
+Each run of a sweep is an ordinary result, which is reused, resumed and extended. The sweep's own
+file joins their summaries, as `results/comparison.py` describes.
+"""
+
 from pathlib import Path
 from typing import Any
 
-from chfdm_cli.config.schema import AXES, Config
+from chfdm_cli.config.schema import Config
 from chfdm_cli.config.variation import sweep_runs
 from chfdm_cli.errors import ChfdmError, prefixing_warnings, warn
-from chfdm_cli.experiments import Experiment
+from chfdm_cli.experiment import Experiment
 from chfdm_cli.results.comparison import Run, label_of, store_sweep
 from chfdm_cli.results.layout import SWEEP, identity_text, result_path, text_hash
 from chfdm_cli.results.result import Result
 from chfdm_cli.runner.plan import Plan
 from chfdm_cli.runner.run import Runner, reporting_disk_faults
 
-_TRIAL_SECONDS = 0.06
+Variant = tuple[dict[str, Any], Config]  # the varied settings of one run, and its whole config
 
 
 def carry_out(experiment: Experiment, config: Config, runner: Runner) -> Result:
-    """One run, or a sweep if the config varies anything."""
+    """One run, or a sweep if the config varies anything. A run that fails stops no other."""
     if not config.vary:
         return experiment.run(config, runner)
-    variants, runs, errors = sweep_runs(config), [], []
-    for settings, own in variants:
+    variants = sweep_runs(config)
+    runs, errors = [], []
+    for settings, run_config in variants:
         try:
             with prefixing_warnings(f"with {label_of(settings)}, "):
-                result = experiment.run(own, runner)
-            runs.append(Run(settings, _timed(own, result) if own.compare_with else result))
+                result = experiment.run(run_config, runner)
+            runs.append(Run(settings, experiment.for_sweep(run_config, result)))
         except ChfdmError as error:
             warn(f"the run with {label_of(settings)} failed: {error}")
             errors.append(error)
             runs.append(Run(settings, None, str(error)))
     if len(errors) == len(runs):
         raise type(errors[0])(f"every run of the sweep failed. The first: {errors[0]}")
-    for warning in (twins := _twin_warnings(runs)):
+    warnings = _duplicate_warnings(runs)
+    for warning in warnings:
         warn(warning)
     files = [run.result.path for run in runs if run.result]
-    path, identity = _address(experiment, config, variants, files, runner)
+    identity = _identity(experiment, config, variants, files)
+    path = result_path(runner.output, config.name, SWEEP, identity)
     with reporting_disk_faults(path):
-        return store_sweep(path, identity, config, runs, twins)
+        return store_sweep(path, identity, config, runs, warnings)
 
 
 def plans_for(experiment: Experiment, config: Config, runner: Runner) -> tuple[Path, list[Plan]]:
-    """The file that `carry_out` would report, and the work that it would do."""
-    variants, plans = sweep_runs(config) if config.vary else [({}, config)], []
-    files = []
-    for settings, own in variants:
+    """For a dry run: the file that `carry_out` would report, and the work that it would do."""
+    if not config.vary:
+        plans = _plans_of_one_run(experiment, config, runner)
+        return plans[-1].path, plans
+    variants = sweep_runs(config)
+    plans, files = [], []
+    for number, (settings, run_config) in enumerate(variants, start=1):
         try:
-            studies = (
-                experiment.foreseen(own, runner) if experiment.foreseen else experiment.studies(own)
-            )
-            plans += [runner.plan(study) for study in studies]
+            with prefixing_warnings(f"with {label_of(settings)}, "):
+                plans += _plans_of_one_run(experiment, run_config, runner)
             files.append(plans[-1].path)
         except ChfdmError as error:
-            if not settings or (own is variants[-1][1] and not plans):
+            if number == len(variants) and not files:  # every run would fail
                 raise
             warn(f"the run with {label_of(settings)} would fail: {error}")
-            continue
-        with prefixing_warnings(f"with {label_of(settings)}, " if settings else ""):
-            for warning in dict.fromkeys(text for study in studies for text in study.warnings()):
-                warn(warning)
-    path = _address(experiment, config, variants, files, runner)[0] if config.vary else files[0]
-    return path, plans
+    identity = _identity(experiment, config, variants, files)
+    return result_path(runner.output, config.name, SWEEP, identity), plans
 
 
-def _address(
-    experiment: Experiment,
-    config: Config,
-    variants: list[tuple[dict[str, Any], Config]],
-    files: list[Path],
-    runner: Runner,
-) -> tuple[Path, str]:
-    """The sample counts are part of its name, so a smaller sweep never replaces a larger one.
+def _plans_of_one_run(experiment: Experiment, config: Config, runner: Runner) -> list[Plan]:
+    studies = experiment.planned_studies(config, runner)
+    plans = [runner.plan(study) for study in studies]
+    for warning in dict.fromkeys(text for study in studies for text in study.warnings()):
+        warn(warning)
+    return plans
 
-    So are the runs' `files` if there is a user's scheme, since only they tell its versions apart.
+
+def _identity(
+    experiment: Experiment, config: Config, variants: list[Variant], files: list[Path]
+) -> str:
+    """The hash that names a sweep's file.
+
+    It includes the sample counts, so a smaller sweep never replaces a larger one. If there is a
+    user's scheme it includes the runs' `files` too, since only they tell its versions apart.
     """
-
-    def described(own: Config) -> Any:
-        try:
-            study = experiment.studies(own)[-1]
-        except ChfdmError:
-            return None
-        return study.kind, study.identity(), study.samples
-
-    runs = [(settings, described(own)) for settings, own in variants]
-    names = {"files": [path.name for path in files]} if config._own_schemes else {}
-    identity = text_hash(identity_text(SWEEP, {"runs": runs, **names}))
-    return result_path(runner.output, config.name, SWEEP, identity), identity
+    runs = [(settings, _run_identity(experiment, run_config)) for settings, run_config in variants]
+    described: dict[str, Any] = {"runs": runs}
+    if config._own_schemes:
+        described["files"] = [path.name for path in files]
+    return text_hash(identity_text(SWEEP, described))
 
 
-def _timed(config: Config, result: Result) -> Result:
-    """Add each level's solver time. It is no part of the run's own file, which must repeat."""
-    from chfdm_cli.studies.base import seconds_per_step
-
-    summary = dict(result.summary)
-    for axis in summary.keys() & {*AXES}:
-        grids = (
-            replace(config.grid.with_n(level["n"]), m=level["m"])
-            for level in summary[axis]["levels"]
-        )
-        levels = [
-            level | {"seconds": grid.m * seconds_per_step(config, grid, _TRIAL_SECONDS)}
-            for level, grid in zip(summary[axis]["levels"], grids, strict=True)
-        ]
-        summary[axis] = summary[axis] | {"levels": levels}
-    return replace(result, summary=summary)
+def _run_identity(experiment: Experiment, config: Config) -> tuple[str, dict[str, Any], int] | None:
+    try:
+        study = experiment.study(config)
+    except ChfdmError:
+        return None
+    return study.kind, study.identity(), study.samples
 
 
-def _twin_warnings(runs: list[Run]) -> list[str]:
-    first: dict[Any, Run] = {}
+def _duplicate_warnings(runs: list[Run]) -> list[str]:
+    """About the first two runs that are the same result, as they are if a key is misspelt."""
+    seen: dict[tuple[Path, int], Run] = {}
     for run in runs:
-        if (
-            run.result
-            and (twin := first.setdefault((run.result.path, run.result.samples), run)) is not run
-        ):
+        if run.result is None:
+            continue
+        key = (run.result.path, run.result.samples)
+        if key in seen:
             advice = "Check its name"
             if "tolerance" in run.result.summary:
                 advice = "With a tolerance, chfdm chooses the grids, the scheme and the samples"
             return [
-                f"the runs with {twin.label} and with {run.label} are one and the same, so what "
-                f"differs between them has no effect here. {advice}."
+                f"the runs with {seen[key].label} and with {run.label} are one and the same, so "
+                f"what differs between them has no effect here. {advice}."
             ]
+        seen[key] = run
     return []

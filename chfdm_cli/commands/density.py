@@ -44,6 +44,7 @@ def density(
     overrides = invocation.overrides("density", x=x, y=y, t=t, method=method, tolerance=tolerance)
     config = load_for_density(source, overrides, converge)
 
-    from chfdm_cli.experiments import densities
+    from chfdm_cli.experiments.density import DensityExperiment
 
-    invocation.carry_out(densities(source, converge, axis, invocation.samples is not None), config)
+    samples_given = invocation.samples is not None
+    invocation.carry_out(DensityExperiment(source, converge, axis, samples_given), config)

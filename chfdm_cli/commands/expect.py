@@ -20,6 +20,6 @@ def expect(of: str | None, t: str | None, tolerance: str | None, **options: Any)
     invocation = Invocation(**options)
     config = invocation.load("expect", of=of, t=t, tolerance=tolerance)
 
-    from chfdm_cli.experiments import expectation
+    from chfdm_cli.experiments.expect import ExpectExperiment
 
-    invocation.carry_out(expectation(invocation.samples is not None), config)
+    invocation.carry_out(ExpectExperiment(samples_given=invocation.samples is not None), config)

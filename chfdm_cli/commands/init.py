@@ -19,9 +19,8 @@ def init(path: Path, example: str, listing: bool) -> None:
         width = max(map(len, titles))
         click.echo("\n".join(f"{name:{width}}  {title}" for name, title in titles.items()))
         return
-    name = (
-        example.strip().lower().removesuffix(".yaml").replace("_", "-").replace("color", "colour")
-    )
+    name = example.strip().lower().removesuffix(".yaml")
+    name = name.replace("_", "-").replace("color", "colour")
     if name not in titles:
         raise InputError(f"there is no example {example!r}. Use one of {', '.join(titles)}.")
     try:

@@ -13,25 +13,29 @@ from typing import Any, NoReturn
 import click
 
 from chfdm_cli._version import __version__
-from chfdm_cli.commands.density import density
-from chfdm_cli.commands.expect import expect
-from chfdm_cli.commands.info import info
-from chfdm_cli.commands.init import init
-from chfdm_cli.commands.plot import plot
-from chfdm_cli.commands.simulate import simulate
 from chfdm_cli.commands.streams import discard, prepare_streams, tell
-from chfdm_cli.commands.strong_order import strong_order
-from chfdm_cli.commands.table import table
-from chfdm_cli.commands.verify import verify
-from chfdm_cli.commands.weak_order import weak_order
 from chfdm_cli.errors import ChfdmError, ChfdmWarning
+from chfdm_cli.registry import EXPERIMENTS, MissingPart, load_part, require_file
 
-_INTERRUPTED = 130
+_EXPERIMENTS = [experiment.command for experiment in EXPERIMENTS]
+# In the order of use. Each is a function in the file of its name, in this folder.
+_COMMANDS = ("init", *_EXPERIMENTS, "plot", "table", "info")
+_INTERRUPTED = 130  # the shell's status for Ctrl-C
 
 
 class _Group(click.Group):
+    """Imports a command only when it is asked for, and prints errors and warnings plainly."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)  # in the order of use
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in _EXPERIMENTS:  # whose command would otherwise fail on a bare import
+            require_file("experiments", cmd_name)
+        # After a misspelt name, click looks among the loaded commands for one to suggest.
+        for name in [cmd_name] if cmd_name in _COMMANDS else _COMMANDS:
+            self.add_command(load_part("commands", name, name.replace("-", "_")), name)
+        return super().get_command(ctx, cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
@@ -49,7 +53,6 @@ class _Group(click.Group):
 
 @click.group(
     cls=_Group,
-    commands=[init, simulate, strong_order, weak_order, density, expect, verify, plot, table, info],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="chfdm")
@@ -70,6 +73,9 @@ def main() -> None:
     gc.set_threshold(100_000)
     try:
         cli(prog_name="chfdm")
+    except MissingPart as error:  # from --help, which does not pass through `invoke`
+        tell(f"Error: {error}")
+        sys.exit(error.exit_status)
     except OSError as error:
         discard(sys.stdout)
         what = f"use {error.filename}" if error.filename else "write the output"

@@ -60,6 +60,7 @@ _SHARED = (
 
 
 def computing_options(command: Callable[..., None]) -> Any:
+    """Give a command these options. It passes them on, as `Invocation(**options)`."""
     for decorate in reversed(_SHARED):
         command = decorate(command)
     return command

@@ -15,7 +15,7 @@ import click
 )
 def plot(results: tuple[Path, ...], file_format: str) -> None:
     """Redraw a stored result's figure, or compare several."""
-    from chfdm_cli.experiments import with_plots
+    from chfdm_cli.report.drawing import with_plots
     from chfdm_cli.results.comparison import read_together
 
     for path in with_plots(read_together(results), file_format).plots:

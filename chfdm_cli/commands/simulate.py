@@ -14,7 +14,6 @@ def simulate(**options: Any) -> None:
     invocation = Invocation(**options)
     config = invocation.load()
 
-    from chfdm_cli.experiments import one_study
-    from chfdm_cli.studies.ensemble import Ensemble
+    from chfdm_cli.experiments.simulate import SimulateExperiment
 
-    invocation.carry_out(one_study(Ensemble), config)
+    invocation.carry_out(SimulateExperiment(), config)

@@ -10,7 +10,8 @@ import click
 
 
 def prepare_streams() -> None:
-    # A closed one's number would go to the next file opened, and messages would land in that.
+    # The standard streams are the file descriptors 0 to 2. A closed one's number would go to the
+    # next file opened, and messages would land in that. So fill any gaps with the null device.
     with suppress(OSError):
         while (spare := os.open(os.devnull, os.O_RDWR)) <= 2:
             pass

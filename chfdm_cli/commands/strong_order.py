@@ -5,7 +5,7 @@ import click
 from chfdm_cli.commands.options import AXIS, Y, computing_options
 
 
-@click.command("strong-order")
+@click.command()
 @click.option("--axis", type=AXIS, default="both", show_default=True, help="Which ladders to run.")
 @click.option("--x", metavar="X", help="The point at which to measure.  [default: length/2]")
 @Y
@@ -17,8 +17,6 @@ def strong_order(axis: str, x: str | None, y: str | None, **options: Any) -> Non
     invocation = Invocation(**options)
     config = invocation.load("strong_order", x=x, y=y)
 
-    from chfdm_cli.experiments import one_study
-    from chfdm_cli.studies.ladders import chosen_axes
-    from chfdm_cli.studies.strong_order.study import StrongOrder
+    from chfdm_cli.experiments.strong_order import StrongOrderExperiment
 
-    invocation.carry_out(one_study(lambda own: StrongOrder(own, chosen_axes(axis))), config)
+    invocation.carry_out(StrongOrderExperiment(axis), config)

@@ -24,6 +24,6 @@ def verify(only: tuple[str, ...], **options: Any) -> None:
     invocation = Invocation(**options)
     config = invocation.load()
 
-    from chfdm_cli.experiments import verification
+    from chfdm_cli.experiments.verify import VerifyExperiment
 
-    invocation.carry_out(verification(only), config)
+    invocation.carry_out(VerifyExperiment(only), config)

@@ -5,7 +5,7 @@ import click
 from chfdm_cli.commands.options import AXIS, computing_options
 
 
-@click.command("weak-order")
+@click.command()
 @click.option(
     "--of",
     metavar="OBSERVABLE",
@@ -20,7 +20,6 @@ def weak_order(of: str | None, axis: str, **options: Any) -> None:
     invocation = Invocation(**options)
     config = invocation.load("weak_order", of=of)
 
-    from chfdm_cli.experiments import weak_errors
-    from chfdm_cli.studies.ladders import chosen_axes
+    from chfdm_cli.experiments.weak_order import WeakOrderExperiment
 
-    invocation.carry_out(weak_errors(chosen_axes(axis)), config)
+    invocation.carry_out(WeakOrderExperiment(axis), config)

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from chfdm_cli.errors import InputError
 from chfdm_cli.report.names import with_typed_names
-from chfdm_cli.report.summary import equation_text, is_limit, unshown_keys
+from chfdm_cli.report.summary import answers_tolerance, equation_text, unshown_keys
+from chfdm_cli.report.tables import tables_for
 from chfdm_cli.report.typesetting import Cell, Table
-from chfdm_cli.results.layout import EVIDENCE
+from chfdm_cli.results.layout import EVIDENCE, SWEEP
 from chfdm_cli.results.result import Result, read_result
 
 
@@ -39,35 +40,23 @@ def folder_text(folder: Path) -> str:
             notes.append(f"Unreadable: {error}")
             continue
         if result.kind != EVIDENCE:
-            config, summary = result.config, with_typed_names(result).summary
-            question = ", ".join(
-                f"{key} = {value if isinstance(value, str) else format(value, '.6g')}"
-                for key in ("of", "x", "y", "t", "zeta", "method", "tolerance")
-                if result.kind != "ensemble" and (value := summary.get(key)) is not None
-            )
-            if 0 < len(claims := result.summary.get("claims", [])) <= 4:
-                question = ", ".join(claim["name"] for claim in claims)
-            if config.vary:
-                question = f"{result.summary['kind']} for each {', '.join(config.vary)}"
-            settings = "; ".join(
-                filter(None, [equation_text(config, unshown_keys(result)), question])
-            )
-            rows.append(
-                [
-                    str(path.relative_to(folder)),
-                    result.samples,
-                    *(("-", "-") if is_limit(result) else (config.n, config.m)),
-                    config.T,
-                    config.seed,
-                    settings,
-                ]
-            )
+            rows.append([str(path.relative_to(folder)), *_listing(result)])
     notes += [
         f"Unfinished: {path}. Run its command again to resume."
         for path in sorted(folder.rglob("[!.]*.partial"))
     ]
     if not rows:
         return "\n".join([f"There are no results in {folder}. `chfdm simulate` makes one.", *notes])
-    return Table(
-        f"Results in {folder}:", ["file", "samples", "n", "m", "T", "seed", "settings"], rows, notes
-    ).text()
+    headings = ["file", "samples", "n", "m", "T", "seed", "settings"]
+    return Table(f"Results in {folder}:", headings, rows, notes).text()
+
+
+def _listing(result: Result) -> list[Cell]:
+    config = result.config
+    if result.kind == SWEEP:
+        subject = f"{result.summary['kind']} for each {', '.join(config.vary)}"
+    else:
+        subject = tables_for(result.kind).subject(with_typed_names(result))
+    settings = "; ".join(filter(None, [equation_text(config, unshown_keys(result)), subject]))
+    n, m = ("-", "-") if answers_tolerance(result) else (str(config.n), str(config.m))
+    return [result.samples, n, m, config.T, config.seed, settings]

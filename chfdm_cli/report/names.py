@@ -1,19 +1,32 @@
-"""Users' names as they typed them. A summary names its observable in lower case."""
+"""Expressions as the user typed them. A summary holds them in lower case."""
 
 from dataclasses import replace
 from typing import Any
 
+from chfdm_cli.expressions.tree import Expression
+from chfdm_cli.registry import BY_KIND
+from chfdm_cli.results.layout import SWEEP
 from chfdm_cli.results.result import Result
 
 
 def with_typed_names(result: Result) -> Result:
-    """With the observable of its summary as it was typed, for a table or a figure to show."""
-    config = result.config
-    typed = {one.text: one.cased_text for one in (config.weak_order.of, config.expect.of)}
+    """Restore the capitals of each text in its summary that is a setting of its experiment's
+    section, as `of` is of `weak_order`."""
+    is_sweep = result.kind == SWEEP
+    experiment = BY_KIND[result.summary["kind"] if is_sweep else result.kind]
+    if not experiment.has_section:
+        return result
+    section = getattr(result.config, experiment.name)
+    if is_sweep:
+        runs = [_as_typed(run, section) for run in result.summary["runs"]]
+        return replace(result, summary=result.summary | {"runs": runs})
+    return replace(result, summary=_as_typed(result.summary, section))
 
-    def respelt(summary: dict[str, Any]) -> dict[str, Any]:
-        if "runs" in summary:
-            return summary | {"runs": list(map(respelt, summary["runs"]))}
-        return summary | {"of": typed[summary["of"]]} if summary.get("of") in typed else summary
 
-    return replace(result, summary=respelt(result.summary))
+def _as_typed(summary: dict[str, Any], section: object) -> dict[str, Any]:
+    typed = dict(summary)
+    for key, value in summary.items():
+        setting = getattr(section, key, None)
+        if isinstance(setting, Expression) and value == setting.text:
+            typed[key] = setting.cased_text
+    return typed

@@ -5,35 +5,17 @@ import warnings
 from pathlib import Path
 
 import matplotlib.style
+from matplotlib.figure import Figure
 
 from chfdm_cli.atomic import InUse, refreshing
 from chfdm_cli.errors import RunError
-from chfdm_cli.report.figures.comparison import comparison_figure
-from chfdm_cli.report.figures.convergence import convergence_figure
-from chfdm_cli.report.figures.density import density_figure
-from chfdm_cli.report.figures.ensemble import ensemble_figure
+from chfdm_cli.report.figures import figures_for
 from chfdm_cli.report.figures.fonts import supply_fonts
-from chfdm_cli.report.figures.limit import expect_figure
-from chfdm_cli.report.figures.movie import write_movie
-from chfdm_cli.report.figures.strong_order import strong_order_figure
 from chfdm_cli.report.figures.style import STYLE
-from chfdm_cli.report.figures.verify import verify_figure
-from chfdm_cli.report.figures.weak_order import weak_order_figure
 from chfdm_cli.report.names import with_typed_names
 from chfdm_cli.report.tables import refuse_evidence
-from chfdm_cli.results.layout import figure_path
+from chfdm_cli.results.layout import SWEEP, figure_path
 from chfdm_cli.results.result import Result
-
-_FIGURES = {
-    "ensemble": ensemble_figure,
-    "strong-order": strong_order_figure,
-    "density": density_figure,
-    "density-convergence": convergence_figure,
-    "expect": expect_figure,
-    "verify": verify_figure,
-    "weak-order": weak_order_figure,
-    "sweep": comparison_figure,
-}
 
 
 def save_plots(result: Result, file_format: str = "png") -> tuple[Path, ...]:
@@ -44,9 +26,11 @@ def save_plots(result: Result, file_format: str = "png") -> tuple[Path, ...]:
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # the figure has a note for that
         warnings.filterwarnings("ignore", "Matplotlib currently does not support")
         if file_format == "gif":
+            from chfdm_cli.report.figures.movie import write_movie
+
             write_movie(result, image)
         else:
-            figure = _FIGURES[result.kind](with_typed_names(result))
+            figure = _figure(with_typed_names(result))
             supply_fonts(figure)
             figure.savefig(image, format=file_format)
     try:
@@ -63,3 +47,9 @@ def save_plots(result: Result, file_format: str = "png") -> tuple[Path, ...]:
             f"{advice}, and run `chfdm plot` on the result."
         ) from None
     return (path,)
+
+
+def _figure(result: Result) -> Figure:
+    if result.kind == SWEEP:
+        return figures_for(result.summary["kind"]).comparison(result)
+    return figures_for(result.kind).single(result)

@@ -1,77 +1,112 @@
-"""What a command prints on the terminal."""
+"""A result's setting in words, and the summary that a command prints on the terminal."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from chfdm_cli.config.entry import normal_key
 from chfdm_cli.config.schema import METHOD_KEYS, OWN_SCHEME, Config
 from chfdm_cli.expressions.tree import Expression
-from chfdm_cli.report.tables import tables
+from chfdm_cli.report.tables import tables, tables_for
 from chfdm_cli.report.tables.shared import is_sampled
+from chfdm_cli.results.comparison import run_summaries
 from chfdm_cli.results.layout import SWEEP
 from chfdm_cli.results.result import Result
 from chfdm_cli.units import duration_text, size_text
 
-_FORMS = {
-    **dict.fromkeys(("equation", "boundary", "scheme", "laplacian"), "{}"),
-    **{"dimension": "{}-D", "noise": "{} noise", "cutoff": "cut off at R = {}"},
-    **{"potential": "F = {}", "spectrum": "q = {}"},
+# The keys that describe the equation and the method, in the order in which they are shown. Each
+# has the value that goes without saying, which is the paper's, or None if there is none.
+_UNSAID_VALUES = {
+    "equation": "cahn-hilliard",
+    "dimension": 1,
+    "boundary": "dirichlet",
+    "noise": "white",
+    "scheme": "backward-euler",
+    "laplacian": "finite-difference",
+    "f": None,
+    "potential": None,
+    "cutoff": None,
+    "sigma": None,
+    "u0": None,
+    "spectrum": None,
+    "length": math.pi,
+    "kappa": 1,
+    "mobility": 1,
+    "stabilisation": 0,
+}
+# Any other key is shown as "KEY = VALUE".
+_WORDING = {
+    "equation": "{}",
+    "dimension": "{}-D",
+    "boundary": "{}",
+    "noise": "{} noise",
+    "scheme": "{}",
+    "laplacian": "{}",
+    "potential": "F = {}",
+    "cutoff": "cut off at R = {}",
+    "spectrum": "q = {}",
 }
 
 
-def equation_text(config: Config, varied: Collection[str] = ()) -> str:
-    """The settings of the paper's problem and scheme go without saying, as do the `varied` keys."""
-    usual = {
-        **{"equation": "cahn-hilliard", "dimension": 1, "boundary": "dirichlet", "noise": "white"},
-        **{"scheme": "backward-euler", "laplacian": "finite-difference"},
-        **{
-            "f": None,
-            "potential": None,
-            "cutoff": None,
-            "sigma": None,
-            "u0": None,
-            "spectrum": None,
-        },
-        **{"length": math.pi, "kappa": 1, "mobility": 1, "stabilisation": 0},
-    }
-    found = {key: value for key in usual if (value := getattr(config, key)) != usual[key]}
-    if found.keys() & {"dimension", "boundary", "noise"}:
-        found = {"equation": config.equation} | found
-    found |= {f"parameters.{name}": value for name, value in config.parameters.items()}
-    left_out = {*map(normal_key, varied), *["f"] * ("potential" in found)}
-    if any(key.startswith("parameters.") for key in left_out):  # others may follow them
-        found |= {key: text for key, text in config._formulas.items() if key in found}
-    found |= {key: one.cased_text for key, one in found.items() if isinstance(one, Expression)}
+def equation_text(config: Config, hidden: Collection[str] = ()) -> str:
+    """As in "allen-cahn, neumann, f = u^3 - u, sigma = 1", without the `hidden` keys."""
+    settings = _unusual_settings(config)
+    left_out = {normal_key(key) for key in hidden}
+    if "potential" in settings:  # f is its derivative
+        left_out.add("f")
+    # If a parameter is varied, a number that follows it has no one value. Its formula is shown.
+    varies_parameter = any(key.startswith("parameters.") for key in left_out)
+    formulas = config._formulas if varies_parameter else {}
     return ", ".join(
-        _FORMS.get(key, key.removeprefix("parameters.") + " = {}")
-        .format(f"{value:.6g}" if isinstance(value, float) else value)
-        .removeprefix(OWN_SCHEME)
-        for key, value in found.items()
+        _setting_phrase(key, formulas.get(key, value))
+        for key, value in settings.items()
         if normal_key(key) not in left_out
     )
 
 
-def grid_text(config: Config, varied: Collection[str] = (), keys: str = "n m T") -> str:
-    left_out = {*map(normal_key, varied)}
-    left_out |= {"m"} if left_out & {"tau", "t"} else set()
-    shown = [key for key in keys.split() if key.lower() not in left_out]
+def _unusual_settings(config: Config) -> dict[str, Any]:
+    unusual = [key for key, value in _UNSAID_VALUES.items() if getattr(config, key) != value]
+    if {"dimension", "boundary", "noise"}.intersection(unusual):
+        unusual.insert(0, "equation")  # these words qualify the equation's name
+    settings = {key: getattr(config, key) for key in unusual}
+    for name, value in config.parameters.items():
+        settings[f"parameters.{name}"] = value
+    return settings
+
+
+def _setting_phrase(key: str, value: Any) -> str:
+    if isinstance(value, Expression):
+        value = value.cased_text
+    elif isinstance(value, float):
+        value = f"{value:.6g}"
+    wording = _WORDING.get(key, key.removeprefix("parameters.") + " = {}")
+    return wording.format(value).removeprefix(OWN_SCHEME)
+
+
+def grid_text(config: Config, varied: Collection[str], keys: Sequence[str]) -> str:
+    """As in "n = 64, m = 100, T = 1": those of `keys` that have one value in all runs."""
+    left_out = {normal_key(key) for key in varied}
+    if left_out & {"tau", "t"}:  # m may follow either
+        left_out.add("m")
     values = {"n": config.n, "m": config.m, "T": f"{config.T:g}", "seed": config.seed}
-    return ", ".join(f"{key} = {values[key]}" for key in shown)
+    return ", ".join(f"{key} = {values[key]}" for key in keys if key.lower() not in left_out)
 
 
-def is_limit(result: Result) -> bool:
-    """Whether it answers a tolerance, so that the config's grid and scheme played no part."""
-    runs = [run for run in result.summary.get("runs", [result.summary]) if "failure" not in run]
-    return all("tolerance" in run for run in runs)
+def answers_tolerance(result: Result) -> bool:
+    """If so, chfdm chose the grids and the method, and the config's played no part."""
+    return all("tolerance" in run for run in run_summaries(result) if "failure" not in run)
 
 
 def unshown_keys(result: Result) -> list[str]:
-    return [*result.summary.get("varied", ()), *METHOD_KEYS * is_limit(result)]
+    """Those whose value in its config would mislead."""
+    keys = list(result.summary.get("varied", ()))
+    if answers_tolerance(result):
+        keys += METHOD_KEYS
+    return keys
 
 
 def count_text(result: Result) -> str:
-    """As in 1,000 samples. It is empty if nothing is random."""
+    """As in "1,000 samples". It is empty if nothing is random."""
     if not is_sampled(result):
         return ""
     runs = result.summary.get("runs", [])
@@ -85,25 +120,24 @@ def count_text(result: Result) -> str:
 
 def setting_text(result: Result) -> str:
     config, varied = result.config, result.summary.get("varied", ())
-    keys = "T" if is_limit(result) else "n m T"
+    keys = ["T"] if answers_tolerance(result) else ["n", "m", "T"]
     if is_sampled(result):
-        keys += " seed"
+        keys.append("seed")
     return f"{equation_text(config, unshown_keys(result))}; {grid_text(config, varied, keys)}"
 
 
 def _work_text(result: Result) -> str:
     count, reused = count_text(result), result.samples - result.computed
     if count and result.samples > 1:
-        return count + (f", of which {reused:,} were already stored." if reused else ".")
-    return ("One path." if count else "Nothing is random.") + (
-        "" if result.computed else " The result was already stored."
-    )
+        return f"{count}, of which {reused:,} were already stored." if reused else f"{count}."
+    text = "One path." if count else "Nothing is random."
+    return text if result.computed else f"{text} The result was already stored."
 
 
 def summary_text(result: Result) -> str:
     heading = [setting_text(result)]
     heading += result.summary.get("notes", [])
-    if result.kind not in ("verify", SWEEP):
+    if result.kind != SWEEP and tables_for(result.kind).counts_samples:
         heading.append(_work_text(result))
     files = [f"Result: {result.path}", *(f"Figure: {path}" for path in result.plots)]
     if result.samples < result._stored_samples:

@@ -3,9 +3,11 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+
+import numpy as np
 
 _LATEX_SYMBOLS = {
     "zeta": r"$\zeta$",
@@ -32,30 +34,40 @@ _DOUBT = "?"
 _DOUBT_NOTE = (
     f"An interval marked {_DOUBT} is unreliable: the samples are too few, or see the warnings."
 )
-_MOST_DIGITS = 15
+_MOST_DIGITS = 15  # that a double holds
+_MOST_ROWS = 9  # of a table along a curve: its ends and its eighths
+# An interval is left out if it is narrower than these shares of an estimate's scale or of its size.
+# Errors of other kinds are then larger than the sampling error.
+_NEGLIGIBLE_WIDTH, _ROUND_OFF = 1e-7, 1e-14
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """`spread` is the size of the differences that matter, if that is far below the value."""
+    """A number and its 95% interval, which print with as many digits as the interval warrants.
+
+    `scale` is the size of the differences that matter, such as a standard deviation, if that is
+    far below the value.
+    """
 
     value: float | None
     interval: Sequence[float] | None = None
     reliable: bool = True
-    spread: float | None = None
+    scale: float | None = None
     digits: int = 4  # at least, if there is no interval
 
     def __str__(self) -> str:
         if self.value is None:
             return "-"
         if not self._has_interval:
-            return f"{self.value:.{self._digits(self.digits, (self.spread or 0) / 100)}g}"
+            digits = self._digits(self.digits, (self.scale or 0) / 100)
+            return f"{self.value:.{digits}g}"
         low_end, high_end = self.interval or ()
         digits = self._digits(3, high_end - low_end)
         value, low, high = (
             f"{number:#.{digits}g}".rstrip(".") for number in (self.value, low_end, high_end)
         )
-        return f"{value} [{low}, {high}]{_DOUBT * self.is_doubtful}"
+        mark = _DOUBT if self.is_doubtful else ""
+        return f"{value} [{low}, {high}]{mark}"
 
     @property
     def is_doubtful(self) -> bool:
@@ -67,9 +79,9 @@ class Estimate:
 
     @property
     def _has_interval(self) -> bool:
-        """Not if there is no sampling error to speak of: errors of other kinds are larger then."""
         low, high = self.interval or (0, 0)
-        return bool(high - low > max(1e-7 * (self.spread or self._size), 1e-14 * self._size))
+        negligible = max(_NEGLIGIBLE_WIDTH * (self.scale or self._size), _ROUND_OFF * self._size)
+        return bool(high - low > negligible)
 
     def _digits(self, least: int, gap: float | None) -> int:
         """Enough to tell apart two numbers that are `gap` apart."""
@@ -81,7 +93,12 @@ class Estimate:
 def told_apart(values: Sequence[float]) -> list[Estimate]:
     """Numbers with enough digits that no two different ones look alike."""
     gaps = [high - low for low, high in pairwise(sorted(set(values)))]
-    return [Estimate(value, spread=min(gaps, default=0) * 10) for value in values]
+    return [Estimate(value, scale=min(gaps, default=0) * 10) for value in values]
+
+
+def evenly_chosen(count: int) -> list[int]:
+    """The indices of a few of so many rows, with the first and the last."""
+    return sorted({round(index) for index in np.linspace(0, count - 1, _MOST_ROWS)})
 
 
 Cell = str | int | float | Estimate | None
@@ -94,11 +111,17 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     notes: Sequence[str] = ()
 
+    @classmethod
+    def from_columns(
+        cls, caption: str, columns: Mapping[str, Sequence[Cell]], notes: Sequence[str] = ()
+    ) -> "Table":
+        return cls(caption, list(columns), list(zip(*columns.values(), strict=True)), notes)
+
     @property
     def _notes(self) -> list[str]:
         cells = (cell for row in self.rows for cell in row if isinstance(cell, Estimate))
         marked = any(cell.is_doubtful for cell in cells) or f"]{_DOUBT}" in "".join(self.notes)
-        return [*self.notes, *[_DOUBT_NOTE] * marked]
+        return [*self.notes, _DOUBT_NOTE] if marked else list(self.notes)
 
     def text(self) -> str:
         lines = [self.headings, *(list(map(_cell_text, row)) for row in self.rows)]
@@ -126,7 +149,11 @@ class Table:
                 r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
                 rf"\caption{{{_latex_text(self.caption)}}}\smallskip",
                 rf"\begin{{tabular}}{{{'l' * len(self.headings)}}}",
-                *(r"\hline", line(self.headings), r"\hline", *map(line, self.rows), r"\hline"),
+                r"\hline",
+                line(self.headings),
+                r"\hline",
+                *map(line, self.rows),
+                r"\hline",
                 r"\end{tabular}",
                 *notes,
                 r"\end{table}",
@@ -161,5 +188,6 @@ def _latex_cell(cell: Cell) -> str:
     text = _cell_text(cell)
     if isinstance(cell, str):
         return _latex_text(text)
+    # 1e-05 becomes 1×10⁻⁵.
     text = re.sub(r"e\+?(-?)0*(\d+)", r"{\\times}10^{\1\2}", text)
     return "--" if text == "-" else "$" + text.replace(" [", r"\;[") + "$"

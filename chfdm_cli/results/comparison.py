@@ -12,19 +12,21 @@ from typing import Any
 
 from chfdm_cli.config.schema import OWN_SCHEME, Config
 from chfdm_cli.errors import InputError
+from chfdm_cli.registry import BY_KIND
 from chfdm_cli.results.findings import Findings, Variable
 from chfdm_cli.results.layout import EVIDENCE, SWEEP, text_hash
 from chfdm_cli.results.provenance import provenance
 from chfdm_cli.results.result import Result, read_result, reading
 from chfdm_cli.results.writer import writing
 
-# The section of a config that each kind of result reads. The others say nothing about it.
-_SECTIONS = {"ensemble": "save", "strong-order": "strong_order", "weak-order": "weak_order"}
-_SECTIONS |= dict.fromkeys(("density", "density-convergence"), "density") | {"expect": "expect"}
+# Sections that shape every kind of result. Any other counts only for the experiment that reads it.
+_COMMON_SECTIONS = ("parameters", "compare_with")
 
 
 @dataclass(frozen=True)
 class Run:
+    """One run of a sweep: the settings that were varied, and its result or why it has none."""
+
     settings: Mapping[str, Any]
     result: Result | None
     failure: str = ""
@@ -48,19 +50,27 @@ def value_text(value: Any) -> str:
 
 
 def json_object(result: Result) -> dict[str, Any]:
-    files = {"file": str(result.path), "plots": list(map(str, result.plots))}
-    return files | {"computed": result.computed} | result.summary
+    """What --json prints, and what a sweep stores of each run."""
+    return {
+        "file": str(result.path),
+        "plots": [str(path) for path in result.plots],
+        "computed": result.computed,
+        **result.summary,
+    }
 
 
 def store_sweep(
     path: Path, identity: str, config: Config, runs: Sequence[Run], warnings: list[str]
 ) -> Result:
-    findings, results = _joined(runs, warnings), [run.result for run in runs if run.result]
+    findings = _joined(runs, warnings)
+    results = [run.result for run in runs if run.result]
     if path.exists() and read_result(path)._identity != identity:
         raise InputError(f"{path} holds another result. Move it away, or choose another --output.")
     attributes = {
-        **{"kind": SWEEP, "identity": identity},
-        **{"config": config.to_yaml(), "config_name": config.name},
+        "kind": SWEEP,
+        "identity": identity,
+        "config": config.to_yaml(),
+        "config_name": config.name,
         **provenance(results[0].provenance["noise_generator"]),
     }
     with writing(path, max(result.samples for result in results)) as writer:
@@ -73,22 +83,18 @@ def store_sweep(
 
 def read_together(paths: Sequence[Path]) -> Result:
     """One result, or several as a sweep that exists only in memory."""
-    first, *others = results = list(map(read_result, paths))
-    if not others:
+    results = [read_result(path) for path in paths]
+    first = results[0]
+    if len(results) == 1:
         return first
     for other in results:
         if other.kind != first.kind or other.kind in (SWEEP, EVIDENCE):
             raise InputError(
                 f"{other.path} is of the kind {other.kind}, and cannot be compared with "
-                f"{(others[0] if other is first else first).path}. Name single runs of one kind."
+                f"{(results[1] if other is first else first).path}. Name single runs of one kind."
             )
-    described = list(map(_described, results))
-    keys = dict.fromkeys(key for settings in described for key in settings)
-    differing = [key for key in keys if any(d.get(key) != described[0].get(key) for d in described)]
-    settings = [{key: own.get(key) for key in differing} for own in described]
-    if len({*map(label_of, settings)}) < len(results):
-        settings = [own | {"result": str(r.path)} for own, r in zip(settings, results, strict=True)]
-    findings = _joined(list(map(Run, settings, results)), [])
+    runs = list(map(Run, _distinguishing_settings(results), results))
+    findings = _joined(runs, [])
     identity = text_hash(" ".join(f"{result._identity} {result.samples}" for result in results))
     name = f"comparison-{identity[:12]}.h5"  # it names only the figure
     return replace(
@@ -104,6 +110,11 @@ def read_together(paths: Sequence[Path]) -> Result:
     )
 
 
+def run_summaries(result: Result) -> list[dict[str, Any]]:
+    """Those of a sweep's runs, failed ones included, or else the result's own."""
+    return list(result.summary["runs"]) if result.kind == SWEEP else [result.summary]
+
+
 def runs_of(sweep: Result) -> Iterator[Run]:
     """Each has the sweep's own config, which differs from its own by its `settings`."""
     for index, summary in enumerate(sweep.summary["runs"]):
@@ -114,22 +125,27 @@ def runs_of(sweep: Result) -> Iterator[Run]:
         arrays = {
             name.removeprefix(prefix): sweep[name] for name in sweep if name.startswith(prefix)
         }
-        own = replace(
-            sweep, kind=sweep.summary["kind"], summary=summary, _reduced=arrays, _indices=()
+        result = replace(
+            sweep,
+            kind=sweep.summary["kind"],
+            samples=summary.get("samples", sweep.samples),
+            summary=summary,
+            _reduced=arrays,
+            _indices=(),
         )
-        yield Run(summary["settings"], replace(own, samples=summary.get("samples", sweep.samples)))
+        yield Run(summary["settings"], result)
 
 
 def _joined(runs: Sequence[Run], warnings: list[str]) -> Findings:
     entries: list[dict[str, Any]] = []
     variables, warnings = {}, list(warnings)
     for index, run in enumerate(runs):
-        entries.append({"settings": dict(run.settings)})
-        if (result := run.result) is None:
-            entries[-1] |= {"failure": run.failure}
+        result = run.result
+        if result is None:
+            entries.append({"settings": dict(run.settings), "failure": run.failure})
             warnings.append(f"the run with {run.label} failed: {run.failure}")
             continue
-        entries[-1] |= json_object(result)
+        entries.append({"settings": dict(run.settings), **json_object(result)})
         warnings += [f"with {run.label}, {warning}" for warning in result.summary["warnings"]]
         for name, values in result._reduced.items():
             axes = tuple(f"run{index}_{axis}" for axis in result._axes[name])
@@ -144,20 +160,30 @@ def _joined(runs: Sequence[Run], warnings: list[str]) -> Findings:
     return Findings(summary, variables)
 
 
-def _described(result: Result) -> dict[str, Any]:
-    """By dotted key, the settings that may have shaped it."""
-    found: dict[str, Any] = {}
+def _distinguishing_settings(results: Sequence[Result]) -> list[dict[str, Any]]:
+    """For each result, the settings in which they differ. If those do not suffice, its path too."""
+    described = [_relevant_settings(result) for result in results]
+    keys = dict.fromkeys(key for settings in described for key in settings)
+    differing = [
+        key for key in keys if any(one.get(key) != described[0].get(key) for one in described)
+    ]
+    distinguishing = [{key: one.get(key) for key in differing} for one in described]
+    if len({label_of(settings) for settings in distinguishing}) < len(results):
+        for settings, result in zip(distinguishing, results, strict=True):
+            settings["result"] = str(result.path)
+    return distinguishing
+
+
+def _relevant_settings(result: Result) -> dict[str, Any]:
+    """By dotted key, the settings that may have shaped it, apart from sample counts."""
+    sections = (*_COMMON_SECTIONS, *BY_KIND[result.kind].sections)
+    relevant: dict[str, Any] = {}
     for key, value in result.config._settings().items():
         if isinstance(value, dict):
-            if key in (
-                "parameters",
-                "compare_with",
-                "observables" * (result.kind == "ensemble"),
-                _SECTIONS.get(result.kind),
-            ):
-                found |= {
-                    f"{key}.{inner}": item for inner, item in value.items() if inner != "samples"
-                }
-        elif key not in ("tau", "samples", "compare_with"):
-            found[key] = value.removeprefix(OWN_SCHEME) if isinstance(value, str) else value
-    return found
+            if key in sections:
+                for inner_key, item in value.items():
+                    if inner_key != "samples":
+                        relevant[f"{key}.{inner_key}"] = item
+        elif key not in ("tau", "samples", "compare_with"):  # T and m already give tau
+            relevant[key] = value.removeprefix(OWN_SCHEME) if isinstance(value, str) else value
+    return relevant

@@ -7,15 +7,14 @@ from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from chfdm_cli.registry import BY_KIND
+
 FORMAT_VERSION = 1
 # Raise it whenever the same samples would reduce to other findings. Files without one have 0.
 ANALYSIS_REVISION = 3
 EVIDENCE = "evidence"  # the samples behind one of verify's claims, or a level of a tolerance
-SWEEP = "sweep"
-KINDS = (
-    *("ensemble", "strong-order", "weak-order", "density", "density-convergence", "verify"),
-    *("expect", EVIDENCE, SWEEP),
-)
+SWEEP = "sweep"  # several runs of one kind, side by side
+KINDS = (*BY_KIND, EVIDENCE, SWEEP)
 FIGURE_FORMATS = ("png", "pdf", "svg")
 # Datasets made of batches carry this attribute. A larger sample count appends to them.
 BATCHED = "batched"
@@ -41,12 +40,11 @@ def result_path(output: Path, config_name: str, kind: str, identity: str) -> Pat
     name = re.sub(r"[/\\\0]", "_", config_name).strip(". ") or "config"
     if isinstance(output, PureWindowsPath):  # where D:x is on another drive, and NUL is a device
         name = re.sub(rf'{_WINDOWS_DEVICE}|[<>:"|?*\x01-\x1f]', "_", name)
-    folder = output / name
-    return (folder / EVIDENCE if kind == EVIDENCE else folder) / f"{kind}-{identity[:12]}.h5"
+    folder = output / name / EVIDENCE if kind == EVIDENCE else output / name
+    return folder / f"{kind}-{identity[:12]}.h5"
 
 
 def figure_path(result: Path, file_format: str, first: int | None = None) -> Path:
     """A figure of only the `first` samples must not pass for that of the whole file."""
-    return result.with_name(
-        f"{result.stem}{'' if first is None else f'-first-{first}'}.{file_format}"
-    )
+    ending = "" if first is None else f"-first-{first}"
+    return result.with_name(f"{result.stem}{ending}.{file_format}")

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import pytest
 
+from chfdm_cli.registry import EXPERIMENTS
 from tests.support import ROOT, invoke
 
-COMPUTING = {"simulate", "strong-order", "weak-order", "density", "expect", "verify"}
+COMPUTING = {experiment.command for experiment in EXPERIMENTS}
 # Other tests run the first two pages for real, and the third with a cluster of their own.
 PAGES = [
     page
@@ -43,5 +44,5 @@ def test_the_tutorial_leads_to_a_figure_and_a_table_without_a_warning():
 def test_a_page_asks_only_for_runs_that_are_accepted(page):
     for words in commands(page):
         if not any(word.endswith(".h5") for word in words):  # a dry run leaves no result to read
-            outcome = invoke(*words, *["--dry-run"] * (words[0] in COMPUTING))
+            outcome = invoke(*words, "--dry-run") if words[0] in COMPUTING else invoke(*words)
             assert outcome.exit_code == 0, (words, outcome.output)

@@ -27,7 +27,7 @@ def test_a_notebooks_backend_need_not_be_installed():
 
 def test_the_callers_own_backend_is_kept():
     code = (
-        "from chfdm_cli.experiments import _import_matplotlib; _import_matplotlib();"
+        "from chfdm_cli.report.drawing import import_matplotlib; import_matplotlib();"
         "import matplotlib, os; print(matplotlib.rcParams['backend'], os.environ['MPLBACKEND'])"
     )
     environment = os.environ | {"MPLBACKEND": "svg"}

@@ -9,16 +9,21 @@ import pytest
 import xarray
 
 import chfdm_cli as chfdm
+from chfdm_cli.registry import EXPERIMENTS
 from tests.dense import Dense
 from tests.support import LINEAR, SCHEMES, invoke, refusal, run_json, small, write_config
 
+# Every registered command is swept, with these options if it has an entry.
+OPTIONS = {
+    "simulate": [["--set", "observables.e=energy"]],
+    "density": [[], ["--converge"]],
+    "verify": [["--only", "holder-space"]],
+    "expect": [],  # it chooses its own sample counts, so tests/studies sweeps it
+}
 COMMANDS = [
-    ["simulate", "--set", "observables.e=energy"],
-    ["strong-order"],
-    ["weak-order"],
-    ["density"],
-    ["density", "--converge"],
-    ["verify", "--only", "holder-space"],
+    [experiment.command, *options]
+    for experiment in EXPERIMENTS
+    for options in OPTIONS.get(experiment.command, [[]])
 ]
 
 

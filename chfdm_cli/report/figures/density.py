@@ -6,11 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chfdm_cli.report.figures.limit import draw_levels
+from chfdm_cli.report.figures.base import Figures
+from chfdm_cli.report.figures.comparison import comparison_panels, draw_curve, run_legend, series_of
+from chfdm_cli.report.figures.multilevel import draw_levels
 from chfdm_cli.report.figures.style import BLUE, GREY, VERMILION, panels
 from chfdm_cli.report.tables.density import l1_error_text
-from chfdm_cli.report.tables.limit import verdict
-from chfdm_cli.report.tables.shared import stored_band, value_name
+from chfdm_cli.report.tables.multilevel import verdict
+from chfdm_cli.report.tables.shared import Band, stored_band, value_name
 from chfdm_cli.results.findings import Array
 from chfdm_cli.results.result import Result
 
@@ -19,7 +21,7 @@ _NAMES = {
     "kde": "kernel estimate",
     "histogram": "histogram estimate",
 }
-_UNSHOWN_TAIL = 2e-4
+_UNSHOWN_TAIL = 2e-4  # the mass that may lie off the panel, on each side
 
 
 def shown_range(y: Array, pdf: Array) -> tuple[float, float]:
@@ -30,28 +32,19 @@ def shown_range(y: Array, pdf: Array) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def draw_band(
-    axes: Axes,
-    y: Array,
-    low: Array,
-    high: Array,
-    reliable: Array,
-    colour: Any,
-    labelled: bool = False,
-) -> None:
+def draw_band(axes: Axes, y: Array, band: Band, colour: Any, labelled: bool = False) -> None:
     """Filled where it is reliable, and hatched elsewhere."""
-    doubtful = np.convolve(~reliable, np.ones(3))[1:-1] > 0
-    for where, label, style in (
-        (reliable, "pointwise 95% band", {"facecolor": colour, "alpha": 0.3, "lw": 0}),
-        (
-            doubtful,
-            "band, unreliable",
-            {"facecolor": "none", "edgecolor": colour, "hatch": "/////", "alpha": 0.6, "lw": 0.5},
-        ),
-    ):
+
+    def fill(where: Array, label: str, **style: Any) -> None:
         if where.any():
-            shown: dict[str, Any] = {"label": label} if labelled else {}
-            axes.fill_between(y, low, high, where, **shown, **style)
+            shown_label = label if labelled else None
+            axes.fill_between(y, band.low, band.high, where, label=shown_label, **style)
+
+    fill(band.reliable, "pointwise 95% band", facecolor=colour, alpha=0.3, lw=0)
+    # The hatching takes in one more point on each side, so that the two parts meet.
+    hatched = np.convolve(~band.reliable, np.ones(3))[1:-1] > 0
+    hatching = {"facecolor": "none", "edgecolor": colour, "hatch": "/////", "alpha": 0.6, "lw": 0.5}
+    fill(hatched, "band, unreliable", **hatching)
 
 
 def density_figure(result: Result) -> Figure:
@@ -64,17 +57,18 @@ def density_figure(result: Result) -> Figure:
     axes, below = grid[:, 0]
     y, pdf = result["y"], result["pdf"]
     low, high, reliable = stored_band(result, "pdf", pdf, result["pdf_standard_error"])
-    limits, step = shown_range(y, pdf), "mid" if summary["method"] == "histogram" else None
+    limits, is_histogram = shown_range(y, pdf), summary["method"] == "histogram"
 
-    if not step and "plain" in result:
+    if not is_histogram and "plain" in result:
         _plain_histogram(axes, result, limits)
     # A histogram's band is for the centres of its bins, so it is not drawn in steps.
     shown = (limits[0] <= y) & (y <= limits[1])
-    draw_band(axes, y[shown], np.maximum(low, 0)[shown], high[shown], reliable[shown], BLUE, True)
-    line = {"color": BLUE, "linewidth": 1.4, "drawstyle": "steps-mid" if step else "default"}
-    axes.plot(y, pdf, label=_NAMES[summary["method"]], **line)
+    band = Band(np.maximum(low, 0)[shown], high[shown], reliable[shown])
+    draw_band(axes, y[shown], band, BLUE, labelled=True)
+    drawstyle = "steps-mid" if is_histogram else "default"
+    axes.plot(y, pdf, label=_NAMES[summary["method"]], color=BLUE, lw=1.4, drawstyle=drawstyle)
     # The band is often thinner than the line, so it is drawn again on its own scale.
-    draw_band(below, y, low - pdf, high - pdf, reliable, BLUE)
+    draw_band(below, y, Band(low - pdf, high - pdf, reliable), BLUE)
     if "exact_pdf" in result:
         axes.plot(y, result["exact_pdf"], "--", color=VERMILION, label="exact")
         below.plot(y, result["exact_pdf"] - pdf, "--", color=VERMILION, linewidth=1)
@@ -92,6 +86,24 @@ def density_figure(result: Result) -> Figure:
 
 
 def _plain_histogram(axes: Axes, result: Result, limits: tuple[float, float]) -> None:
-    counts, edges = np.histogram(result["plain"], int(np.clip(result.samples**0.5, 8, 80)), limits)
+    bins = int(np.clip(result.samples**0.5, 8, 80))  # the square-root rule
+    counts, edges = np.histogram(result["plain"], bins, limits)
     heights = counts / (result.samples * np.diff(edges))
     axes.stairs(heights, edges, fill=True, color=GREY, alpha=0.22, label="plain samples")
+
+
+def _comparison(sweep: Result) -> Figure:
+    figure, ((axes,),) = comparison_panels(sweep, 1, 1, (8, 4.2))
+    series, ranges = series_of(sweep), []
+    for one in series:
+        y, pdf = one.result["y"], one.result["pdf"]
+        band = stored_band(one.result, "pdf", pdf, one.result["pdf_standard_error"])
+        draw_curve(axes, one, y, pdf, band.low, band.high)
+        ranges.append(shown_range(y, pdf))
+    axes.set(title="Densities, with pointwise 95% bands", xlabel="u", ylabel="density")
+    axes.set(xlim=(np.min(ranges), np.max(ranges)), ylim=(0, None))
+    run_legend(axes, len(series), loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+FIGURES = Figures(density_figure, _comparison)

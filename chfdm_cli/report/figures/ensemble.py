@@ -1,24 +1,26 @@
-"""One path in space and time, a few profiles, the mean with its bands, and observables."""
-
-import math
+"""An ensemble on a line: one path in space and time, a few profiles, the mean with its bands, and
+the observables. `plane.py` draws one on a plane."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from chfdm_cli.report.ensemble import is_one_path
+from chfdm_cli.report.figures.base import Figures
 from chfdm_cli.report.figures.colours import colour_scale
+from chfdm_cli.report.figures.ensemble_comparison import ensemble_comparison
 from chfdm_cli.report.figures.lettering import number_label
 from chfdm_cli.report.figures.observables import drawn_observables, observable_panel, run_detail
 from chfdm_cli.report.figures.plane import plane_figure
-from chfdm_cli.report.figures.style import BLUE, panels, space_axis
-from chfdm_cli.report.paths import is_one_path
+from chfdm_cli.report.figures.style import BLUE, grid_shape, panels, space_axis
 from chfdm_cli.results.result import Result
 
-_MOST_PROFILES, _FEW_CROSSINGS = 6, 4
+_MOST_PROFILES = 6
+_FEW_CROSSINGS = 4  # of its own mean. Profiles with more would hide each other, so two are drawn.
 
 
 def ensemble_figure(result: Result) -> Figure:
-    if result.config.dimension == 2:
+    if result.config.problem.domain.dimension > 1:
         return plane_figure(result)
     if is_one_path(result):
         views = [_space_time, _last_profile] if "path_u" in result else [_last_profile]
@@ -26,7 +28,7 @@ def ensemble_figure(result: Result) -> Figure:
         views = [_space_time, _profiles, _bands] if "path_u" in result else [_bands]
     names = drawn_observables(result)
     count = len(views) + len(names)
-    rows, columns = math.ceil(count / 3), 2 if count == 4 else min(count, 3)
+    rows, columns = grid_shape(count)
     figure, grid = panels(result, rows, columns, (4.3, 3.5), run_detail(result))
     places = list(grid.flat)
     for axes, view in zip(places, views, strict=False):
@@ -45,7 +47,7 @@ def _space_time(axes: Axes, result: Result) -> None:
     axes.figure.colorbar(mesh, ax=axes)
     title = "u(t, x)" if is_one_path(result) else "u(t, x) of sample 0"
     axes.set(title=title, ylabel="t", ylim=(0, result.config.T))
-    space_axis(axes, result.config.length)
+    space_axis(axes, result)
 
 
 def _last_profile(axes: Axes, result: Result) -> None:
@@ -56,7 +58,7 @@ def _last_profile(axes: Axes, result: Result) -> None:
         axes.plot(result["path_x"], result["path_u"][0, 0], ":", color="black", label="u₀")
         _legend_above(axes)
     axes.set(title=f"u at {time}", ylabel="u")
-    space_axis(axes, result.config.length)
+    space_axis(axes, result)
 
 
 def _profiles(axes: Axes, result: Result) -> None:
@@ -64,33 +66,34 @@ def _profiles(axes: Axes, result: Result) -> None:
     frame = np.abs(result["path_time"] - result.summary["t"]).argmin()  # as near the bands' as kept
     last = paths[:, frame]
     crossings = np.count_nonzero(np.diff(last[0] > last[0].mean()))
-    shown = _MOST_PROFILES if crossings <= _FEW_CROSSINGS else 2  # more would hide each other
+    shown = _MOST_PROFILES if crossings <= _FEW_CROSSINGS else 2
     axes.plot(result["path_x"], last[:shown].T, linewidth=1.3)
     axes.plot(result["path_x"], paths[0, 0], ":", color="black", label="u₀")
     time = number_label(result["path_time"][frame])
     axes.set(title=f"The first samples at t = {time}", ylabel="u")
     _legend_above(axes)
-    space_axis(axes, result.config.length)
+    space_axis(axes, result)
 
 
 def _bands(axes: Axes, result: Result) -> None:
-    x, (lowest, low, _, high, highest) = result["x"], result["last_quantiles"]
-    whole_grid, ranked = result.config.save.x is None, result.summary["quantile_samples"]
-    for ends, alpha, label in (
-        ((lowest, highest), 0.18, "5% to 95%"),
-        ((low, high), 0.35, "25% to 75%"),
-    ):
+    x, whole_grid = result["x"], result.config.save.x is None
+    q05, q25, _, q75, q95 = result["last_quantiles"]
+    ranked = result.summary["quantile_samples"]  # the quantiles come from this many samples
+    for low, high, alpha, label in ((q05, q95, 0.18, "5% to 95%"), (q25, q75, 0.35, "25% to 75%")):
         if whole_grid:
-            axes.fill_between(x, *ends, color=BLUE, alpha=alpha, linewidth=0, label=label)
+            axes.fill_between(x, low, high, color=BLUE, alpha=alpha, linewidth=0, label=label)
         else:
-            axes.vlines(x, *ends, color=BLUE, alpha=alpha, linewidth=7, label=label)
+            axes.vlines(x, low, high, color=BLUE, alpha=alpha, linewidth=7, label=label)
     axes.plot(x, result["u_mean"][-1], "-" if whole_grid else "o", color=BLUE, label="mean")
     axes.set(title=f"The ensemble at t = {number_label(result.summary['t'])}", ylabel="u")
     _legend_above(axes, f"bands: first {ranked:,}" if ranked < result.samples else None)
-    space_axis(axes, result.config.length)
+    space_axis(axes, result)
 
 
 def _legend_above(axes: Axes, title: str | None = None) -> None:
     bottom, top = axes.get_ylim()
     axes.set_ylim(bottom, top + 0.15 * (top - bottom))
     axes.legend(loc="upper center", ncols=3, columnspacing=1, title=title, title_fontsize=8)
+
+
+FIGURES = Figures(ensemble_figure, ensemble_comparison)

@@ -14,7 +14,8 @@ _NOTE = "No installed font has the letters that are shown as boxes."
 def supply_fonts(figure: Figure, font_files: Iterable[str] | None = None) -> None:
     """Let its texts fall back on installed fonts. If those do not suffice, the figure says so.
 
-    matplotlib lists the fonts only once, and would miss one that was installed after that note.
+    The font files are listed afresh: matplotlib's own list is cached, and would miss a font that
+    the user installed on reading that note.
     """
     texts = figure.findobj(Text)
     usual = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
@@ -25,10 +26,11 @@ def supply_fonts(figure: Figure, font_files: Iterable[str] | None = None) -> Non
     for file in sorted(font_manager.findSystemFonts() if font_files is None else font_files):
         with suppress(OSError, RuntimeError, NotImplementedError):  # damaged, or only bitmaps
             font = FT2Font(file)
-            if not _is_placeholder(font) and (left := _lacking(font, missing)) != missing:
+            still_missing = _lacking(font, missing)
+            if still_missing != missing and not _is_placeholder(font):
                 font_manager.fontManager.addfont(file)
                 families.append(font.family_name)
-                missing = left
+                missing = still_missing
     for text in texts:
         text.set_fontfamily(families)
     if missing:

@@ -24,7 +24,7 @@ from matplotlib.transforms import Bbox
 
 _MOST_ROUNDS, _GROWTH = 8, 1.15
 _LARGEST_INCHES = 100
-_NAMES = "names"
+_NAMES = "names"  # marks an axis whose ticks are names
 _TICK_GAP = 4  # points; closer numbers read as one
 _LEGEND_SHARE = 0.8  # of a panel's width, which leaves room for the handles
 
@@ -86,13 +86,13 @@ def _thin_ticks(axis: Axis) -> bool:
     if is_clear(1) or axis.get_gid() == _NAMES:
         return False
     stride = next(stride for stride in range(2, len(boxes) + 1) if is_clear(stride))
-    kept = list(labels)[::stride]
+    remaining = list(labels)[::stride]
     if isinstance(locator := axis.get_major_locator(), MaxNLocator):  # it picks round numbers
         locator.set_params(nbins=max(1, len(boxes) - 2))
     elif isinstance(axis.get_major_formatter(), ScalarFormatter):
-        axis.set_ticks(kept)
+        axis.set_ticks(remaining)
     else:
-        axis.set_ticks(kept, [labels[at].get_text() for at in kept])
+        axis.set_ticks(remaining, [labels[at].get_text() for at in remaining])
     return True
 
 
@@ -102,6 +102,7 @@ def _titles(artist: Figure | Axes) -> list[Text]:
 
 
 def _wrap_labels(figure: Figure) -> bool:
+    """Wrap each title, label and legend entry to the room that it has, and say if any needed it."""
     rooms = [(text, 0.98 * figure.bbox.width) for text in _titles(figure)]
     for axes in figure.axes:
         # A panel's share of the page, which unlike its own width does not depend on its labels.
@@ -111,15 +112,17 @@ def _wrap_labels(figure: Figure) -> bool:
         rooms += [(text, width) for text in (axes.title, axes.xaxis.label)]
         if legend := axes.get_legend():
             rooms += [(text, _LEGEND_SHARE * width) for text in legend.get_texts()]
-    return any([_wrap(text, room) for text, room in rooms])  # noqa: C419 (every one must be wrapped)
+    wrapped = [_wrap(text, room) for text, room in rooms]
+    return any(wrapped)
 
 
 def _wrap(text: Text, room: float) -> bool:
     """Break its lines until it is at most `room` pixels wide, and say if that was needed."""
-    lines = re.sub(r"(\b\w{1,16}) = ", "\\1\0=\0", text.get_text()).split("\n")  # keeps n = 8 whole
+    # Null characters stand in for the spaces of "n = 8", so that no line breaks there.
+    lines = re.sub(r"(\b\w{1,16}) = ", "\\1\0=\0", text.get_text()).split("\n")
     length = longest = max(map(len, lines))
     if text.get_parse_math() and "$" in text.get_text().replace(r"\$", ""):
-        return False
+        return False  # a formula cannot be broken
     while length > 8 and (width := text.get_window_extent().width) > room:
         length = min(length - 1, max(int(length * room / width), int(0.8 * length)))
         text.set_text("\n".join(textwrap.fill(line, length) for line in lines).replace("\0", " "))

@@ -3,35 +3,55 @@
 import re
 
 _WORDS = {
-    **{"sigma": "σ", "kappa": "κ", "lambda": "λ", "pi": "π", "eps": "ε", "epsilon": "ε"},
-    **{"u0": "u₀", "sqrt": "√", "length": "L", "integral": "∫", "mobility": "M"},
-    **{name: name.capitalize() for name in ("neumann", "dirichlet")},
-    **{"allen-cahn": "Allen–Cahn", "cahn-hilliard": "Cahn–Hilliard"},
-    **{"crank-nicolson": "Crank–Nicolson", "backward-euler": "backward Euler"},
-    **{"semi-implicit": "semi‑implicit", "finite-difference": "finite differences", "2-D": "2‑D"},
+    "sigma": "σ",
+    "kappa": "κ",
+    "lambda": "λ",
+    "pi": "π",
+    "eps": "ε",
+    "epsilon": "ε",
+    "u0": "u₀",
+    "sqrt": "√",
+    "length": "L",
+    "integral": "∫",
+    "mobility": "M",
+    "neumann": "Neumann",
+    "dirichlet": "Dirichlet",
+    "allen-cahn": "Allen–Cahn",
+    "cahn-hilliard": "Cahn–Hilliard",
+    "crank-nicolson": "Crank–Nicolson",
+    "backward-euler": "backward Euler",
+    "finite-difference": "finite differences",
+    # These have a hyphen that does not break, and that is not turned into a minus sign.
+    "semi-implicit": "semi‑implicit",
+    "2-D": "2‑D",
 }
 _SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 _SYMBOLS = {"<=": "≤", ">=": "≥", "!=": "≠", "*": "·", "-": "−"}
+_WHOLE_POWER = re.compile(r"\^(-?\d+)(?![\w.]|\s*\^)")
+# A number and its * at the start of a term, unless the number is a divisor or an exponent.
+_LEADING_FACTOR = r"""(?x)
+    (?: ^ | (?<=[ (]) (?<![/^][ ]) | (?<=[+-]) (?<![/^e][+-]) )
+    (\d+ (?:\.\d+)?) [ ]? \* [ ]?
+"""
 
 
 def typeset(text: str) -> str:
-    # A parameter L must not be confused with the length.
-    taken = set(re.findall(r"\w+", text))
-    words = {word: symbol for word, symbol in _WORDS.items() if symbol not in taken & {"L", "M"}}
-    text = re.sub(rf"\b({'|'.join(words)})\b", lambda found: words[found[0]], text)
-    text = re.sub(
-        r"\^(-?\d+)(?![\w.]|\s*\^)", lambda found: found[1].translate(_SUPERSCRIPTS), text
-    )
-    # A leading factor needs no sign, unless it is itself a divisor or an exponent.
-    factor = r"(?:^|(?<=[ (])(?<![/^] )|(?<=[+-])(?<![/^e][+-]))(\d+(?:\.\d+)?) ?\* ?"
-    text = re.sub(factor + r"(?=\()", r"\1", text)
-    text = re.sub(factor + r"(?=[^\W\d])", "\\1\u2009", text)
-    return re.sub(r"[<>!]=|[*-]", lambda found: _SYMBOLS[found[0]], text)
+    """Turn "sigma = 2*u^2 - pi" into "σ = 2 u² − π"."""
+    # A parameter L or M must not be confused with the length or the mobility.
+    taken = set(re.findall(r"\w+", text)) & {"L", "M"}
+    words = {word: symbol for word, symbol in _WORDS.items() if symbol not in taken}
+    text = re.sub(rf"\b({'|'.join(words)})\b", lambda match: words[match[0]], text)
+    text = _WHOLE_POWER.sub(lambda match: match[1].translate(_SUPERSCRIPTS), text)
+    # Such a factor needs no sign before a bracket, and only a thin space before a name.
+    text = re.sub(_LEADING_FACTOR + r"(?=\()", r"\1", text)
+    text = re.sub(_LEADING_FACTOR + r"(?=[^\W\d])", "\\1\u2009", text)
+    return re.sub(r"[<>!]=|[*-]", lambda match: _SYMBOLS[match[0]], text)
 
 
 def number_label(value: float, digits: int = 4) -> str:
     """As in 604800, 0.025 and 2.5×10⁻⁷."""
-    mantissa, _, power = f"{float(f'{value:.{digits}g}'):g}".partition("e")
+    rounded = float(f"{value:.{digits}g}")
+    mantissa, _, power = f"{rounded:g}".partition("e")
     if not power:
         return mantissa
     factor = "" if mantissa == "1" else f"{mantissa}×"

@@ -1,8 +1,7 @@
 """A movie of an ensemble's pictured samples, as a GIF. One frame of u is read at a time."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -11,33 +10,41 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from chfdm_cli.errors import InputError
+from chfdm_cli.report.ensemble import is_one_path
 from chfdm_cli.report.figures.colours import colour_scale
 from chfdm_cli.report.figures.fonts import supply_fonts
 from chfdm_cli.report.figures.lettering import number_label
 from chfdm_cli.report.figures.plane import show_plane
-from chfdm_cli.report.figures.style import PALETTE, panels, space_axis
-from chfdm_cli.report.paths import is_one_path
+from chfdm_cli.report.figures.style import PALETTE, grid_shape, panels, space_axis
 from chfdm_cli.results.result import Result
 
 _MOST_FRAMES, _MOST_PLANES = 129, 4
-_MILLISECONDS, _LAST_MILLISECONDS, _DOTS_AN_INCH = 6000, 1500, 90
-Scene = tuple[Figure, Sequence[Artist], Callable[[int], None]]  # what moves, and how to move it
+_MOVIE_MILLISECONDS = 6000
+_LONGEST_FRAME, _LAST_FRAME = 250, 1500  # milliseconds. The movie rests before it starts again.
+_DOTS_AN_INCH = 90
+
+
+class Scene(NamedTuple):
+    figure: Figure
+    moving: Sequence[Artist]
+    move: Callable[[int], None]  # gives the moving artists the data of a frame
 
 
 def write_movie(result: Result, file: IO[bytes]) -> None:
     _refuse_without_paths(result)
     last = len(result["path_time"]) - 1
     frames = np.unique(np.linspace(0, last, _MOST_FRAMES).round().astype(int)).tolist()
-    scene = (_planes if result.config.dimension == 2 else _lines)(result, frames)
+    is_line = result.config.problem.domain.dimension == 1
+    scene = _lines(result) if is_line else _planes(result, frames)
     images = _images(scene, result["path_time"], frames)
-    # A GIF counts hundredths of a second.
-    durations = [min(250, 10 * round(_MILLISECONDS / 10 / len(frames)))] * (len(frames) - 1)
+    hundredths = round(_MOVIE_MILLISECONDS / 10 / len(frames))  # of a second, which a GIF counts
+    durations = [min(_LONGEST_FRAME, 10 * hundredths)] * (len(frames) - 1)
     next(images).save(
         file,
         "GIF",
         save_all=True,
         append_images=images,
-        duration=[*durations, _LAST_MILLISECONDS],
+        duration=[*durations, _LAST_FRAME],
         loop=0,
         optimize=False,
     )
@@ -61,7 +68,7 @@ def _refuse_without_paths(result: Result) -> None:
         )
 
 
-def _lines(result: Result, frames: list[int]) -> Scene:
+def _lines(result: Result) -> Scene:
     paths = result["path_u"][: 1 if is_one_path(result) else len(PALETTE)]
     figure, grid = panels(result, 1, 1, (7, 3.8), _detail(result, len(paths)))
     axes = grid[0, 0]
@@ -69,30 +76,31 @@ def _lines(result: Result, frames: list[int]) -> Scene:
     low, high = float(paths.min()), float(paths.max())
     margin = 0.05 * max(high - low, 1e-6 * abs(high)) or 1
     axes.set(ylabel="u", ylim=(low - margin, high + margin))
-    space_axis(axes, result.config.length)
+    space_axis(axes, result)
 
     def move(frame: int) -> None:
         for line, path in zip(lines, paths, strict=True):
             line.set_ydata(path[frame])
 
-    return figure, lines, move
+    return Scene(figure, lines, move)
 
 
 def _planes(result: Result, frames: list[int]) -> Scene:
-    count = (
-        1 if is_one_path(result) else min(result.samples, result.config.save.paths, _MOST_PLANES)
-    )
+    pictured = min(result.samples, result.config.save.paths, _MOST_PLANES)
+    count = 1 if is_one_path(result) else pictured
 
     def planes(frame: int) -> Any:
         return result._part("path_u", (slice(count), frame))
 
     extremes = np.array([(u.min(), u.max()) for u in map(planes, frames)])
     scale = colour_scale(extremes, result.config.f)
-    rows, size = 1 + (count == 4), (5.6, 4.8) if count == 1 else (3.8, 3.4)
-    figure, grid = panels(result, rows, math.ceil(count / rows), size, _detail(result, count))
-    place = result.config.length, result["path_x"], result["path_y"]
+    rows, columns = grid_shape(count)
+    size = (5.6, 4.8) if count == 1 else (3.8, 3.4)
+    figure, grid = panels(result, rows, columns, size, _detail(result, count))
+    x, y = result["path_x"], result["path_y"]
     meshes = [
-        show_plane(axes, *place, u, **scale) for axes, u in zip(grid.flat, planes(0), strict=True)
+        show_plane(axes, result, x, y, u, **scale)
+        for axes, u in zip(grid.flat, planes(0), strict=True)
     ]
     figure.colorbar(meshes[0], ax=grid, label="u", shrink=0.85)
 
@@ -100,7 +108,7 @@ def _planes(result: Result, frames: list[int]) -> Scene:
         for mesh, u in zip(meshes, planes(frame), strict=True):
             mesh.set_array(u.T)
 
-    return figure, meshes, move
+    return Scene(figure, meshes, move)
 
 
 def _detail(result: Result, shown: int) -> str:
@@ -111,7 +119,7 @@ def _detail(result: Result, shown: int) -> str:
 def _quantised(image: Image.Image, palette: Image.Image) -> Image.Image:
     frame = image.quantize(palette=palette, dither=Image.Dither.NONE)
     colours = np.reshape(palette.getpalette() or [], (-1, 3))
-    colours[np.asarray(frame)[0, 0]] = 255  # the paper stays white
+    colours[np.asarray(frame)[0, 0]] = 255  # the background, as at the corner, stays pure white
     frame.putpalette(colours.ravel().tolist())
     return frame
 

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from chfdm_cli.report.ensemble import conservation_texts, conserved, is_one_path
 from chfdm_cli.report.figures.lettering import clipped, typeset
 from chfdm_cli.report.figures.style import BLUE, GREY, VERMILION, say
-from chfdm_cli.report.paths import conservation_text, conserved, is_one_path
 from chfdm_cli.results.result import Result
 
 _ROUND_OFF = 1e-11
@@ -19,25 +19,25 @@ def drawn_observables(result: Result) -> list[str]:
 
 def run_detail(result: Result) -> str:
     config = result.config
-    kept = [conservation_text(*one) for one in conserved(result).items()]
-    return ", ".join([f"n = {config.n}, m = {config.m}, T = {config.T:g}", *kept])
+    remarks = conservation_texts(conserved(result))
+    return ", ".join([f"n = {config.n}, m = {config.m}, T = {config.T:g}", *remarks])
 
 
 def observable_panel(axes: Axes, result: Result, name: str) -> None:
     t = result["observable_time"]
-    mean, low, high, least, most = (
-        result[f"{figure}_of_{name}"] for figure in ("mean", "low", "high", "q05", "q95")
+    mean, low, high, q05, q95 = (
+        result[f"{part}_of_{name}"] for part in ("mean", "low", "high", "q05", "q95")
     )
     if not np.isfinite(mean).any():
         say(axes, f"{name} is not finite.")
         return
     several = not is_one_path(result)
-    if banded := several and result.summary["mean_ci"] is not None:
-        axes.fill_between(
-            t, least, most, color=GREY, alpha=0.16, lw=0, label="5% to 95% of samples"
-        )
+    banded = several and result.summary["mean_ci"] is not None
+    if banded:
+        axes.fill_between(t, q05, q95, color=GREY, alpha=0.16, lw=0, label="5% to 95% of samples")
         axes.fill_between(t, low, high, color=BLUE, alpha=0.35, lw=0, label="95% band of the mean")
-        if (doubted := result[f"reliable_of_{name}"] == 0).any():
+        doubted = result[f"reliable_of_{name}"] == 0
+        if doubted.any():
             axes.plot(
                 t[doubted], high[doubted], "x", color=VERMILION, ms=3, label="band unreliable"
             )

@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -10,20 +11,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 from matplotlib.transforms import ScaledTranslation
 
+from chfdm_cli.problem.grid import COORDINATES
 from chfdm_cli.report.figures.layout import ClearLayout
 from chfdm_cli.report.figures.lettering import clipped, number_label, typeset
 from chfdm_cli.report.summary import count_text, equation_text, unshown_keys
 from chfdm_cli.results.result import Result
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-)
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
 GREY = "#666666"
 PALETTE = [BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY]
 STYLE: dict[str, Any] = {
@@ -42,7 +42,9 @@ STYLE: dict[str, Any] = {
     "savefig.dpi": 150,
 }
 _TITLE_LETTERS_AN_INCH = 45  # so that each part of a title takes about four lines at most
-RESOLUTION_LABEL = {"space": "cells n", "time": "steps m"}
+# The ticks of a side of length π, and of 2π.
+_QUARTERS = {1.0: ["0", "π/4", "π/2", "3π/4", "π"], 2.0: ["0", "π/2", "π", "3π/2", "2π"]}
+LARGEST_PANEL = 60  # inches, for one that grows with the number of runs
 
 
 def panels(
@@ -53,7 +55,10 @@ def panels(
     detail: str,
     heights: Sequence[float] | None = None,
 ) -> tuple[Figure, Any]:
-    """A grid of panels, each of this size in inches, under a title that gives the setting."""
+    """A grid of panels, each of this size in inches, under a title that gives the setting.
+
+    `detail` goes into the title's second line. The panels are an array (row, column) of `Axes`.
+    """
     figure = Figure((max(5.5, columns * size[0]), rows * size[1] + 0.5), layout=ClearLayout())
     setting = [
         typeset(equation_text(result.config, unshown_keys(result))),
@@ -65,28 +70,41 @@ def panels(
     return figure, figure.subplots(rows, columns, squeeze=False, height_ratios=heights)
 
 
+def grid_shape(count: int) -> tuple[int, int]:
+    """The rows and columns for so many panels: three abreast, but four make a square."""
+    columns = 2 if count == 4 else min(count, 3)
+    return math.ceil(count / columns), columns
+
+
 def error_bars(
     axes: Axes, x: Any, y: Any, intervals: Sequence[Sequence[float] | None], **style: Any
 ) -> None:
-    ends = np.array(
-        [interval or (value, value) for value, interval in zip(y, intervals, strict=True)]
-    ).T
-    axes.errorbar(x, y, yerr=np.abs(ends - y), **{"marker": "o", **style})
+    ends = [interval or (value, value) for value, interval in zip(y, intervals, strict=True)]
+    style.setdefault("marker", "o")
+    axes.errorbar(x, y, yerr=np.abs(np.transpose(ends) - y), **style)
 
 
 def log_log(axes: Axes, ticks: Sequence[float] | None = None) -> None:
+    """Make both axes logarithmic, with plain numbers. `ticks` are those of x."""
     axes.set(xscale="log", yscale="log")
     for axis in (axes.xaxis, axes.yaxis):
-        low, high = axis.get_view_interval()
-        steps = (1,) if high > 500 * low else (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 5, 7)
-        axis.set_major_locator(LogLocator(subs=steps))
+        axis.set_major_locator(LogLocator(subs=_ticks_in_a_decade(*axis.get_view_interval())))
         axis.set_major_formatter(FuncFormatter(lambda value, _: number_label(value)))
         axis.set_minor_formatter(NullFormatter())
     if ticks is not None:
-        shown = ticks[:: 1 + len(ticks) // 9]
+        shown = ticks[:: 1 + len(ticks) // 9]  # nine at most
         axes.set_xticks(shown, [f"{x:.0f}" if 1 <= x < 1e7 else number_label(x, 2) for x in shown])
         axes.xaxis.set_minor_locator(NullLocator())
     axes.grid(alpha=0.25, linewidth=0.5)
+
+
+def _ticks_in_a_decade(low: float, high: float) -> tuple[float, ...]:
+    """The shorter the axis, the more, so that it always has a few."""
+    if high > 500 * low:
+        return (1,)
+    if high > 8 * low:
+        return (1, 2, 5)
+    return (1, 1.5, 2, 3, 5, 7)
 
 
 def slope_line(axes: Axes, x: Any, y: Any, slope: float, label: str, offset: float = 1.0) -> None:
@@ -96,10 +114,11 @@ def slope_line(axes: Axes, x: Any, y: Any, slope: float, label: str, offset: flo
     axes.plot(x, level * x**slope, "--", color="black", linewidth=1, label=label)
 
 
-def space_axis(axes: Axes, length: float, name: str = "x") -> None:
+def space_axis(axes: Axes, result: Result, name: str = "x") -> None:
+    """Let a panel's axis "x" or "y" span that side of the domain, in fractions of π if they fit."""
+    length = result.config.problem.domain.sides[COORDINATES.index(name)].length
     axes.set(**{f"{name}label": name, f"{name}lim": (0, length)})
-    if 0 < (turns := length / np.pi) <= 2 and turns.is_integer():
-        labels = ["0", "π/4", "π/2", "3π/4", "π"] if turns == 1 else ["0", "π/2", "π", "3π/2", "2π"]
+    if labels := _QUARTERS.get(length / np.pi):
         getattr(axes, f"{name}axis").set_ticks(np.linspace(0, length, 5), labels)
 
 

@@ -1,4 +1,4 @@
-"""A panel for each claim."""
+"""A panel for each of the paper's claims, with the measurements behind its verdict."""
 
 import math
 import textwrap
@@ -7,10 +7,14 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from chfdm_cli.report.figures.base import Figures
+from chfdm_cli.report.figures.comparison import comparison_panels, series_of
+from chfdm_cli.report.figures.layout import name_ticks
 from chfdm_cli.report.figures.style import (
     BLUE,
     GREEN,
     GREY,
+    LARGEST_PANEL,
     VERMILION,
     error_bars,
     log_log,
@@ -34,11 +38,11 @@ def verify_figure(result: Result) -> Figure:
     for axes in grid.flat[len(claims) :]:
         axes.set_axis_off()
     for axes, claim in zip(grid.flat, claims, strict=False):
-        figures = ""
+        measurement = ""
         if claim["measured"] is not None:
-            figures = f"{measured_cell(claim)}; passes if {claim['rule']}"
+            measurement = f"{measured_cell(claim)}; passes if {claim['rule']}"
         axes.set_title(
-            f"{claim['name']}: {claim['verdict']}\n{figures}",
+            f"{claim['name']}: {claim['verdict']}\n{measurement}",
             fontsize=9,
             color=_VERDICT_COLOURS.get(claim["verdict"], GREY),
         )
@@ -59,7 +63,7 @@ def _panel(axes: Axes, result: Result, claim: dict[str, Any]) -> None:
             axes, x, y, panel["slope"], f"claimed slope {panel['slope']:g}".replace("-", "−")
         )
         axes.legend()
-    if panel["slope"] == 0:
+    if panel["slope"] == 0:  # the claim is that something stays bounded
         axes.set_xscale("log")
         axes.set_xticks(x, [f"{tick:.0f}" for tick in x])
         axes.set_xticks([], minor=True)
@@ -73,3 +77,24 @@ def _panel(axes: Axes, result: Result, claim: dict[str, Any]) -> None:
         axes.text(
             0.03, 0.03, reason, color=GREY, fontsize=8, parse_math=False, transform=axes.transAxes
         )
+
+
+def _comparison(sweep: Result) -> Figure:
+    """The verdicts, with a column for each run and a row for each claim."""
+    series = series_of(sweep)
+    claims_by_run = [one.result.summary["claims"] for one in series]
+    names = list(dict.fromkeys(claim["name"] for claims in claims_by_run for claim in claims))
+    size = (min(3 + 1.5 * len(series), LARGEST_PANEL), 1.5 + 0.3 * len(names))
+    figure, ((axes,),) = comparison_panels(sweep, 1, 1, size, ["T"])
+    for column, claims in enumerate(claims_by_run):
+        for claim in claims:
+            row, verdict = names.index(claim["name"]), claim["verdict"]
+            colour = _VERDICT_COLOURS.get(verdict, GREY)
+            axes.text(column, row, verdict, color=colour, ha="center", va="center")
+    axes.set(xlim=(-0.5, len(series) - 0.5), ylim=(len(names) - 0.5, -0.5))
+    name_ticks(axes.xaxis, [textwrap.fill(one.label, 18) for one in series])
+    name_ticks(axes.yaxis, names)
+    return figure
+
+
+FIGURES = Figures(verify_figure, _comparison)

@@ -6,58 +6,60 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from chfdm_cli.config.schema import RESOLUTION_KEY, Axis
-from chfdm_cli.report.figures.ladder_series import explain_triangles, ladder_series
-from chfdm_cli.report.figures.lettering import typeset
-from chfdm_cli.report.figures.strong_order import legend_below
-from chfdm_cli.report.figures.style import (
-    BLUE,
-    GREEN,
-    RESOLUTION_LABEL,
-    VERMILION,
-    log_log,
-    panels,
-    say,
-    slope_line,
+from chfdm_cli.report.figures.base import Figures
+from chfdm_cli.report.figures.ladders import (
+    explain_triangles,
+    ladder_comparison,
+    ladder_series,
+    legend_below,
+    resolution_label,
 )
-from chfdm_cli.report.tables.shared import estimate, ladders, order_estimate
+from chfdm_cli.report.figures.lettering import typeset
+from chfdm_cli.report.figures.style import BLUE, GREEN, VERMILION, log_log, panels, say, slope_line
+from chfdm_cli.report.tables.ladders import fits_successive, ladders, order_estimate
+from chfdm_cli.report.tables.shared import estimate
 from chfdm_cli.results.result import Result
 
 
 def weak_order_figure(result: Result) -> Figure:
-    found = ladders(result)
+    all_ladders = ladders(result)
     detail = f"the mean of {typeset(result.summary['of'])} at T = {result.config.T:g}"
-    figure, (row,) = panels(result, 1, len(found), (5, 4.4), detail)
-    for axes, (axis, ladder) in zip(row, found, strict=True):
+    figure, (row,) = panels(result, 1, len(all_ladders), (5, 4.4), detail)
+    for axes, (axis, ladder) in zip(row, all_ladders, strict=True):
         _ladder(axes, axis, ladder)
     return figure
 
 
 def _ladder(axes: Axes, axis: Axis, ladder: dict[str, Any]) -> None:
-    key, fixed, levels = RESOLUTION_KEY[axis], "m" if axis == "space" else "n", ladder["levels"]
-    sizes, steps = [level[key] for level in levels], [level["next"] for level in levels[:-1]]
-    if not ladder_series(
-        axes, sizes, levels, color=BLUE, label=f"against {key} = {ladder['reference'][key]}"
-    ):
+    key, levels = RESOLUTION_KEY[axis], ladder["levels"]
+    resolutions = [level[key] for level in levels]
+    label = f"against {key} = {ladder['reference'][key]}"
+    if not ladder_series(axes, resolutions, levels, color=BLUE, label=label):
         say(axes, f"The weak errors in {axis} are zero.")
         return
-    if all(corrected := [level.get("corrected") for level in levels]):
+    corrected = [level.get("corrected") for level in levels]
+    if all(corrected):
         label = "corrected for the reference"
-        ladder_series(axes, sizes, corrected, color=GREEN, marker="D", mfc="none", label=label)
-    if steps:
         ladder_series(
-            axes, sizes[:-1], steps, color=VERMILION, marker="s", label="against the next level"
+            axes, resolutions, corrected, color=GREEN, marker="D", mfc="none", label=label
         )
+    if len(levels) > 1:
+        differences, label = [level["next"] for level in levels[:-1]], "against the next level"
+        ladder_series(axes, resolutions[:-1], differences, color=VERMILION, marker="s", label=label)
     title = f"{axis.capitalize()}: no order"
     if fitted := [level for level in levels if level["fitted"]]:
-        successive = ladder["fitted_to"] == "successive levels"
-        errors = [abs((level["next"] if successive else level)["error"]) for level in fitted]
+        entries = [level["next"] for level in fitted] if fits_successive(ladder) else fitted
+        errors = [abs(entry["error"]) for entry in entries]
         slope_line(axes, [level[key] for level in fitted], errors, -ladder["order"], "fit")
         title = f"{axis.capitalize()}: weak order {order_estimate(ladder)}"
     axes.set(
         title=title,
-        xlabel=f"{RESOLUTION_LABEL[axis]}  (at {fixed} = {ladder['reference'][fixed]})",
+        xlabel=resolution_label(axis, ladder),
         ylabel="size of the error in the mean",
     )
-    log_log(axes, sizes)
+    log_log(axes, resolutions)
     explain_triangles(axes)
     legend_below(axes, [estimate(level, "error") for level in levels])
+
+
+FIGURES = Figures(weak_order_figure, lambda sweep: ladder_comparison(sweep, "weak error"))

@@ -1,39 +1,32 @@
-"""The tables that a reader sees, for each kind of result."""
+"""The tables of a result. Each kind of result has the file of its name, which defines `TABLES`.
 
-from collections.abc import Callable
+`base.py` says what that holds, and `default.py` gives any part that a kind leaves out.
+"""
 
 from chfdm_cli.errors import InputError
+from chfdm_cli.registry import load_part
 from chfdm_cli.report.names import with_typed_names
-from chfdm_cli.report.tables.comparison import comparison_tables
-from chfdm_cli.report.tables.convergence import convergence_tables
-from chfdm_cli.report.tables.density import density_tables
-from chfdm_cli.report.tables.ensemble import ensemble_tables
-from chfdm_cli.report.tables.limit import expect_tables
-from chfdm_cli.report.tables.strong_order import strong_order_tables
-from chfdm_cli.report.tables.verify import verify_tables
-from chfdm_cli.report.tables.weak_order import weak_order_tables
+from chfdm_cli.report.tables.base import Tables
 from chfdm_cli.report.typesetting import Table
+from chfdm_cli.results.layout import EVIDENCE, SWEEP
 from chfdm_cli.results.result import Result
 
-_TABLES: dict[str, Callable[[Result], list[Table]]] = {
-    "ensemble": ensemble_tables,
-    "strong-order": strong_order_tables,
-    "density": density_tables,
-    "density-convergence": convergence_tables,
-    "expect": expect_tables,
-    "verify": verify_tables,
-    "weak-order": weak_order_tables,
-    "sweep": comparison_tables,
-}
+
+def tables_for(kind: str) -> Tables:
+    declared: Tables = load_part("report/tables", kind, "TABLES", default=Tables())
+    return declared
 
 
 def tables(result: Result) -> list[Table]:
     refuse_evidence(result)
-    return _TABLES[result.kind](with_typed_names(result))
+    result = with_typed_names(result)
+    if result.kind == SWEEP:
+        return tables_for(result.summary["kind"]).comparison(result)
+    return tables_for(result.kind).single(result)
 
 
 def refuse_evidence(result: Result) -> None:
-    if result.kind not in _TABLES:
+    if result.kind == EVIDENCE:
         raise InputError(
             f"{result.path} holds samples behind `chfdm verify` or a tolerance, and has no table "
             "or figure of its own. Use the result in the folder above it."

@@ -1,60 +1,81 @@
-"""The mean and the spread of an ensemble."""
+"""The mean and the standard deviation of an ensemble. One path has the tables of `one_path.py`."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from chfdm_cli.report.paths import conservation_text, conserved, is_one_path
-from chfdm_cli.report.tables.one_path import observable_value, path_tables, path_value
-from chfdm_cli.report.tables.shared import estimate, evenly_chosen, profile_index, stored_band
-from chfdm_cli.report.typesetting import Cell, Estimate, Table, told_apart
+from chfdm_cli.report.ensemble import (
+    conservation_texts,
+    conserved,
+    conserved_by_all,
+    is_one_path,
+    last_profile,
+)
+from chfdm_cli.report.tables.base import Tables
+from chfdm_cli.report.tables.comparison import comparison_table
+from chfdm_cli.report.tables.one_path import observable_value, path_row, path_tables, path_value
+from chfdm_cli.report.tables.shared import Record, Row, coordinates, estimate, stored_band
+from chfdm_cli.report.typesetting import Cell, Estimate, Table, evenly_chosen, told_apart
+from chfdm_cli.results.comparison import runs_of
 from chfdm_cli.results.result import Result
 
 
 def ensemble_tables(result: Result) -> list[Table]:
-    found = path_tables(result) if is_one_path(result) else _mean_tables(result)
-    return found + ([_coarsening_table(result)] if "history_time" in result else [])
+    if is_one_path(result):
+        tables = path_tables(result)
+    else:
+        tables = [_profile_table(result)]
+        if result.summary.get("observables"):
+            tables.append(_observables_table(result))
+    if "history_time" in result:
+        tables.append(_coarsening_table(result))
+    return tables
 
 
-def _mean_tables(result: Result) -> list[Table]:
-    quoted = result.summary.get("mean_ci", True) is not None
-    ending = ", with 95% intervals." if quoted else ". There are too few samples for intervals."
-    line, caption = profile_index(result)
-    names = [
-        name for name in result if name.startswith(("u_mean", "u_std")) and name in result._axes
-    ]
-    profiles = replace(result, _reduced={name: result._part(name, line) for name in names})
-    mean, std = profiles["u_mean"], profiles["u_std"]
-    low, high, reliable = stored_band(profiles, "u_mean", mean, std / result.samples**0.5)
+def _has_intervals(result: Result) -> bool:
+    """Older files have no `mean_ci`, but their standard errors give intervals."""
+    return "mean_ci" not in result.summary or result.summary["mean_ci"] is not None
+
+
+def _caption(result: Result, subject: str) -> str:
+    if _has_intervals(result):
+        return f"{subject}, with 95% intervals."
+    return f"{subject}. There are too few samples for intervals."
+
+
+def _profile_table(result: Result) -> Table:
+    profile = last_profile(result)
+    # Only this line of each array is read, since the whole may not fit in memory.
+    names = [name for name in result._axes if name.startswith(("u_mean", "u_std"))]
+    lines = {name: result._part(name, profile.where) for name in names if name in result}
+    mean, std = lines["u_mean"], lines["u_std"]
+    band = stored_band(replace(result, _reduced=lines), "u_mean", mean, std / result.samples**0.5)
     shown = evenly_chosen(len(mean))
-    rows: list[list[Cell]] = [
-        [
-            x,
-            Estimate(mean[k], (low[k], high[k]) if quoted else None, bool(reliable[k]), std[k]),
-            std[k],
-        ]
-        for k, x in zip(shown, told_apart(result["x"][shown].tolist()), strict=True)
-    ]
-    found = [Table(f"{caption}{ending}", ["x", "mean", "std"], rows)]
-    if observables := result.summary.get("observables"):
-        kept = conserved(result)
-        rows = []
-        for name, one in observables.items():
-            if name in kept and not result.config.problem.starts_at_random:
-                # Every path keeps the same value, and the spread is only round-off.
-                rows.append([name, observable_value(result, name), None])
-            else:
-                rows.append([name, estimate(one, "mean"), one["std"]])
-        caption = f"Observables at t = {result.config.T:g}{ending}"
-        notes = [f"{conservation_text(*one)} along every path." for one in kept.items()]
-        found.append(Table(caption, ["observable", "mean", "std"], rows, notes))
-    return found
+    rows: list[list[Cell]] = []
+    for k, x in zip(shown, told_apart(result["x"][shown].tolist()), strict=True):
+        interval = (band.low[k], band.high[k]) if _has_intervals(result) else None
+        rows.append([x, Estimate(mean[k], interval, bool(band.reliable[k]), scale=std[k]), std[k]])
+    return Table(_caption(result, profile.name), ["x", "mean", "std"], rows)
+
+
+def _observables_table(result: Result) -> Table:
+    changes = conserved(result)
+    rows: list[list[Cell]] = []
+    for name, entry in result.summary["observables"].items():
+        if name in changes and not result.config.problem.starts_at_random:
+            # Every path keeps the same value, and the standard deviation is only round-off.
+            rows.append([name, observable_value(result, name), None])
+        else:
+            rows.append([name, estimate(entry, "mean"), entry["std"]])
+    caption = _caption(result, f"Observables at t = {result.config.T:g}")
+    notes = [f"{text} along every path." for text in conservation_texts(changes)]
+    return Table(caption, ["observable", "mean", "std"], rows, notes)
 
 
 def _coarsening_table(result: Result) -> Table:
-    times, sizes, energies = (
-        result[f"history_{name}"] for name in ("time", "domain_size", "energy")
-    )
+    times, energies = result["history_time"], result["history_energy"]
+    sizes = result["history_domain_size"]
     rows: list[list[Cell]] = [
         [
             Estimate(times[k], digits=6),
@@ -69,8 +90,8 @@ def _coarsening_table(result: Result) -> Table:
             f"The size goes as t^{law['exponent']:z.3f}, fitted over t = {law['from']:g} to "
             f"{law['to']:g}. The exponent depends on that range, so it has no interval."
         )
-    if law and sizes[-1] > result.config.length / 2:
-        notes.append("The size is over half of the square's side, which limits its growth.")
+        if sizes[-1] > min(side.length for side in result.config.problem.domain.sides) / 2:
+            notes.append("The size is over half of the square's side, which limits its growth.")
     energy = "energy" if is_one_path(result) else "mean energy"
     caption = f"The {energy}, and the domain size: 2 pi over the mean wavenumber."
     return Table(caption, ["t", "energy", "domain size"], rows, notes)
@@ -78,3 +99,52 @@ def _coarsening_table(result: Result) -> Table:
 
 def _if_finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
+
+
+def _comparison(sweep: Result) -> list[Table]:
+    runs = [run.result for run in runs_of(sweep) if run.result]
+    notes = [f"{text}." for text in conservation_texts(conserved_by_all(runs))]
+    if all(map(is_one_path, runs)):
+        return [comparison_table(sweep, lambda run: [path_row(run)], notes, "One path")]
+    return [comparison_table(sweep, lambda run: [_mean_row(run)], notes)]
+
+
+def _mean_row(result: Result) -> Row:
+    summary = result.summary
+    interval, reliable = summary.get("mean_ci"), summary.get("mean_reliable", True)
+    row: Row = {"t": summary["t"], **coordinates(summary)}
+    row["mean of u"] = Estimate(summary["mean"], interval, reliable, scale=summary["std"])
+    row["std"] = summary["std"]
+    for name, entry in summary.get("observables", {}).items():
+        row[f"mean of {name}"] = estimate(entry, "mean")
+    return row
+
+
+def _records(result: Result) -> Iterator[Record]:
+    """Those of u at each saved time and point, then those of each observable at each time."""
+    band_parts = ("low", "high", "reliable") if result.summary.get("mean_ci") else ()
+    axes = {"t": result["time"]} | {name: result[name] for name in coordinates(result.summary)}
+    mean, std = result["u_mean"], result["u_std"]
+    for index in np.ndindex(mean.shape):
+        record = {name: points[k] for (name, points), k in zip(axes.items(), index, strict=True)}
+        record["mean"] = mean[index]
+        errors = {"mean_standard_error": std[index] / result.samples**0.5, "std": std[index]}
+        for part in band_parts:
+            errors[f"mean_{part}"] = result[f"u_mean_{part}"][index]
+        for column, value in errors.items():
+            record[column] = value if result.samples > 1 else None
+        yield record
+    for name in result.summary.get("observables", {}):
+        for k, t in enumerate(result["observable_time"]):
+            record = {"observable": name, "t": t, "mean": result[f"mean_of_{name}"][k]}
+            for part in band_parts:
+                record[f"mean_{part}"] = result[f"{part}_of_{name}"][k]
+            yield record
+
+
+def _subject(result: Result) -> str:
+    """None: the point in its summary is only an example of what it holds."""
+    return ""
+
+
+TABLES = Tables(ensemble_tables, _comparison, _records, _subject)

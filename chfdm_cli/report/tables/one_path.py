@@ -1,29 +1,29 @@
-"""One path: its values, with no means and no spreads."""
+"""An ensemble that is one path: its values, with no means and no standard deviations."""
 
 import numpy as np
 
-from chfdm_cli.report.paths import conservation_text, conserved, path_digits
-from chfdm_cli.report.tables.shared import evenly_chosen, point_text, profile_index
-from chfdm_cli.report.typesetting import Cell, Estimate, Table, told_apart
+from chfdm_cli.report.ensemble import conservation_texts, conserved, last_profile
+from chfdm_cli.report.tables.shared import Row, coordinates, path_digits, point_text
+from chfdm_cli.report.typesetting import Cell, Estimate, Table, evenly_chosen, told_apart
 from chfdm_cli.results.result import Result
 
 
 def path_tables(result: Result) -> list[Table]:
     save = result.config.save
-    found = [_chosen_points(result) if save.x or save.y else _extremes(result)]
-    return found + ([_observables(result)] if result.summary.get("observables") else [])
+    tables = [_chosen_points(result) if save.x or save.y else _extremes(result)]
+    if result.summary.get("observables"):
+        tables.append(_observables(result))
+    return tables
 
 
 def path_value(result: Result, value: float) -> Estimate:
     return Estimate(value if np.isfinite(value) else None, digits=path_digits(result.config))
 
 
-def path_row(result: Result) -> dict[str, Cell]:
-    """Its main figures, for a table of several runs."""
+def path_row(result: Result) -> Row:
+    """Its main numbers, for a table of several runs."""
     summary = result.summary
-    row: dict[str, Cell] = {
-        key: Estimate(summary[key], digits=6) for key in "txy" if key in summary
-    }
+    row: Row = {key: Estimate(summary[key], digits=6) for key in ("t", *coordinates(summary))}
     row["u"] = path_value(result, summary["mean"])
     for name in summary.get("observables", {}):
         # An observable may share its name with a column, as u does.
@@ -41,7 +41,7 @@ def observable_value(result: Result, name: str, time: int = -1) -> Estimate:
 
 def _extremes(result: Result) -> Table:
     middle = tuple(
-        np.abs(result[name] - result.summary[name]).argmin() for name in "xy" if name in result
+        np.abs(result[name] - at).argmin() for name, at in coordinates(result.summary).items()
     )
     shown = evenly_chosen(len(result["time"]))
     rows: list[list[Cell]] = []
@@ -54,12 +54,12 @@ def _extremes(result: Result) -> Table:
 
 
 def _chosen_points(result: Result) -> Table:
-    line, caption = profile_index(result)
-    u = result._part("u_mean", line)
+    profile = last_profile(result)
+    u = result._part("u_mean", profile.where)
     shown = evenly_chosen(len(u))
     points = told_apart(result["x"][shown].tolist())
     rows = [[x, path_value(result, u[k])] for k, x in zip(shown, points, strict=True)]
-    return Table(f"{caption}.", ["x", "u"], rows)
+    return Table(f"{profile.name}.", ["x", "u"], rows)
 
 
 def _observables(result: Result) -> Table:
@@ -67,6 +67,6 @@ def _observables(result: Result) -> Table:
         [name, observable_value(result, name), observable_value(result, name, 0)]
         for name in result.summary["observables"]
     ]
-    notes = [f"{conservation_text(*one)}." for one in conserved(result).items()]
+    notes = [f"{text}." for text in conservation_texts(conserved(result))]
     caption = f"Observables at t = {result.config.T:g}."
     return Table(caption, ["observable", "value", "at t = 0"], rows, notes)

@@ -3,19 +3,48 @@
 from typing import Any
 
 from chfdm_cli.config.schema import RESOLUTION_KEY, Axis
-from chfdm_cli.report.tables.shared import (
+from chfdm_cli.report.tables.base import Tables
+from chfdm_cli.report.tables.ladders import (
     against,
-    estimate,
+    ladder_comparison,
+    ladder_records,
     ladders,
     order_estimate,
-    with_intervals,
 )
+from chfdm_cli.report.tables.shared import estimate, with_intervals, yes_or_no
 from chfdm_cli.report.typesetting import Cell, Table
 from chfdm_cli.results.result import Result
 
 
-def bias_note(axis: Axis, ladder: dict[str, Any]) -> str:
-    if (bias := ladder["reference"].get("bias")) is None:
+def weak_order_tables(result: Result) -> list[Table]:
+    return [_ladder_table(result, axis, ladder) for axis, ladder in ladders(result)]
+
+
+def _ladder_table(result: Result, axis: Axis, ladder: dict[str, Any]) -> Table:
+    key, levels = RESOLUTION_KEY[axis], ladder["levels"]
+    columns: dict[str, list[Cell]] = {
+        key: [level[key] for level in levels],
+        "error": [estimate(level, "error") for level in levels],
+        "resolved": [yes_or_no(level["resolved"]) for level in levels],
+        "corrected": [estimate(level.get("corrected"), "error") for level in levels],
+        "difference from next level": [estimate(level["next"], "error") for level in levels],
+        "fitted": [yes_or_no(level["fitted"]) for level in levels],
+    }
+    order = f"Order {order_estimate(ladder)}, from {ladder['fitted_to']}."
+    notes = [
+        "No order." if ladder["order"] is None else order,
+        f"The reference's mean is {estimate(ladder['reference'], 'mean')}.",
+        _bias_note(axis, ladder),
+    ]
+    caption = with_intervals(
+        result, f"Weak error in {axis} of {result.summary['of']} {against(axis, ladder)}"
+    )
+    return Table.from_columns(caption, columns, notes)
+
+
+def _bias_note(axis: Axis, ladder: dict[str, Any]) -> str:
+    bias = ladder["reference"].get("bias")
+    if bias is None:
         return f"The {axis} reference's own bias is not known. It shifts every error against it."
     return (
         f"The {axis} reference's own bias is about {estimate(bias, 'error')}, by extrapolation. "
@@ -23,30 +52,4 @@ def bias_note(axis: Axis, ladder: dict[str, Any]) -> str:
     )
 
 
-def weak_order_tables(result: Result) -> list[Table]:
-    found = []
-    for axis, ladder in ladders(result):
-        key = RESOLUTION_KEY[axis]
-        rows: list[list[Cell]] = [
-            [
-                level[key],
-                estimate(level, "error"),
-                "yes" if level["resolved"] else "no",
-                estimate(level.get("corrected"), "error"),
-                estimate(level["next"], "error"),
-                "yes" if level["fitted"] else "no",
-            ]
-            for level in ladder["levels"]
-        ]
-        order = f"Order {order_estimate(ladder)}, from {ladder['fitted_to']}."
-        notes = [
-            "No order." if ladder["order"] is None else order,
-            f"The reference's mean is {estimate(ladder['reference'], 'mean')}.",
-            bias_note(axis, ladder),
-        ]
-        caption = with_intervals(
-            result, f"Weak error in {axis} of {result.summary['of']} {against(axis, ladder)}"
-        )
-        headings = [key, "error", "resolved", "corrected", "difference from next level", "fitted"]
-        found.append(Table(caption, headings, rows, notes))
-    return found
+TABLES = Tables(weak_order_tables, ladder_comparison, ladder_records)

@@ -5,16 +5,14 @@ import warnings
 from pathlib import Path
 
 import matplotlib.style
-from matplotlib.figure import Figure
 
 from chfdm_cli.atomic import InUse, refreshing
 from chfdm_cli.errors import RunError
-from chfdm_cli.report.figures import figures_for
+from chfdm_cli.report.figures import figure_of
 from chfdm_cli.report.figures.fonts import supply_fonts
 from chfdm_cli.report.figures.style import STYLE
-from chfdm_cli.report.names import with_typed_names
 from chfdm_cli.report.tables import refuse_evidence
-from chfdm_cli.results.layout import SWEEP, figure_path
+from chfdm_cli.results.layout import figure_path
 from chfdm_cli.results.result import Result
 
 
@@ -30,7 +28,7 @@ def save_plots(result: Result, file_format: str = "png") -> tuple[Path, ...]:
 
             write_movie(result, image)
         else:
-            figure = _figure(with_typed_names(result))
+            figure = figure_of(result)
             supply_fonts(figure)
             figure.savefig(image, format=file_format)
     try:
@@ -47,9 +45,3 @@ def save_plots(result: Result, file_format: str = "png") -> tuple[Path, ...]:
             f"{advice}, and run `chfdm plot` on the result."
         ) from None
     return (path,)
-
-
-def _figure(result: Result) -> Figure:
-    if result.kind == SWEEP:
-        return figures_for(result.summary["kind"]).comparison(result)
-    return figures_for(result.kind).single(result)

@@ -8,32 +8,12 @@ import matplotlib.style
 
 from chfdm_cli.atomic import InUse, refreshing
 from chfdm_cli.errors import RunError
-from chfdm_cli.report.figures.comparison import comparison_figure
-from chfdm_cli.report.figures.convergence import convergence_figure
-from chfdm_cli.report.figures.density import density_figure
-from chfdm_cli.report.figures.ensemble import ensemble_figure
+from chfdm_cli.report.figures import figure_of
 from chfdm_cli.report.figures.fonts import supply_fonts
-from chfdm_cli.report.figures.limit import expect_figure
-from chfdm_cli.report.figures.movie import write_movie
-from chfdm_cli.report.figures.strong_order import strong_order_figure
 from chfdm_cli.report.figures.style import STYLE
-from chfdm_cli.report.figures.verify import verify_figure
-from chfdm_cli.report.figures.weak_order import weak_order_figure
-from chfdm_cli.report.names import with_typed_names
 from chfdm_cli.report.tables import refuse_evidence
 from chfdm_cli.results.layout import figure_path
 from chfdm_cli.results.result import Result
-
-_FIGURES = {
-    "ensemble": ensemble_figure,
-    "strong-order": strong_order_figure,
-    "density": density_figure,
-    "density-convergence": convergence_figure,
-    "expect": expect_figure,
-    "verify": verify_figure,
-    "weak-order": weak_order_figure,
-    "sweep": comparison_figure,
-}
 
 
 def save_plots(result: Result, file_format: str = "png") -> tuple[Path, ...]:
@@ -44,9 +24,11 @@ def save_plots(result: Result, file_format: str = "png") -> tuple[Path, ...]:
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # the figure has a note for that
         warnings.filterwarnings("ignore", "Matplotlib currently does not support")
         if file_format == "gif":
+            from chfdm_cli.report.figures.movie import write_movie
+
             write_movie(result, image)
         else:
-            figure = _FIGURES[result.kind](with_typed_names(result))
+            figure = figure_of(result)
             supply_fonts(figure)
             figure.savefig(image, format=file_format)
     try:

@@ -1,4 +1,4 @@
-"""Timing and reporting."""
+"""What the benchmarks share: timing rival jobs, running a command, and printing a figure."""
 
 import os
 import subprocess
@@ -14,11 +14,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import chfdm_cli as chfdm
+from chfdm_cli.runner.pacing import Pacing
 from chfdm_cli.runner.threads import compute_on_threads
+from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.studies.ensemble import Ensemble
 
 Key = TypeVar("Key")
 COMMAND = [sys.executable, "-m", "chfdm_cli"]
+# Runs a command, and prints its exit status, time and peak memory. A child's peak starts at its
+# parent's size, so this small process stands between the benchmark and the command.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+status = subprocess.run(sys.argv[1:], stderr=subprocess.DEVNULL).returncode
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(status, time.perf_counter() - start, peak, file=sys.stderr)
+"""
+_PEAK_UNIT_BYTES = 1 if sys.platform == "darwin" else 1024  # of ru_maxrss
 
 
 def timings(
@@ -29,7 +41,7 @@ def timings(
     Unless they are `warm`, one round more comes first and is not counted.
     """
     times: dict[Key, list[float]] = {name: [] for name in jobs}
-    for _ in range(rounds + (not warm)):
+    for _ in range(rounds if warm else rounds + 1):
         for name, job in jobs.items():
             start = time.perf_counter()
             job()
@@ -40,10 +52,10 @@ def timings(
 def solver_job(samples: int, workers: int = 1, **settings: Any) -> Callable[[], object]:
     """The example as `simulate` computes it, noise included, without writing a file."""
     study = Ensemble(chfdm.load_config(None, {"samples": samples, "save.paths": 0, **settings}))
-    size = max(16, samples // (8 * workers))
-    batches = [range(start, min(start + size, samples)) for start in range(0, samples, size)]
     if workers == 1:
         return lambda: study.compute(range(samples))
+    size = max(LANES, samples // (Pacing().batches_per_worker * workers))
+    batches = [range(start, min(start + size, samples)) for start in range(0, samples, size)]
     return lambda: list(compute_on_threads(study, iter(batches), workers))
 
 
@@ -64,23 +76,16 @@ def one_core() -> Iterator[None]:
 @dataclass(frozen=True)
 class Usage:
     seconds: float
-    megabytes: float
+    megabytes: float  # of memory, at its peak
     output: str
 
 
 def run_command(
     *arguments: object, status: int = 0, folder: str | None = None, **environment: str
 ) -> Usage:
-    """Run chfdm in `folder`, or in an empty one."""
-    # A child's peak memory starts at its parent's size, so a small process stands in between.
-    watcher = (
-        "import resource, subprocess, sys, time; start = time.perf_counter();"
-        "status = subprocess.run(sys.argv[1:], stderr=subprocess.DEVNULL).returncode;"
-        "peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss;"
-        "print(status, time.perf_counter() - start, peak, file=sys.stderr)"
-    )
+    """Run chfdm in `folder`, or in an empty one. It must exit with this `status`."""
     with tempfile.TemporaryDirectory() as empty:
-        command = [sys.executable, "-c", watcher, *COMMAND, *map(str, arguments)]
+        command = [sys.executable, "-c", _LAUNCHER, *COMMAND, *map(str, arguments)]
         done = subprocess.run(
             command,
             cwd=folder or empty,
@@ -88,10 +93,10 @@ def run_command(
             capture_output=True,
             text=True,
         )
-    found, seconds, peak = map(float, done.stderr.split())
-    if found != status:
-        raise RuntimeError(f"chfdm {arguments} gave exit status {found:g}")
-    return Usage(seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024), done.stdout)
+    actual_status, seconds, peak = map(float, done.stderr.split())
+    if actual_status != status:
+        raise RuntimeError(f"chfdm {arguments} gave exit status {actual_status:g}")
+    return Usage(seconds, peak * _PEAK_UNIT_BYTES / 1e6, done.stdout)
 
 
 def report(

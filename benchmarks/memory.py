@@ -25,7 +25,7 @@ def main() -> None:
         if label.startswith("simulate"):
             report("  relative to the first", megabytes / base, at_most=1.1)
     other = f"simulate {_ANOTHER_PROBLEM} --workers 2".split()
-    run_command(*other, "--samples", 3)
+    run_command(*other, "--samples", 3)  # compiles
     base = run_command(*other).megabytes
     for label, option in (("samples", "--samples=40000"), ("steps", "--set=m=2560")):
         ratio = run_command(*other, option).megabytes / base

@@ -6,14 +6,17 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 from benchmarks.measure import one_core, report, run_command, timings
 
-_RELEASE, _ROOT = "4ab718d", Path(__file__).parent.parent
+Versions = dict[str, dict[str, str]]  # the environment variables of "now" and of "then"
+_RELEASE = "4ab718d"
+_ROOT = Path(__file__).parent.parent
+# Solves one batch for each line that it reads, so that two versions can take turns while warm.
 _SOLVER = """
 import sys, chfdm_cli as chfdm
 from chfdm_cli.studies.ensemble import Ensemble
@@ -21,11 +24,12 @@ study = Ensemble(chfdm.load_config(None, {"save.paths": 0}))
 for line in sys.stdin:
     print(len(study.compute(range(512))), flush=True)
 """
+# Each command's target, if it has one: its time now, over its time in the release.
 _COMMANDS = {"simulate": None, "strong-order": None, "density --converge": 0.5, "verify": 0.5}
 
 
 @contextmanager
-def beside(commit: str) -> Iterator[dict[str, dict[str, str]]]:
+def beside(commit: str) -> Iterator[Versions]:
     """The environments that run this checkout and that commit. Empty without the git history."""
     archive = subprocess.run(["git", "archive", commit], cwd=_ROOT, capture_output=True)
     if archive.returncode:
@@ -42,45 +46,47 @@ def main() -> None:
     with beside(_RELEASE) as versions:
         if not versions:
             return
-        _solver(versions)
-        _compare("the very first simulate", {k: partial(_first, v) for k, v in versions.items()}, 1)
+        _compare_solvers(versions)
+        _compare("the very first simulate", _first_simulate, versions, target=1)
         for environment in versions.values():
             run_command("verify", "--samples", 3, **environment)  # compiles
         for command, target in _COMMANDS.items():
-            jobs = {k: partial(run_command, *command.split(), **v) for k, v in versions.items()}
-            _compare(command, jobs, target)
+            _compare(command, partial(run_command, *command.split()), versions, target)
     long_run = ("simulate", "--samples", 40_000, "--workers")
-    times = timings(
-        {workers: partial(run_command, *long_run, workers) for workers in (1, 2)}, 5, warm=True
-    )
+    jobs = {workers: partial(run_command, *long_run, workers) for workers in (1, 2)}
+    times = timings(jobs, rounds=5, warm=True)
     report("simulate of 40,000: two threads / one", times[1] / times[2], at_least=1.75)
 
 
-def _compare(label: str, jobs: dict, target: float | None) -> None:
-    times = timings(jobs, 3, warm=True)
+def _compare(label: str, job: Callable, versions: Versions, target: float | None) -> None:
+    """`job` takes a version's environment as keywords."""
+    jobs = {name: partial(job, **environment) for name, environment in versions.items()}
+    times = timings(jobs, rounds=3, warm=True)
     report(label, times["now"], "s")
     report("  relative to the release", times["now"] / times["then"], at_most=target)
 
 
-def _solver(versions: dict[str, dict[str, str]]) -> None:
+def _compare_solvers(versions: Versions) -> None:
     def one_batch(process: subprocess.Popen) -> None:
         print(file=process.stdin, flush=True)
         process.stdout.readline()
 
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    def start(environment: dict[str, str]) -> subprocess.Popen:
+        command = [sys.executable, "-P", "-c", _SOLVER]  # -P: not the working folder's chfdm
+        pipe = subprocess.PIPE
+        return subprocess.Popen(
+            command, env=os.environ | environment, stdin=pipe, stdout=pipe, text=True
+        )
+
     with one_core():
-        processes = {
-            key: subprocess.Popen(
-                [sys.executable, "-P", "-c", _SOLVER], env=os.environ | path, **pipes
-            )
-            for key, path in versions.items()
-        }
-        times = timings({key: partial(one_batch, one) for key, one in processes.items()}, 41)
+        processes = {name: start(environment) for name, environment in versions.items()}
+        jobs = {name: partial(one_batch, process) for name, process in processes.items()}
+        times = timings(jobs, rounds=41)
     for process in processes.values():
         process.communicate()
     report("the solver, relative to the release", times["now"] / times["then"], at_most=1)
 
 
-def _first(environment: dict[str, str]) -> None:
+def _first_simulate(**environment: str) -> None:
     with tempfile.TemporaryDirectory() as cache:
         run_command("simulate", CHFDM_CACHE_DIR=cache, **environment)

@@ -1,4 +1,8 @@
-"""Files that appear whole or not at all."""
+"""Writes files so that they appear whole or not at all, whenever the process is killed.
+
+The content goes to a hidden temporary file in the same folder, which is flushed to the disk and
+then renamed. A rename is atomic, so a reader sees either the old file or the new one.
+"""
 
 import errno
 import os
@@ -9,7 +13,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
-_PAUSES = (0.05, 0.15, 0.5, 1.3)  # virus scanners and indexers hold a file only for a moment
+# Seconds between attempts to rename. Virus scanners and indexers hold a file only for a moment.
+_PAUSES = (0.05, 0.15, 0.5, 1.3)
 
 
 class Overtaken(Exception):
@@ -24,9 +29,10 @@ class InUse(OSError):
 def replacing(path: Path, unless: Callable[[], bool] | None = None) -> Iterator[Path]:
     """Yield a temporary path, which takes the place of `path` if the block succeeds.
 
-    `unless` is asked last, and its answer cannot go stale, even without locks: each such writer
-    deletes its rivals' temporary files before it asks. So of two that overlap, the later either
-    sees the other's file, or has lost its own and gets a FileNotFoundError.
+    If `unless()` is true just before the rename, `path` is left alone and `Overtaken` is raised.
+    That answer cannot go stale, even without locks, because each such writer deletes the others'
+    temporary files before it asks. So of two that overlap, the later either sees the other's file,
+    or has lost its own and gets a FileNotFoundError.
     """
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:12]}.tmp")
     try:
@@ -48,14 +54,16 @@ def replacing(path: Path, unless: Callable[[], bool] | None = None) -> Iterator[
 def refreshing(path: Path) -> Iterator[Path]:
     """`replacing`, for a file that has no lock because any writer's is as good as another's.
 
-    It clears what killed writers left. A live one then loses its work, but finds the file there.
+    It deletes the temporary files that killed writers left. If one was still alive, its rename
+    fails, but the file that it meant to write is there, so that is no error.
     """
     temporary = None
     try:
         with replacing(path) as temporary:
             yield temporary
     except FileNotFoundError as error:
-        if str(error.filename) != str(temporary) or not path.exists():
+        another_wrote_it = str(error.filename) == str(temporary) and path.exists()
+        if not another_wrote_it:
             raise
     delete_leftovers(path)
 
@@ -77,7 +85,8 @@ def _rename(temporary: Path, path: Path) -> None:
         try:
             return os.replace(temporary, path)
         except OSError as error:
-            if not isinstance(error, PermissionError) and error.errno != errno.EBUSY:
+            may_be_in_use = isinstance(error, PermissionError) or error.errno == errno.EBUSY
+            if not may_be_in_use:
                 raise
             if pause is None:
                 raise InUse(error.errno, error.strerror or str(error), str(path)) from None
@@ -85,6 +94,7 @@ def _rename(temporary: Path, path: Path) -> None:
 
 
 def _sync(path: Path, mode: int) -> None:
+    """Flush a file or a folder to the disk, if its file system can."""
     descriptor = os.open(path, mode)
     try:
         os.fsync(descriptor)

@@ -1,4 +1,8 @@
-"""Lets whoever starts a long computation stop it, without being known to it."""
+"""Stops the worker threads of a run that is interrupted, or has failed.
+
+Python cannot interrupt a thread. So the runner gives its threads an event, as their `stop_signal`,
+and every long loop calls `stop_if_cancelled` now and then. Outside a run that does nothing.
+"""
 
 from contextvars import ContextVar
 from threading import Event

@@ -2,6 +2,8 @@
 
 A child has only the thread that forked. A lock that another thread held would stay locked in it,
 and what the lock guards would stay half changed. So a fork waits until no other thread holds one.
+
+A child also inherits open files. Those of a run in progress are taken from it: see `parent_only`.
 """
 
 from __future__ import annotations  # threading.RLock is a function, and no type, when it runs
@@ -19,12 +21,13 @@ _PACKAGE = __name__.partition(".")[0]
 _RETRY_SECONDS = 0.005
 _LOCKS: list[threading.RLock] = []
 _PARENT_ONLY: set[int] = set()
-_forking = threading.local()
+_forking = threading.local()  # has `locks` while this thread holds them all, for a fork
 
 
 def fork_safe_lock() -> threading.RLock:
     """A lock for a module to keep, in place of `threading.Lock()`."""
-    _LOCKS.append(lock := threading.RLock())
+    lock = threading.RLock()
+    _LOCKS.append(lock)
     # The hook that was registered last runs first. Ours must run before those of h5py and logging,
     # which take locks that this one's holder may need. So it is registered again with each lock.
     if hasattr(os, "register_at_fork"):
@@ -45,18 +48,22 @@ def parent_only(descriptor: int) -> Iterator[None]:
 
 
 def _take_locks() -> None:
-    """All or none, since a thread that holds one may be waiting for another."""
+    """It is called once for each lock that there is, and the first call takes them all."""
     while not hasattr(_forking, "locks"):
-        with ExitStack() as taken:
-            for lock in _LOCKS:
-                if not lock.acquire(blocking=False):
-                    break
-                taken.callback(lock.release)
-            else:
-                if not _is_importing_elsewhere():
-                    _forking.locks = taken.pop_all()
-                    return
-        time.sleep(_RETRY_SECONDS)
+        if (locks := _all_locks_or_none()) is None:
+            time.sleep(_RETRY_SECONDS)
+        else:
+            _forking.locks = locks
+
+
+def _all_locks_or_none() -> ExitStack | None:
+    """It never waits while it holds some, since a thread that holds one may want another."""
+    with ExitStack() as taken:
+        for lock in _LOCKS:
+            if not lock.acquire(blocking=False):
+                return None
+            taken.callback(lock.release)
+        return None if _is_importing_elsewhere() else taken.pop_all()
 
 
 def _release_locks() -> None:
@@ -71,15 +78,16 @@ def _is_importing_elsewhere() -> bool:
         if thread == threading.get_ident():
             continue
         in_import = False
-        for frame, _ in traceback.walk_stack(innermost):
-            in_import |= frame.f_code.co_filename.startswith("<frozen importlib")
-            if in_import and str(frame.f_globals.get("__name__")).startswith(_PACKAGE):
+        for frame, _ in traceback.walk_stack(innermost):  # outwards, from callee to caller
+            if frame.f_code.co_filename.startswith("<frozen importlib"):
+                in_import = True
+            elif in_import and str(frame.f_globals.get("__name__")).startswith(_PACKAGE):
                 return True
     return False
 
 
 def _drop_parents_files() -> None:
-    """Their numbers stay taken, since the objects that own them may still close them."""
+    """Point them at the null device. Their numbers stay taken, since owners may yet close them."""
     while _PARENT_ONLY:
         nothing = os.open(os.devnull, os.O_RDWR)
         os.dup2(nothing, _PARENT_ONLY.pop(), inheritable=False)
@@ -89,10 +97,11 @@ def _drop_parents_files() -> None:
 def _renew_property_locks() -> None:
     """In Python 3.11 each `cached_property` has a lock, which all instances share."""
     modules = [module for name, module in sys.modules.items() if name.startswith(_PACKAGE)]
-    classes = [item for one in modules for item in vars(one).values() if isinstance(item, type)]
-    for member in (member for kind in classes for member in vars(kind).values()):
-        if isinstance(member, cached_property):
-            vars(member)["lock"] = threading.RLock()
+    for module in modules:
+        for cls in [item for item in vars(module).values() if isinstance(item, type)]:
+            for member in vars(cls).values():
+                if isinstance(member, cached_property):
+                    vars(member)["lock"] = threading.RLock()
 
 
 if hasattr(os, "register_at_fork"):

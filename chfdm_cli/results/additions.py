@@ -1,4 +1,8 @@
-"""Carries what a user added to a result into the file that replaces it."""
+"""Keeps what a user has added to a result: arrays, groups, links and attributes.
+
+Extending a result writes a new file, so they have to be told from chfdm's and copied across. In
+HDF5, an axis is a dataset that is marked as a *dimension scale*, and is attached to other datasets.
+"""
 
 import json
 from contextlib import suppress
@@ -14,73 +18,86 @@ _AXIS_RECORDS = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"}
 _NETCDF_RECORDS = {"_NCProperties", "_Netcdf4Coordinates", "_Netcdf4Dimid"}
 
 
-def own_arrays(file: h5py.File) -> set[str]:
-    """The arrays that chfdm wrote. Unlike most others, they have a checksum."""
-    datasets = {
-        name: item
-        for name in file
-        if isinstance(file.get(name, getlink=True), h5py.HardLink)
-        and isinstance(item := file[name], h5py.Dataset)
-        and (item.fletcher32 or INDEX in item.attrs or item.size == 0)
-    }
+def chfdm_arrays(file: h5py.File) -> set[str]:
+    """The names of the arrays that chfdm wrote, and that the user has not replaced."""
+    candidates = {name: file[name] for name in file if _may_be_chfdms(file, name)}
     if ARRAYS in file.attrs:
-        return datasets.keys() & set(json.loads(file.attrs[ARRAYS]))
-    # Files of the first release have no list. Their axes know our arrays, and not copies of them.
-    axes = {name for name, item in datasets.items() if item.attrs.get("NAME") == name.encode()}
-    listed = set()
+        return candidates.keys() & set(json.loads(file.attrs[ARRAYS]))
+    # Files of the first release have no such list. But each axis lists the arrays that it was
+    # attached to, and a copy of one is not among them.
+    axes = {name for name, array in candidates.items() if array.attrs.get("NAME") == name.encode()}
+    attached = set()
     for axis in axes:
-        for reference, _ in datasets[axis].attrs.get("REFERENCE_LIST", ()):
+        for reference, _ in candidates[axis].attrs.get("REFERENCE_LIST", ()):
             with suppress(KeyError, ValueError):  # the user may have deleted that array
-                listed.add(file[reference].id)
+                attached.add(file[reference].id)
     return axes | {
         name
-        for name, item in datasets.items()
-        if item.id in listed and "DIMENSION_LABELS" in item.attrs
+        for name, array in candidates.items()
+        if array.id in attached and "DIMENSION_LABELS" in array.attrs
     }
+
+
+def _may_be_chfdms(file: h5py.File, name: str) -> bool:
+    """Unlike most others, chfdm's arrays have a checksum, unless they are indices or empty."""
+    if not isinstance(file.get(name, getlink=True), h5py.HardLink):
+        return False
+    item = file[name]
+    if not isinstance(item, h5py.Dataset):
+        return False
+    return bool(item.fletcher32 or INDEX in item.attrs or item.size == 0)
 
 
 def keep_additions(old: h5py.File, new: h5py.File) -> None:
     """`new` is otherwise complete. Only arrays that chfdm no longer writes are left behind."""
     _copy_attributes(old, new)
-    copies: list[tuple[h5py.Dataset, h5py.Dataset]] = []
-    own = own_arrays(old)
+    ours = chfdm_arrays(old)
+    copied: list[tuple[h5py.Dataset, h5py.Dataset]] = []
     for name in old:
-        if name in own:
+        if name in ours:
             if name in new:
                 _copy_attributes(old[name], new[name])
         elif name not in new:
-            _copy(old, name, new, name, copies)
-        elif BATCHED not in new[name].attrs:
-            free = name
-            while free in new or free in old:
-                free = f"your_{free}"
-            warn(f"chfdm writes an array {name!r} too, so yours is now named {free!r}.")
-            _copy(old, name, new, free, copies)
-    for original, copy in copies:
+            copied += _copy(old, name, new, name)
+        elif BATCHED not in new[name].attrs:  # or else its rows have been copied as samples
+            new_name = name
+            while new_name in new or new_name in old:
+                new_name = f"your_{new_name}"
+            warn(f"chfdm writes an array {name!r} too, so yours is now named {new_name!r}.")
+            copied += _copy(old, name, new, new_name)
+    for original, copy in copied:  # only now are all the axes there
         _attach_axes(original, copy)
 
 
-def _copy(old: Any, name: str, new: Any, new_name: str, copies: list[tuple[Any, Any]]) -> None:
+def _copy(
+    old: h5py.Group, name: str, new: h5py.Group, new_name: str
+) -> list[tuple[h5py.Dataset, h5py.Dataset]]:
+    """Copy a link, a dataset or a whole group. Return each dataset with its copy."""
     link = old.get(name, getlink=True)
     if not isinstance(link, h5py.HardLink):
         new[new_name] = link
-        return
-    if isinstance(item := old[name], h5py.Group):
+        return []
+    item = old[name]
+    if isinstance(item, h5py.Group):
         group = new.create_group(new_name)
-        for inner in item:
-            _copy(item, inner, group, inner, copies)
-    else:
-        old.copy(item, new, new_name, without_attrs=True)
-    _copy_attributes(item, new[new_name])
-    if isinstance(item, h5py.Dataset):
-        copies.append((item, new[new_name]))
-        if item.is_scale:
-            new[new_name].make_scale(item.attrs.get("NAME", b"").decode())
+        _copy_attributes(item, group)
+        return [pair for inner in item for pair in _copy(item, inner, group, inner)]
+    old.copy(item, new, new_name, without_attrs=True)
+    copy = new[new_name]
+    _copy_attributes(item, copy)
+    if not isinstance(item, h5py.Dataset):  # a named type
+        return []
+    if item.is_scale:
+        copy.make_scale(item.attrs.get("NAME", b"").decode())
+    return [(item, copy)]
 
 
 def _copy_attributes(old: Any, new: Any) -> None:
-    records = _NETCDF_RECORDS | (_AXIS_RECORDS if isinstance(old, h5py.Dataset) else set())
-    for key in sorted(set(old.attrs) - set(new.attrs) - records):
+    """Those that `new` lacks."""
+    keys = set(old.attrs) - set(new.attrs) - _NETCDF_RECORDS
+    if isinstance(old, h5py.Dataset):
+        keys -= _AXIS_RECORDS
+    for key in sorted(keys):
         try:
             new.attrs.create(key, old.attrs[key], dtype=old.attrs.get_id(key).dtype)
         except (OSError, TypeError, ValueError, RuntimeError) as error:
@@ -88,7 +105,7 @@ def _copy_attributes(old: Any, new: Any) -> None:
 
 
 def _attach_axes(original: h5py.Dataset, copy: h5py.Dataset) -> None:
-    """An axis that has grown since, as `sample` does, no longer fits the copy."""
+    """Give the copy the original's axes, unless one has grown since, as `sample` does."""
     if original.is_scale or "DIMENSION_LIST" not in original.attrs:
         return
     scales = [copy.file.get(axis[0].name) if len(axis) else None for axis in original.dims]

@@ -1,4 +1,14 @@
-"""What a study hands over to be stored."""
+"""What a study's samples reduce to: a summary, and arrays with named axes.
+
+A density's findings might be
+
+    Findings(
+        summary={"mean": 0.3, "warnings": []},
+        variables={**coordinate("y", y), "pdf": Variable(("y",), pdf)},
+    )
+
+An array that is too large for memory is declared by an `Outline`, and filled in by slabs.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -12,7 +22,7 @@ LARGE = "large"  # the attribute of a reduced array that is written, and read, i
 
 
 class Rows(Protocol):
-    """An array that may be on disk, to be read a slice at a time."""
+    """An array of stored samples. It may be on disk, so read it a slice at a time."""
 
     @property
     def shape(self) -> tuple[int, ...]: ...
@@ -29,7 +39,7 @@ class Variable:
 
 @dataclass(frozen=True)
 class Outline:
-    """An array that is too large for memory. It is zero wherever no slab says otherwise."""
+    """An array without its values, which come in slabs. It is zero where no slab falls."""
 
     axes: tuple[str, ...]
     shape: tuple[int, ...]
@@ -41,14 +51,13 @@ Slab = tuple[str, Any, Array]  # an outlined array's name, an index, and its val
 
 @dataclass(frozen=True)
 class Findings:
-    """What a study's samples reduce to. The summary is plain JSON."""
-
-    summary: dict[str, Any]
+    summary: dict[str, Any]  # plain JSON, without NaN or infinity; it is what --json prints
     variables: Mapping[str, Variable] = field(default_factory=dict)
     outlines: Mapping[str, Outline] = field(default_factory=dict)
-    slabs: Iterable[Slab] = ()  # computed as they are taken, which can be done once
+    slabs: Iterable[Slab] = ()  # may be a generator, and so can be gone through only once
 
     def in_memory(self) -> "Findings":
+        """The same findings, with each outlined array filled in as a variable."""
         filled = {
             name: Variable(outline.axes, np.zeros(outline.shape, outline.dtype))
             for name, outline in self.outlines.items()
@@ -59,4 +68,5 @@ class Findings:
 
 
 def coordinate(name: str, values: Any) -> dict[str, Variable]:
+    """The values along the axis `name`. An axis that is given none counts 0, 1, 2 …"""
     return {name: Variable((name,), np.asarray(values))}

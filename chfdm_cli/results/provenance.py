@@ -1,4 +1,4 @@
-"""What made a result."""
+"""The attributes that say how a result was made: by which software and command, where and when."""
 
 import json
 import platform
@@ -15,11 +15,13 @@ _LONGEST_COMMAND = 10_000  # netCDF readers refuse attributes over 64 KB
 
 def provenance(generator: str) -> dict[str, str]:
     versions = {"chfdm": __version__, "python": platform.python_version()}
-    versions |= {library: metadata.version(library) for library in _LIBRARIES}
+    for library in _LIBRARIES:
+        versions[library] = metadata.version(library)
+    command = shlex.join(map(str, getattr(sys, "argv", [])))  # an embedded Python may have none
     return {
         "versions": json.dumps(versions),
         "noise_generator": generator,
-        "command": shlex.join(map(str, getattr(sys, "argv", [])))[:_LONGEST_COMMAND],
+        "command": command[:_LONGEST_COMMAND],
         "platform": f"{platform.system()} {platform.machine()}",
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
     }

@@ -1,4 +1,8 @@
-"""Opens result files, only ever for reading."""
+"""Reads result files. Nothing here writes to one, or keeps it open.
+
+A `Result` is a snapshot: its summary and its small reduced arrays are read at once. The arrays that
+may be large stay on disk, and the file is opened again each time that one is asked for.
+"""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -14,17 +18,24 @@ import numpy as np
 from chfdm_cli.config.load import config_from_text
 from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import ChfdmError, InputError
-from chfdm_cli.results.additions import own_arrays
+from chfdm_cli.results.additions import chfdm_arrays
 from chfdm_cli.results.findings import LARGE, Array
 from chfdm_cli.results.layout import BATCHED, FORMAT_VERSION, INDEX, KINDS, SCHEME_RECORD
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _PROVENANCE = ("versions", "noise_generator", "command", "platform", "created")
 _ATTRIBUTES = (
-    *("format_version", "analysis_revision", "kind", "identity", "config", "config_name"),
-    *("samples", "summary", *_PROVENANCE),
+    "format_version",
+    "analysis_revision",
+    "kind",
+    "identity",
+    "config",
+    "config_name",
+    "samples",
+    "summary",
+    *_PROVENANCE,
 )
-_SLICE_SAMPLES = 2**20
+_SLICE_SAMPLES = 2**20  # read at a time
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,21 +44,23 @@ class Result(Mapping[str, Array]):
 
     kind: str
     config: Config
-    samples: int
+    samples: int  # that it reports on
     summary: dict[str, Any]
     provenance: dict[str, str]
+    # A name with an underscore is no part of the interface to users. The package may use it.
     _given_path: Path
     _absolute_path: Path
-    computed: int = 0
+    computed: int = 0  # the samples that the call which returned it had to compute
     _plot_names: tuple[str, ...] = ()
-    _identity: str = ""
-    _revision: int = 0
-    _stored_samples: int = 0
-    _reduced: Mapping[str, Array] = field(default_factory=dict, compare=False)
-    _batched: tuple[str, ...] = ()
-    _indices: tuple[str, ...] = ()
+    _identity: str = ""  # the hash that names the file
+    _revision: int = 0  # of the analysis that reduced its samples
+    _stored_samples: int = 0  # in the file, which may be more than `samples`
+    # The four sorts of array.
+    _reduced: Mapping[str, Array] = field(default_factory=dict, compare=False)  # the findings
+    _batched: tuple[str, ...] = ()  # the samples' rows
+    _indices: tuple[str, ...] = ()  # coordinates that only count 0, 1, 2 …
     _added: tuple[str, ...] = ()  # by the user
-    _axes: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
+    _axes: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)  # by array
 
     @property
     def path(self) -> Path:
@@ -77,8 +90,11 @@ class Result(Mapping[str, Array]):
                 "to_xarray needs xarray. Install it with `pip install xarray`."
             ) from None
         attributes = {
-            **{"kind": self.kind, "samples": self.samples, "config": self.config.to_yaml()},
-            **{"summary": json.dumps(self.summary), **self.provenance},
+            "kind": self.kind,
+            "samples": self.samples,
+            "config": self.config.to_yaml(),
+            "summary": json.dumps(self.summary),
+            **self.provenance,
         }
         arrays = {name: (axes, self[name]) for name, axes in self._axes.items() if name in self}
         return xarray.Dataset(arrays, attrs=attributes)
@@ -103,11 +119,12 @@ class Result(Mapping[str, Array]):
         with reading(self.path) as file, reporting_damage(self.path):
             if name in self._added:
                 return np.asarray(file[name][()])
-            return np.asarray(file[name][: rows_of(file, name, range(self.samples)).stop])
+            rows = rows_of(file, name, range(self.samples))  # the file may hold more samples
+            return np.asarray(file[name][: rows.stop])
 
     def _part(self, name: str, index: Any) -> Array:
         """`self[name][index]`, without reading the rest. A sample must be given as one number."""
-        if isinstance(self._reduced, _Reduced) and name in self._reduced:
+        if isinstance(self._reduced, _LazyReduced) and name in self._reduced:
             return self._reduced.part(name, index)
         if name not in self._batched:
             return np.asarray(self[name][index])
@@ -116,31 +133,31 @@ class Result(Mapping[str, Array]):
 
 
 @dataclass(frozen=True, eq=False)
-class _Reduced(Mapping[str, Array]):
+class _LazyReduced(Mapping[str, Array]):
     """Reduced arrays, of which the large ones stay on disk until they are asked for."""
 
-    held: dict[str, Array]
+    loaded: dict[str, Array]
     large: list[str]
     path: Path
-    samples: int
+    samples: int  # in the file when it was opened
 
     def __iter__(self) -> Iterator[str]:
-        return iter(dict.fromkeys([*self.held, *self.large]))
+        return iter(dict.fromkeys([*self.loaded, *self.large]))
 
     def __len__(self) -> int:
-        return len({*self.held, *self.large})
+        return len({*self.loaded, *self.large})
 
     def __contains__(self, name: object) -> bool:
-        return name in self.held or name in self.large
+        return name in self.loaded or name in self.large
 
     def __getitem__(self, name: str) -> Array:
         if name in self.large:
-            self.held[name] = self.part(name, ())
-        return self.held[name]
+            self.loaded[name] = self.part(name, ())
+        return self.loaded[name]
 
     def part(self, name: str, index: Any) -> Array:
-        if name in self.held:
-            return np.asarray(self.held[name][index])
+        if name in self.loaded:
+            return np.asarray(self.loaded[name][index])
         with reading(self.path) as file, reporting_damage(self.path):
             if file.attrs["samples"] != self.samples:
                 raise InputError(
@@ -153,24 +170,33 @@ class _Reduced(Mapping[str, Array]):
 def rows_of(file: h5py.File, name: str, samples: range) -> range:
     """Which rows of an array belong to these samples.
 
-    Along an axis such as `node`, each sample has as many rows as `node_count` says.
+    Along `sample` each has one row, and along `path` each of the first few has. Along an axis such
+    as `node`, each has as many as `node_count` says. Any other array belongs to them all.
     """
-    axis, rows = file[name].dims[0].label or name, range(len(file[name]))
+    axis = _axes_of(file, name)[0]
+    rows = range(len(file[name]))
     if axis in ("sample", "path"):
         return rows[samples.start : samples.stop]
-    if (counts := file.get(f"{axis}_count")) is None or BATCHED not in counts.attrs:
+    counts = file.get(f"{axis}_count")
+    if counts is None or BATCHED not in counts.attrs:
         return rows
-    first, stop = (
-        sum(
-            int(counts[at : min(at + _SLICE_SAMPLES, end)].sum())
-            for at in range(0, end, _SLICE_SAMPLES)
-        )
-        for end in (samples.start, samples.stop)
-    )
-    return rows[first:stop]
+    return rows[_sum_before(counts, samples.start) : _sum_before(counts, samples.stop)]
+
+
+def _sum_before(counts: h5py.Dataset, stop: int) -> int:
+    total = 0
+    for start in range(0, stop, _SLICE_SAMPLES):
+        total += int(counts[start : min(start + _SLICE_SAMPLES, stop)].sum())
+    return total
+
+
+def _axes_of(file: h5py.File, name: str) -> tuple[str, ...]:
+    """A coordinate has no label, since it is its own axis."""
+    return tuple(dimension.label or name for dimension in file[name].dims)
 
 
 def looks_like_result(path: Path) -> bool:
+    """Rather than like a config: by its suffix, or else by its first bytes."""
     if path.suffix.lower() in (".h5", ".hdf5"):
         return True
     try:
@@ -221,47 +247,47 @@ def read_result(path: Path) -> Result:
         raise InputError(f"{path} is not HDF5. Name a result file; `chfdm info` lists them.")
     with reading(path) as file, reporting_damage(path):
         attributes = _checked_attributes(path, file)
-        arrays = [name for name in file if isinstance(file.get(name), h5py.Dataset)]
-        arrays = [name for name in arrays if name != SCHEME_RECORD]
-        own = sorted(own_arrays(file) - {SCHEME_RECORD})
-        # These two kinds grow with the sample count, so they stay on disk until asked for.
-        batched, indices = (
-            tuple(name for name in arrays if mark in file[name].attrs) for mark in (BATCHED, INDEX)
-        )
-        large = [name for name in own if LARGE in file[name].attrs]
-        small = {name: file[name][()] for name in own if name not in (*batched, *indices, *large)}
-        reduced = _Reduced(small, large, path.absolute(), int(attributes["samples"]))
+        samples = int(attributes["samples"])
+        datasets = [name for name in file if isinstance(file.get(name), h5py.Dataset)]
+        arrays = [name for name in datasets if name != SCHEME_RECORD]
+        ours = sorted(chfdm_arrays(file) - {SCHEME_RECORD})
+        # These three may be large, so they stay on disk until they are asked for.
+        batched = tuple(name for name in arrays if BATCHED in file[name].attrs)
+        indices = tuple(name for name in arrays if INDEX in file[name].attrs)
+        large = [name for name in ours if LARGE in file[name].attrs]
+        on_disk = {*batched, *indices, *large}
+        small = {name: file[name][()] for name in ours if name not in on_disk}
         return Result(
-            _given_path=path,
-            _absolute_path=path.absolute(),
             kind=attributes["kind"],
             config=_stored_config(attributes["config"], str(path), attributes["config_name"]),
-            samples=int(attributes["samples"]),
+            samples=samples,
             summary=json.loads(attributes["summary"]),
             provenance={key: attributes[key] for key in _PROVENANCE},
+            _given_path=path,
+            _absolute_path=path.absolute(),
             _identity=attributes["identity"],
             _revision=int(attributes.get("analysis_revision", 0)),
-            _stored_samples=int(attributes["samples"]),
-            _reduced=reduced if large else small,
+            _stored_samples=samples,
+            _reduced=_LazyReduced(small, large, path.absolute(), samples) if large else small,
             _batched=batched,
             _indices=indices,
-            _axes={name: tuple(dim.label or name for dim in file[name].dims) for name in own},
-            _added=tuple(name for name in arrays if name not in (*own, *batched, *indices)),
+            _added=tuple(name for name in arrays if name not in small and name not in on_disk),
+            _axes={name: _axes_of(file, name) for name in ours},
         )
 
 
-def stored_samples(path: Path) -> int:
+def read_sample_count(path: Path) -> int:
     """Far quicker than reading the result."""
     with reading(path) as file, reporting_damage(path):
         return int(_checked_attributes(path, file)["samples"])
 
 
 def _checked_attributes(path: Path, file: h5py.File) -> dict[str, Any]:
-    attributes = {
-        key: value.decode() if isinstance(value, bytes) else value
-        for key in _ATTRIBUTES
-        if (value := file.attrs.get(key)) is not None
-    }
+    """chfdm's own attributes, if the file is a result that this version can read."""
+    attributes = {}
+    for key in _ATTRIBUTES:
+        if (value := file.attrs.get(key)) is not None:
+            attributes[key] = value.decode() if isinstance(value, bytes) else value
     version = attributes.get("format_version")
     if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
         raise InputError(

@@ -1,4 +1,12 @@
-"""Writes a result as a stream of batches, and puts it in place in one atomic step."""
+"""Writes a result file, without ever holding all of its samples in memory.
+
+    with writing(path, samples) as writer:
+        writer.append(name, axes, rows)          # for each array of each batch, in order
+        findings = study.reduce(writer.batched())
+        writer.finish(findings, attributes)
+
+The file takes its place in one atomic step, when the block ends.
+"""
 
 import io
 import json
@@ -24,8 +32,8 @@ from chfdm_cli.results.layout import (
     SCHEME_RECORD,
 )
 
-_CHUNK_VALUES = 2**15
-_SLICE_VALUES = 2**20
+_CHUNK_VALUES = 2**15  # HDF5 reads and checksums a chunk at a time; this is 256 kB
+_SLICE_VALUES = 2**20  # copied at a time; this is 8 MB
 _BARE_AXIS = "This is a netCDF dimension but not a netCDF variable."  # netCDF-4's own words
 
 
@@ -59,7 +67,7 @@ class _GuardedFile(io.FileIO):
 class ResultWriter:
     def __init__(self, file: h5py.File, guard: _GuardedFile, samples: int) -> None:
         self._file, self._guard, self._samples = file, guard, samples
-        self._axes: dict[str, tuple[str, ...]] = {}
+        self._axes: dict[str, tuple[str, ...]] = {}  # of each array so far
 
     def append(
         self, name: str, axes: tuple[str, ...], rows: Rows, span: range | None = None
@@ -69,17 +77,18 @@ class ResultWriter:
             self._axes[name] = axes
             self._create_batched(name, rows.shape[1:], rows[:0].dtype)
         dataset = self._file[name]
-        start, span = len(dataset), range(rows.shape[0]) if span is None else span
-        dataset.resize(start + len(span), axis=0)
-        length = max(1, _SLICE_VALUES // math.prod(rows.shape[1:]))
-        for first in range(0, len(span), length):
-            part = span[first : first + length]
-            place = slice(start + first, start + first + len(part))
-            for columns in _columns(rows.shape):
-                dataset[(place, *columns)] = rows[(slice(part.start, part.stop), *columns)]
+        if span is None:
+            span = range(rows.shape[0])
+        offset = len(dataset) - span.start  # from a row's index in `rows` to that in the file
+        dataset.resize(len(dataset) + len(span), axis=0)
+        for start, stop in _cuts(span, values_each=math.prod(rows.shape[1:])):
+            source, target = slice(start, stop), slice(start + offset, stop + offset)
+            for columns in _column_indices(rows.shape):
+                dataset[target, *columns] = rows[source, *columns]
                 self._guard.raise_failure()
 
     def batched(self) -> Mapping[str, Rows]:
+        """The arrays that have been appended, to be read back."""
         self._file.flush()
         self._guard.raise_failure()
         return {name: self._file[name] for name in self._axes}
@@ -90,11 +99,14 @@ class ResultWriter:
         dataset.make_scale(f"{_BARE_AXIS}{len(record):10}")
 
     def finish(self, findings: Findings, attributes: Mapping[str, str]) -> None:
+        """Add the reduced arrays, the axes, the summary and the file's attributes."""
         for name, variable in findings.variables.items():
             self._axes[name] = variable.axes
-            self._create(name, variable.values)
+            has_values = variable.values.size > 0  # an empty array cannot have a checksum
+            self._file.create_dataset(name, data=variable.values, fletcher32=has_values)
         for name, outline in findings.outlines.items():
-            self._axes[name], chunks = outline.axes, _chunk(outline.shape)
+            self._axes[name] = outline.axes
+            chunks = _chunk_shape(outline.shape)
             dataset = self._file.create_dataset(
                 name, outline.shape, outline.dtype, chunks=chunks, fletcher32=True
             )
@@ -104,36 +116,37 @@ class ResultWriter:
                 self._file[name][index] = values
                 self._guard.raise_failure()
         self._name_axes()
-        summary = json.dumps(findings.summary, allow_nan=False)
-        for key, value in {
-            "format_version": FORMAT_VERSION,
-            "analysis_revision": ANALYSIS_REVISION,
-            "samples": self._samples,
-            ARRAYS: json.dumps(list(self._file)),
-            **attributes,
-            "summary": summary,
-        }.items():
-            # File names that are not valid UTF-8 reach us with surrogates, which HDF5 refuses.
-            self._file.attrs[key] = (
-                value.encode(errors="replace").decode() if isinstance(value, str) else value
-            )
+        self._set_attributes(
+            {
+                "format_version": FORMAT_VERSION,
+                "analysis_revision": ANALYSIS_REVISION,
+                "samples": self._samples,
+                ARRAYS: json.dumps(list(self._file)),
+                **attributes,
+                "summary": json.dumps(findings.summary, allow_nan=False),
+            }
+        )
 
     def keep_additions(self, older: h5py.File) -> None:
         keep_additions(older, self._file)
+
+    def _set_attributes(self, attributes: Mapping[str, str | int]) -> None:
+        for key, value in attributes.items():
+            if isinstance(value, str):
+                # File names that are not valid UTF-8 reach us with surrogates, which HDF5 refuses.
+                value = value.encode(errors="replace").decode()
+            self._file.attrs[key] = value
 
     def _create_batched(self, name: str, row_shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         dataset = self._file.create_dataset(
             name,
             shape=(0, *row_shape),
             maxshape=(None, *row_shape),
-            chunks=_chunk((self._samples, *row_shape)),
+            chunks=_chunk_shape((self._samples, *row_shape)),
             dtype=dtype,
             fletcher32=True,
         )
         dataset.attrs[BATCHED] = 1
-
-    def _create(self, name: str, values: Array) -> None:
-        self._file.create_dataset(name, data=values, fletcher32=values.size > 0)
 
     def _name_axes(self) -> None:
         """Give every axis a dimension scale, which xarray shows as a named coordinate."""
@@ -149,15 +162,15 @@ class ResultWriter:
                     dimension.attach_scale(self._file[axis])
 
     def _create_index(self, axis: str, size: int) -> None:
+        """The coordinate 0, 1, 2 … of an axis that was given none."""
         index = self._file.create_dataset(axis, shape=(size,), dtype=np.int64)
         index.attrs[INDEX] = 1
-        for start in range(0, size, _SLICE_VALUES):
-            index[start : start + _SLICE_VALUES] = np.arange(
-                start, min(start + _SLICE_VALUES, size)
-            )
+        for start, stop in _cuts(range(size), values_each=1):
+            index[start:stop] = np.arange(start, stop)
 
 
-def _chunk(shape: tuple[int, ...]) -> tuple[int, ...]:
+def _chunk_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Whole along the last axes, for as long as that fits, so that a frame is read in one piece."""
     chunk, room = [], _CHUNK_VALUES
     for size in reversed(shape):
         chunk.append(min(size, room))
@@ -165,19 +178,29 @@ def _chunk(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(reversed(chunk))
 
 
-def _columns(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
-    """Cuts of the second axis, where even one row is too large to copy at once."""
+def _cuts(indices: range, values_each: int) -> Iterator[tuple[int, int]]:
+    """The start and the stop of each piece of an axis that is small enough to copy at once."""
+    length = max(1, _SLICE_VALUES // values_each)
+    for start in indices[::length]:
+        yield start, min(start + length, indices.stop)
+
+
+def _column_indices(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
+    """What follows the rows in an index: nothing, unless even one row is too large to copy."""
     if math.prod(shape[1:]) <= _SLICE_VALUES:
         return [()]
-    length = max(1, _SLICE_VALUES // math.prod(shape[2:]))
-    return [(slice(start, start + length),) for start in range(0, shape[1], length)]
+    cuts = _cuts(range(shape[1]), values_each=math.prod(shape[2:]))
+    return [(slice(start, stop),) for start, stop in cuts]
 
 
 @contextmanager
 def writing(
     path: Path, samples: int, unless: Callable[[], bool] | None = None
 ) -> Iterator[ResultWriter]:
-    """Readers of an older `path` keep what they opened, and a kill leaves it untouched."""
+    """Readers of an older `path` keep what they opened, and a kill leaves it untouched.
+
+    `unless` is that of `atomic.replacing`. Without it, any writer's file is as good as another's.
+    """
     placing = replacing(path, unless) if unless else refreshing(path)
     with placing as temporary, _GuardedFile(temporary, "x+") as guard:
         try:

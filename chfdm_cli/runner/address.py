@@ -1,44 +1,43 @@
-"""Finds a study's file, also under a name that another processor gave it.
+"""Finds the file in which a study's result is stored, or will be.
 
-Release 0.1.0 folded constants such as 10^-5 with the processor's own arithmetic, so one config
-has several hashes. A file is taken only if rounding the identity's numbers another way gives its
-very hash. Comparing configs would not do: an identity also holds what no config says.
+Its name is the hash of the study's identity, so the same config always leads to the same file.
 
-One config may also have several files because a user's scheme has changed. Their names begin
-alike, and each holds a record by which to tell whether it is of the scheme as it is now.
+A user's scheme is not part of that identity, so one config may have a file for each version of the
+scheme. Their names begin with the config's hash and end with one of the scheme. Only the beginning
+is used to find them again: the record in each file says whether it is of the scheme as it is now.
 """
 
 import hashlib
-import math
-import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
-from itertools import combinations, islice, product
 from pathlib import Path
 
-from chfdm_cli.errors import ChfdmError, InputError
+from chfdm_cli.errors import InputError
 from chfdm_cli.results.layout import identity_text, result_path, text_hash
-from chfdm_cli.results.result import Result, read_result, stored_samples
-from chfdm_cli.runner.replay import first_steps, is_current, needs_replay, scheme_hashes, surprise
+from chfdm_cli.results.result import Result, read_result, read_sample_count
+from chfdm_cli.runner.checkpoints import CHECKPOINTS_SUFFIX, Checkpoints, checkpoint_folder
+from chfdm_cli.runner.replay import (
+    first_steps,
+    is_current,
+    needs_replay,
+    scheme_hashes,
+    why_not_reused,
+)
 from chfdm_cli.runner.scheme_record import SchemeRecord, read_record
 from chfdm_cli.runner.study import Study
 
-_FLOAT = re.compile(r"(\d+\.\d+(?:e[-+]\d+)?|\d+e[-+]\d+)")
-# How many numbers are off, and by up to how many units in the last place. Likeliest first.
-_ROUNDINGS = ((1, 4), (2, 2), (3, 1), (4, 1), (2, 8), (3, 2), (1, 2048))
-_SEARCHED_BYTES = 6e6  # of hashed text: a few hundredths of a second
-_CONFIG_DIGITS = 6  # of the twelve in the name of a user's scheme's file
+# A file's name shows twelve digits of a hash. With a user's scheme, the first six are the config's.
+_NAME_DIGITS, _CONFIG_DIGITS = 12, 6
 
 
 @dataclass(frozen=True)
 class Address:
     path: Path
-    identity: str
+    identity: str  # the whole hash, which the file holds too
     record: SchemeRecord | None = field(default=None, compare=False)  # of a user's scheme
-    reason: str = ""  # why it is a new one, if the user may not expect that
+    reason: str = ""  # why this is a new file, if the user may not expect one
 
     def stored(self) -> Result | None:
+        """The result that is there now, if any."""
         if not self.path.exists():
             return None
         result = read_result(self.path)
@@ -50,31 +49,30 @@ class Address:
         return result
 
     def samples(self) -> int:
-        return stored_samples(self.path) if self.path.exists() else 0
+        """How many it holds."""
+        return read_sample_count(self.path) if self.path.exists() else 0
+
+    def checkpoints(self) -> Checkpoints:
+        return Checkpoints(self.path, self.identity)
 
 
 def locate(output: Path, study: Study) -> Address:
-    """Of the study's names, the one with the most work under it."""
     if needs_replay(study):
         return _locate_by_replay(output, study)
-    address, text = partial(_address, output, study), identity_text(study.kind, study.identity())
-    if study.own_scheme_grids():  # it solves nothing, and is named by the samples that it is given
-        rows = b"".join(part.tobytes() for part in study.compute(range(study.samples)).values())
-        return address(text_hash(text + hashlib.sha256(rows).hexdigest()))
-    own = address(text_hash(text))
-    if own.samples() >= study.samples or not study.in_first_release:
-        return own
-    siblings = own.path.parent.glob(f"{study.kind}-{'?' * 12}.*")
-    hashes = {path.stem[-12:] for path in siblings if path.suffix in (".h5", ".partial")}
-    others = map(address, _roundings_among(text, frozenset(hashes - {own.identity[:12]})))
-    return max([own, *(other for other in others if _holds_same_config(other, study))], key=_work)
+    text = identity_text(study.kind, study.identity())
+    if study.own_scheme_grids():
+        # It solves nothing, but is given samples of a user's scheme. They tell its versions apart.
+        batch = study.compute(range(study.samples))
+        text += hashlib.sha256(b"".join(rows.tobytes() for rows in batch.values())).hexdigest()
+    return _address(output, study, text_hash(text))
 
 
 def stored_result(output: Path, study: Study) -> Result | None:
+    """The study's result, if it has one. Unlike `locate`, it does no work to name a new file."""
     if not needs_replay(study):
         return locate(output, study).stored()
-    current = _current(study, _records(output, study))
-    return current.stored() if current else None
+    address = _of_current_scheme(study, _scheme_records(output, study))
+    return address.stored() if address else None
 
 
 def config_hash(study: Study) -> str:
@@ -85,88 +83,56 @@ def _address(output: Path, study: Study, identity: str) -> Address:
     return Address(result_path(output, study.config.name, study.kind, identity), identity)
 
 
-def _work(address: Address) -> tuple[int, bool]:
-    return address.samples(), address.path.with_suffix(".partial").exists()
-
-
 def _locate_by_replay(output: Path, study: Study) -> Address:
     """A file that the scheme still reproduces, or else a name that nothing is stored under."""
     hashes, traces = first_steps(study)
-    records = _records(output, study)
-    if current := _current(study, records):
-        return current
-    reasons = (surprise(study, record, hashes, _place(path)) for path, record in records.items())
-    reason, config = next(filter(None, reasons), ""), config_hash(study)
+    records = _scheme_records(output, study)
+    if address := _of_current_scheme(study, records):
+        return address
+
+    reason = ""
+    for path, record in records.items():
+        stored_in = path if path.exists() else checkpoint_folder(path)
+        if reason := why_not_reused(study, record, hashes, stored_in):
+            break
+
+    config = config_hash(study)
     code = sorted((name, value) for name, value in hashes.items() if value)
     scheme = text_hash(f"{config} {code} {[trace.tolist() for trace in traces]}")
     while True:
         address = _address(output, study, config[:_CONFIG_DIGITS] + scheme[_CONFIG_DIGITS:])
-        checkpoints = address.path.with_suffix(".partial").glob("[0-9]*.npz")
-        if not any(checkpoints) and address.stored() is None:
+        if address.checkpoints().is_empty() and address.stored() is None:
             return replace(address, reason=reason)
-        scheme = text_hash(scheme)
+        scheme = text_hash(scheme)  # another version has the same code and the same first steps
 
 
-def _records(output: Path, study: Study) -> dict[Path, SchemeRecord]:
-    """Of this config's results, finished or not, whichever scheme of the user's made them."""
+def _scheme_records(output: Path, study: Study) -> dict[Path, SchemeRecord]:
+    """The records of this config's results, finished or not, whichever scheme made them."""
     config = config_hash(study)
-    pattern = _address(output, study, config[:_CONFIG_DIGITS].ljust(12, "?")).path
-    found = [*pattern.parent.glob(f"{pattern.stem}.partial"), *pattern.parent.glob(pattern.name)]
-    paths = sorted({path.with_suffix(".h5") for path in found})
-    records = {path: read_record(path) for path in paths}
-    return {path: one for path, one in records.items() if one and one.config_hash == config}
+    pattern = _address(output, study, config[:_CONFIG_DIGITS].ljust(_NAME_DIGITS, "?")).path
+    # A run that finishes meanwhile writes its file and then removes its checkpoints. Looking in
+    # the opposite order cannot miss both.
+    unfinished = pattern.parent.glob(pattern.stem + CHECKPOINTS_SUFFIX)
+    paths = {folder.with_suffix(pattern.suffix) for folder in unfinished}
+    paths.update(pattern.parent.glob(pattern.name))
+    records = {}
+    for path in sorted(paths):
+        record = read_record(path)
+        if record is not None and record.config_hash == config:
+            records[path] = record
+    return records
 
 
-def _current(study: Study, records: dict[Path, SchemeRecord]) -> Address | None:
+def _of_current_scheme(study: Study, records: dict[Path, SchemeRecord]) -> Address | None:
+    """Of the files that the scheme still reproduces, the one with the most work in it."""
     hashes = scheme_hashes(study)
-    addresses = (
+    addresses = [
         Address(path, record.identity, record)
         for path, record in records.items()
         if is_current(study, record, hashes)
-    )
-    return max(addresses, key=_work, default=None)
+    ]
+    return max(addresses, key=_stored_work, default=None)
 
 
-def _place(path: Path) -> Path:
-    return path if path.exists() else path.with_suffix(".partial")
-
-
-def _holds_same_config(address: Address, study: Study) -> bool:
-    """Not so if the user changed a last digit on purpose."""
-    try:
-        if (stored := address.stored()) is None:
-            return True  # checkpoints carry no config, and theirs differs by round-off at most
-        theirs, ours = replace(study, config=stored.config).identity(), study.identity()
-    except ChfdmError:
-        return False
-    if stored._revision:
-        return theirs == ours
-    # A config stores expressions as written, but a number such as T as it was folded.
-    return all(theirs.get(key) == value for key, value in ours.items() if isinstance(value, str))
-
-
-@lru_cache(maxsize=16)
-def _roundings_among(text: str, hashes: frozenset[str]) -> list[str]:
-    if not hashes:
-        return []
-    tried = map(text_hash, islice(_roundings(text), int(_SEARCHED_BYTES / len(text))))
-    return sorted({identity for identity in tried if identity[:12] in hashes})
-
-
-def _roundings(text: str) -> Iterator[str]:
-    parts = _FLOAT.split(text)
-    numbers = {place: float(parts[place]) for place in range(1, len(parts), 2)}
-    # Such numbers as 3 and 0.5 are seldom rounded, so only the first search moves them.
-    inexact = [place for place, value in numbers.items() if not (1024 * value).is_integer()]
-    for search, (count, reach) in enumerate(_ROUNDINGS):
-        shifts = [sign * size for size in range(1, reach + 1) for sign in (1, -1)]
-        for moves in product(shifts, repeat=count):
-            for places in combinations(inexact if search else numbers, count):
-                moved = parts.copy()
-                for place, move in zip(places, moves, strict=True):
-                    moved[place] = repr(_shifted(numbers[place], move))
-                yield "".join(moved)
-
-
-def _shifted(value: float, move: int) -> float:
-    return value + abs(move) * (math.nextafter(value, move * math.inf) - value)
+def _stored_work(address: Address) -> tuple[int, bool]:
+    return address.samples(), checkpoint_folder(address.path).exists()

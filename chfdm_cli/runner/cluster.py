@@ -1,34 +1,40 @@
-"""Computes batches on a Dask cluster. Results come back over the network, not a shared disk."""
+"""Computes tasks on a Dask cluster. Their rows come back over the network, not a shared disk.
+
+Only a few tasks are in flight at a time, and they are fetched one by one, so memory stays flat.
+Dask reruns the tasks of a worker that dies. Those of one that freezes are withdrawn and sent again.
+"""
 
 import asyncio
 import pickle
 import uuid
 import warnings
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError, wait
 from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
-from itertools import chain, islice
 from typing import Any
 
 from chfdm_cli.errors import ChfdmError, RunError
 from chfdm_cli.runner.connection import address_of, connect, import_distributed, is_adaptive
 from chfdm_cli.runner.fingerprint import fingerprint
-from chfdm_cli.runner.replay import refuse_unless_same, worker_traces
+from chfdm_cli.runner.replay import check_worker_traces, worker_traces
 from chfdm_cli.runner.study import Study
 from chfdm_cli.runner.tasks import Outcome, Task, perform
-from chfdm_cli.runner.workforce import KEPT, POLL_SECONDS, Workforce
+from chfdm_cli.runner.worker_monitor import POLL_SECONDS, WORK_IS_KEPT, WorkerMonitor
 
-# Batches in flight for each thread. An adaptive cluster grows only when it sees over 5 s of work
-# for each.
-_DEPTH, _ELASTIC_DEPTH = 2, 32
-_UNFINISHED = ("lost", "pending")  # a finished batch is so again if its worker dies
-# The task travels as text. A function sent by name needs this chfdm on the scheduler too, and one
-# sent by value is bytecode, which crashes a worker of another Python.
-_TASK = """(
-    found if (found := module("chfdm_cli.runner.fingerprint").fingerprint()) != expected
-    else module("chfdm_cli.runner.cluster").compute_batch(payload, task)
+_TASKS_PER_THREAD = 2  # one running and one queued
+# An adaptive cluster grows only when it sees over 5 s of work for each thread.
+_TASKS_PER_THREAD_TO_GROW = 32
+_UNFINISHED = ("lost", "pending")  # a finished task is so again if its worker dies
+# What a worker evaluates: the task's outcome, or its own fingerprint if that is not ours. It
+# travels as text. A function sent by name needs this chfdm on the scheduler too, and one sent by
+# value is bytecode, which crashes a worker of another Python.
+_WORKER_EXPRESSION = """(
+    module("chfdm_cli.runner.cluster").perform_on_worker(study, task)
+    if module("chfdm_cli.runner.fingerprint").fingerprint() == expected
+    else module("chfdm_cli.runner.fingerprint").fingerprint()
 )"""
 
 
@@ -37,108 +43,144 @@ def compute_on_cluster(
     tasks: Iterator[Task],
     scheduler: Any,
     patience: float,
-    counted: Callable[[int], None],
+    report_threads: Callable[[int], None],
 ) -> Generator[tuple[Task, Outcome], None, None]:
     """Yield tasks as they finish. Give up after `patience` seconds without any worker.
 
-    A cluster of a fixed size first has its threads `counted`.
+    If the cluster's size is known at the start, `report_threads` is first called with it.
     """
     distributed, address = import_distributed(), address_of(scheduler)
     client = connect(scheduler)
     try:
-        elastic = is_adaptive(scheduler)
-        workforce = Workforce(client, address, patience, elastic)
-        workforce.refuse_other_pythons()
-        workforce.check()
-        if workforce.threads and not elastic:
-            counted(workforce.threads)
-        depth = _ELASTIC_DEPTH if elastic or not workforce.threads else _DEPTH
-        yield from _finished(client, workforce, study, tasks, depth)
+        adaptive = is_adaptive(scheduler)
+        monitor = WorkerMonitor(client, address, patience, adaptive)
+        monitor.refuse_other_pythons()
+        monitor.check()
+        if adaptive or not monitor.threads:  # a bare address may lead to an adaptive one too
+            tasks_per_thread = _TASKS_PER_THREAD_TO_GROW
+        else:
+            tasks_per_thread = _TASKS_PER_THREAD
+            report_threads(monitor.threads)
+        yield from _Dispatcher(client, monitor, study).outcomes(tasks, tasks_per_thread)
     except ChfdmError:
         raise
     except distributed.KilledWorker:
         raise RunError(
             "several workers died while they had one batch, probably for want of memory. "
-            f"Give them more. {KEPT}"
+            f"Give them more. {WORK_IS_KEPT}"
         ) from None
     except ImportError as error:
         raise RunError(
             f"a worker has no chfdm that it can import ({error}). Install chfdm {fingerprint()} "
-            f"on every worker, and restart them. {KEPT}"
+            f"on every worker, and restart them. {WORK_IS_KEPT}"
         ) from None
     except (Exception, CancelledError, asyncio.CancelledError) as error:
         # Dask reports a lost scheduler with many types, down to a bare Exception.
         raise RunError(
             f"the cluster at {address} failed ({type(error).__name__}: {error}). "
-            f"Check that its scheduler is still running. {KEPT}"
+            f"Check that its scheduler is still running. {WORK_IS_KEPT}"
         ) from None
     finally:
         with suppress(Exception):  # a frozen scheduler does not say goodbye
             client.close(timeout=1)
 
 
-def compute_batch(payload: bytes, task: bytes) -> Outcome:
-    """What a worker runs."""
-    study: Study = pickle.loads(payload)
+def perform_on_worker(pickled_study: bytes, pickled_task: bytes) -> Outcome:
+    """They come pickled, so that a worker of another version never tries to load them."""
+    study: Study = pickle.loads(pickled_study)
+    task: Task = pickle.loads(pickled_task)
     study.prepare()
-    outcome = perform(study, work := pickle.loads(task))
-    return replace(outcome, traces=worker_traces(study, work, outcome.progress))
+    outcome = perform(study, task)
+    return replace(outcome, traces=worker_traces(study, task, outcome.progress))
 
 
-def _finished(
-    client: Any, workforce: Workforce, study: Study, tasks: Iterator[Task], depth: int
-) -> Iterator[tuple[Task, Outcome]]:
-    distributed, only = import_distributed(), workforce.only
-    names = {"module": import_module, "expected": fingerprint(), "payload": pickle.dumps(study)}
-    running: dict[Any, Task] = {}
-    withdrawn: Iterator[Task] = iter(())
-    while True:
-        workforce.check()
-        if workforce.only != only:  # some batches may be stuck where they are
-            only, withdrawn = workforce.only, iter([*running.values(), *withdrawn])
-            while running:
-                running.popitem()[0].release()
-        # Batches go out even if there is no worker: that is what makes an adaptive cluster start.
-        room = max(0, depth * max(1, workforce.threads) - len(running))
-        for task in islice(chain(withdrawn, tasks), room):
-            call = (eval, _TASK, names | {"task": pickle.dumps(task)})
-            with warnings.catch_warnings():  # a stage's state is as large as it has to be
-                warnings.filterwarnings("ignore", "Sending large graph")
-                running[client.submit(*call, key=f"chfdm-{uuid.uuid4().hex}", workers=only)] = task
-        if not running:
-            return
+class _Dispatcher:
+    """Sends tasks to the workers that the monitor allows, and fetches their outcomes."""
+
+    def __init__(self, client: Any, monitor: WorkerMonitor, study: Study) -> None:
+        self._client, self._monitor, self._study = client, monitor, study
+        self._pickled_study = pickle.dumps(study)
+        self._running: dict[Any, Task] = {}  # by Dask's future
+        self._sent_to = monitor.allowed  # the workers that those were confined to
+        self._withdrawn: deque[Task] = deque()
+
+    def outcomes(self, tasks: Iterator[Task], per_thread: int) -> Iterator[tuple[Task, Outcome]]:
+        while True:
+            self._monitor.check()
+            if self._workers_have_changed():
+                self._withdraw_all()
+            # Tasks go out even if there is no worker: that is what makes an adaptive cluster start.
+            while len(self._running) < per_thread * max(1, self._monitor.threads):
+                task = self._withdrawn.popleft() if self._withdrawn else next(tasks, None)
+                if task is None:
+                    break
+                self._submit(task)
+            if not self._running:
+                return
+            for future in self._wait():
+                if (outcome := self._fetch(future)) is not None:
+                    check_worker_traces(self._study, self._running[future], outcome)
+                    yield self._running.pop(future), outcome
+
+    def _workers_have_changed(self) -> bool:
+        return self._monitor.allowed != self._sent_to
+
+    def _withdraw_all(self) -> None:
+        """Any of the tasks may be stuck on a worker that has gone silent."""
+        self._withdrawn.extendleft(reversed(self._running.values()))
+        for future in self._running:
+            future.release()
+        self._running.clear()
+        self._sent_to = self._monitor.allowed
+
+    def _submit(self, task: Task) -> None:
+        names = {
+            "module": import_module,
+            "expected": fingerprint(),
+            "study": self._pickled_study,
+            "task": pickle.dumps(task),
+        }
+        key = f"chfdm-{uuid.uuid4().hex}"
+        with warnings.catch_warnings():  # a stage's state is as large as it has to be
+            warnings.filterwarnings("ignore", "Sending large graph")
+            future = self._client.submit(
+                eval, _WORKER_EXPRESSION, names, key=key, workers=self._sent_to
+            )
+        self._running[future] = task
+
+    def _wait(self) -> set[Any]:
+        """The futures that have finished, if any do before the monitor is due again."""
+        distributed = import_distributed()
         try:
-            with client.as_current():
-                done = distributed.wait(list(running), POLL_SECONDS, "FIRST_COMPLETED").done
+            with self._client.as_current():
+                waited = distributed.wait(list(self._running), POLL_SECONDS, "FIRST_COMPLETED")
         except distributed.TimeoutError:
-            continue
-        for future in done:
-            if future.status in _UNFINISHED or workforce.only != only:
-                continue
-            if (outcome := _fetched(future, workforce)) is not None:
-                refuse_unless_same(study, running[future], outcome)
-                yield running.pop(future), outcome
+            return set()
+        return set(waited.done)
 
+    def _fetch(self, future: Any) -> Outcome | None:
+        """None if it was lost with its worker. `future.result()` would wait for it for ever."""
 
-def _fetched(future: Any, workforce: Workforce) -> Outcome | None:
-    """None if the batch was lost with its worker. `future.result()` would wait for it for ever."""
+        def may_be_lost() -> bool:
+            return future.status in _UNFINISHED or self._workers_have_changed()
 
-    async def fetch() -> Any:
-        return await future
+        async def download() -> Any:
+            return await future
 
-    only = workforce.only
-    transfer = asyncio.run_coroutine_threadsafe(fetch(), future.client.loop.asyncio_loop)
-    try:
-        while not wait([transfer], POLL_SECONDS).done:
-            workforce.check()
-            if future.status in _UNFINISHED or workforce.only != only:
-                return None
-        answer: Outcome | str = transfer.result()
-    finally:
-        transfer.cancel()
-    if isinstance(answer, str):
-        raise RunError(
-            f"a worker has chfdm {answer} and this machine has chfdm {fingerprint()}. Install the "
-            f"same versions on every worker, and restart them. {KEPT}"
-        )
-    return answer
+        if may_be_lost():
+            return None
+        transfer = asyncio.run_coroutine_threadsafe(download(), self._client.loop.asyncio_loop)
+        try:
+            while not wait([transfer], POLL_SECONDS).done:
+                self._monitor.check()
+                if may_be_lost():
+                    return None
+            answer: Outcome | str = transfer.result()
+        finally:
+            transfer.cancel()
+        if isinstance(answer, str):
+            raise RunError(
+                f"a worker has chfdm {answer} and this machine has chfdm {fingerprint()}. Install "
+                f"the same versions on every worker, and restart them. {WORK_IS_KEPT}"
+            )
+        return answer

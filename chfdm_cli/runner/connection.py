@@ -21,25 +21,35 @@ def import_distributed() -> Any:
             "--scheduler needs Dask, which is the extra `cluster`. Install it with "
             '`pip install ".[cluster]"` in the chfdm folder, or with `pip install distributed`.'
         ) from None
-    # We word their failures. The second logs a traceback if the scheduler dies during a send.
+    # chfdm reports their failures in its own words. `batched` would log a traceback if the
+    # scheduler died during a send.
     for part in ("client", "batched"):
         logging.getLogger(f"distributed.{part}").setLevel(logging.CRITICAL)
+    logging.getLogger("asyncio").addFilter(_is_worth_logging)
     return distributed
 
 
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """Giving up on a lost batch orphans a task of Dask's, whose signal to stop is no fault."""
+    error = record.exc_info[1] if record.exc_info else None
+    return type(error).__name__ != "AllExit"
+
+
 def address_of(scheduler: Any) -> str:
+    """Dask is optional, so a cluster and a client are known by their attributes, not types."""
     if isinstance(scheduler, str):
         if not scheduler.strip():  # Dask would start a cluster of its own
             raise InputError(f"--scheduler is empty. {_ADVICE}")
         return scheduler
     status = getattr(scheduler, "status", None)
-    if getattr(status, "name", status) in ("closing", "closed"):
+    status_name = getattr(status, "name", status)  # a cluster's is an enum, and a client's text
+    if status_name in ("closing", "closed"):
         raise InputError(
             f"the {type(scheduler).__name__} given as the scheduler is closed. Give a running one."
         )
-    address = getattr(scheduler, "scheduler_address", None) or getattr(
-        getattr(scheduler, "scheduler", None), "address", None
-    )
+    address = getattr(scheduler, "scheduler_address", None)  # as a cluster has it
+    if not address and hasattr(scheduler, "scheduler"):  # as a client has it
+        address = getattr(scheduler.scheduler, "address", None)
     if not isinstance(address, str):
         raise InputError(
             f"the scheduler is {scheduler!r:.60}. Give an address, a Dask cluster or a Dask client."
@@ -48,6 +58,7 @@ def address_of(scheduler: Any) -> str:
 
 
 def is_adaptive(scheduler: Any) -> bool:
+    """Whether it starts workers as work arrives. That cannot be told from an address."""
     cluster = getattr(scheduler, "cluster", None) or scheduler
     return getattr(cluster, "_adaptive", None) is not None
 
@@ -55,9 +66,11 @@ def is_adaptive(scheduler: Any) -> bool:
 def connect(scheduler: Any) -> Any:
     """The caller's own client is left alone, so that closing ours withdraws all our batches."""
     address, security = address_of(scheduler), getattr(scheduler, "security", None)
-    client = import_distributed().Client
+    distributed = import_distributed()
     try:
-        return client(address, timeout=_CONNECT_SECONDS, set_as_default=False, security=security)
+        return distributed.Client(
+            address, timeout=_CONNECT_SECONDS, set_as_default=False, security=security
+        )
     except Exception as error:
         encrypted = address.startswith(("tls://", "wss://"))
         if encrypted and isinstance(error, TypeError | FileNotFoundError):

@@ -1,30 +1,44 @@
-"""How many cores, and how much memory and disk, this process may use."""
+"""How many cores, and how much memory and disk, this process may use.
+
+In a container or a batch job, that is less than the machine has. Linux sets such limits on the
+process's control groups (cgroups), and kills a process that exceeds its memory. psutil reports only
+the whole machine, so the limits are read here, from the files of either version of cgroups.
+"""
 
 import ctypes
 import math
 import os
 import shutil
-import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-_OWN_GROUPS = Path("/proc/self/cgroup")
-_GROUPS = Path("/sys/fs/cgroup")
-_MEMORY_STATUS = struct.Struct("=2I7Q")  # Windows' MEMORYSTATUSEX: its size, the load, the total …
+import psutil  # type: ignore[import-untyped]
+
+_ROOT = Path("/")
 
 
-def usable_cores() -> int:
-    """The cores that the process may run on, or fewer if a container has a quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    quotas = _group_limits("cpu", ["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
-    return min([cores or 1, *(math.ceil(limit[0] / limit[-1]) for limit in quotas)])
+def usable_cores(root: Path = _ROOT) -> int:
+    """The cores that the process may run on, or fewer if it has a quota of processor time."""
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    else:
+        cores = os.cpu_count() or 1
+    v1_files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+    for quota, period in _cgroup_limits(root, "cpu", v1_files, v2_files=["cpu.max"]):
+        cores = min(cores, math.ceil(quota / period))
+    return cores
 
 
-def memory_limit() -> float:
-    """The machine's memory, or less if a container or a batch system sets a limit."""
-    limits = _group_limits("memory", ["memory.max"], ["memory.limit_in_bytes"])
-    return min([_installed_memory(), *(limit[0] for limit in limits)])
+def memory_limit(root: Path = _ROOT) -> float:
+    """In bytes. Infinite if the machine does not say."""
+    memory = math.inf
+    with suppress(OSError):  # on Linux it needs /proc
+        memory = psutil.virtual_memory().total
+    v1_files = ["memory.limit_in_bytes"]
+    for (limit,) in _cgroup_limits(root, "memory", v1_files, v2_files=["memory.max"]):
+        memory = min(memory, limit)
+    return memory
 
 
 def free_disk(folder: Path) -> float:
@@ -37,40 +51,36 @@ def free_disk(folder: Path) -> float:
 
 
 def release_memory() -> None:
-    """glibc keeps what a thread has freed for that thread, and the next job's would add to it."""
+    """Give freed memory back to the system, where the C library is glibc.
+
+    It keeps what a thread has freed for that thread, so the next job's memory would add to it.
+    """
     with suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
 
 
-def _installed_memory() -> float:
-    with suppress(AttributeError, ValueError, OSError):
-        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
-            return pages * os.sysconf("SC_PAGE_SIZE")
-    if (windows := getattr(ctypes, "windll", None)) is not None:
-        status = ctypes.create_string_buffer(_MEMORY_STATUS.size)
-        struct.pack_into("=I", status, 0, _MEMORY_STATUS.size)
-        if windows.kernel32.GlobalMemoryStatusEx(status):
-            return int(_MEMORY_STATUS.unpack(status.raw)[2])
-    return math.inf
-
-
-def _group_limits(controller: str, files: list[str], v1_files: list[str]) -> Iterator[list[int]]:
-    """The numbers in these files, for each control group around the process that has a limit."""
+def _cgroup_limits(
+    root: Path, controller: str, v1_files: Sequence[str], v2_files: Sequence[str]
+) -> Iterator[list[int]]:
+    """The numbers in these files, for each group around the process that sets a limit."""
     try:
-        lines = _OWN_GROUPS.read_text(errors="replace").splitlines()
+        memberships = (root / "proc/self/cgroup").read_text(errors="replace").splitlines()
     except OSError:
         return
-    for line in lines:
-        _, controllers, group = line.split(":", 2)
-        if controllers and controller not in controllers.split(","):
+    for membership in memberships:
+        _, controllers, group = membership.split(":", 2)
+        if not controllers:  # version 2, which has one tree for all controllers
+            tree, files = root / "sys/fs/cgroup", v2_files
+        elif controller in controllers.split(","):
+            tree, files = root / "sys/fs/cgroup" / controller, v1_files
+        else:
             continue
-        mount, names = (_GROUPS / controller, v1_files) if controllers else (_GROUPS, files)
-        inner = Path(group.lstrip("/"))
-        for level in (inner, *inner.parents):
+        innermost = Path(group.lstrip("/"))
+        for level in (innermost, *innermost.parents):
             try:
-                texts = [(mount / level / name).read_text() for name in names]
-                numbers = [int(word) for text in texts for word in text.split()]
-            except (OSError, ValueError):  # no limit is written "max", or -1
+                text = " ".join((tree / level / name).read_text() for name in files)
+                numbers = [int(word) for word in text.split()]
+            except (OSError, ValueError):  # version 2 writes "max" for no limit
                 continue
-            if numbers and min(numbers) > 0:
+            if numbers and min(numbers) > 0:  # and version 1 writes -1
                 yield numbers

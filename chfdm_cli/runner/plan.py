@@ -1,4 +1,8 @@
-"""Cuts the missing samples into batches, and checks that the run fits the machine."""
+"""What a run has left to do, and the time, memory and disk that this will take.
+
+A plan is made before anything is computed. It lets a run that cannot fit be refused at once, and it
+is what `--dry-run` reports.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,106 +14,137 @@ from pathlib import Path
 from chfdm_cli.atomic import leftovers
 from chfdm_cli.errors import InputError, warn
 from chfdm_cli.runner.machine import free_disk, memory_limit, usable_cores
+from chfdm_cli.runner.pacing import Pacing
 from chfdm_cli.runner.study import STAGE_BYTES, Cost, Study
 from chfdm_cli.units import duration_text, size_text
 
-_BATCH_NODE_STEPS = 6e7  # about half a second at the quickest pace
-_BATCH_BYTES = 8e6
-_BATCHES_PER_WORKER = 8  # so that no worker idles long at the end
-SMALLEST_NODE_STEPS = 4e6  # below this, a checkpoint costs a noticeable share of its batch
 _PROCESS_BYTES = 250e6  # Python, numba and matplotlib
-_FILE_BYTES = 1e6
-_BATCH_COPIES = 4  # being recorded, finished, waiting and being written
-_LONG_SECONDS = 300
-_SHORT_NODE_STEPS = 2e9  # too few to be worth a trial
+_BATCH_COPIES = 4  # for each worker: being recorded, finished, waiting and being written
+_FILE_BYTES = 1e6  # an allowance for HDF5's own records
+_INDEX_BYTES = 8  # of a sample's number, on the file's axis `sample`
+_LONG_SECONDS = 300  # a longer run is announced
 
 
 @dataclass(frozen=True)
 class Plan:
     study: Study
-    path: Path
-    missing: Sequence[range]
-    needs_assembly: bool
+    path: Path  # of the result
+    missing: Sequence[range]  # the samples that are neither stored nor in a finished checkpoint
+    needs_assembly: bool  # whether the file must be written, as it may even if none are missing
     workers: int
-    measured: bool = False
+    measured: bool = False  # whether to spend a few samples on a closer estimate of the cost
     begun: Mapping[range, int] = field(default_factory=dict)  # among the missing: steps taken
+    pacing: Pacing = Pacing()
 
     @cached_property
     def cost(self) -> Cost:
         return self.study.measured_cost() if self.measured else self.study.cost()
+
+    # Work and time
 
     @property
     def to_compute(self) -> int:
         return sum(map(len, self.missing))
 
     @property
+    def work_left(self) -> float:
+        """In samples, of which those that are begun count only in part."""
+        steps_taken = sum(len(samples) * step for samples, step in self.begun.items())
+        return self.to_compute - steps_taken / self.study.steps
+
+    @property
     def node_steps(self) -> float:
         return self.work_left * self.cost.node_steps
-
-    @property
-    def work_left(self) -> float:
-        """In samples."""
-        taken = sum(len(samples) * step for samples, step in self.begun.items())
-        return self.to_compute - taken / self.study.steps
-
-    @property
-    def may_need_stages(self) -> bool:
-        size = max(self.cost.node_steps / SMALLEST_NODE_STEPS, self.cost.bytes_of(0) / STAGE_BYTES)
-        return self.study.steps > 1 and self.study.block * size > 1
-
-    @property
-    def batch_size(self) -> int:
-        """The largest."""
-        return self.samples_for(math.inf, self.cost.stored_bytes)
-
-    def samples_for(self, node_steps: float, stored_bytes: float) -> int:
-        """The size of a batch of no more than this work, if each sample stores this much."""
-        share, block = self.node_steps / (self.workers * _BATCHES_PER_WORKER), self.study.block
-        work = min(node_steps, _BATCH_NODE_STEPS, max(SMALLEST_NODE_STEPS, share))
-        size = min(work / max(self.cost.node_steps, 1), _BATCH_BYTES / max(stored_bytes, 1))
-        return block * max(1, int(size / block))
 
     def seconds(self, threads: int | None = None) -> float:
         """From a short trial here: on this machine, or on a cluster with this many threads."""
         if not self.node_steps:
             return 0
-        plan = self if threads is None else replace(self, workers=threads)
-        cores = min(plan.busy_workers, threads or usable_cores())
+        if threads is None:
+            cores = min(self.busy_workers, usable_cores())
+        else:
+            cores = replace(self, workers=threads).busy_workers
         return self.node_steps * self.study.seconds_per_node_step() / cores
+
+    def warn_if_long(self, threads: int | None = None) -> None:
+        if self.node_steps <= self.pacing.untimed_node_steps:
+            return
+        seconds = self.seconds(threads)
+        if seconds <= _LONG_SECONDS:
+            return
+        where = "this machine" if threads is None else "the cluster's present workers"
+        fewer = f"fewer than {self.study.samples:,} samples, " if self.study.samples > 1 else ""
+        warn(
+            f"this run will take about {duration_text(seconds)} on {where}. It can be stopped and "
+            f"resumed. For a shorter one, use {fewer}coarser grids or fewer steps; --dry-run "
+            "gives the time of each choice."
+        )
+
+    # Batches
+
+    def samples_for(self, node_steps: float, stored_bytes: float) -> int:
+        """The size of a batch of at most this work, if each sample stores so many bytes.
+
+        It is a whole number of blocks, and at least one.
+        """
+        pacing, block = self.pacing, self.study.block
+        even_share = self.node_steps / (self.workers * pacing.batches_per_worker)
+        work = min(node_steps, pacing.most_node_steps, max(pacing.fewest_node_steps, even_share))
+        by_work = work / max(self.cost.node_steps, 1)
+        by_size = pacing.batch_bytes / max(stored_bytes, 1)
+        return block * max(1, int(min(by_work, by_size) / block))
+
+    @property
+    def largest_batch(self) -> int:
+        return self.samples_for(math.inf, self.cost.stored_bytes)
 
     @property
     def busy_workers(self) -> int:
-        return max(1, min(self.workers, math.ceil(self.to_compute / self.batch_size)))
+        batches = math.ceil(self.to_compute / self.largest_batch)
+        return max(1, min(self.workers, batches))
+
+    @property
+    def may_need_stages(self) -> bool:
+        """Whether even one block may be too long or too large to compute in one go."""
+        block = self.study.block
+        is_long = block * self.cost.node_steps > self.pacing.fewest_node_steps
+        is_large = block * self.cost.bytes_of(0) > STAGE_BYTES
+        return self.study.steps > 1 and (is_long or is_large)
+
+    # Memory and disk
 
     @property
     def memory_bytes(self) -> float:
         cost = self.cost
-        batch = min(self.batch_size, self.to_compute) * cost.bytes_of(0)
-        batch = min(batch, STAGE_BYTES) if self.study.steps > 1 else batch
-        each = cost.working_bytes + _BATCH_COPIES * batch if self.missing else 0
-        return (
-            _PROCESS_BYTES + self.busy_workers * each + 2 * cost.fixed_bytes + cost.reduction_bytes
-        )
+        # The reduced arrays count twice: as they are computed, and as they are written or read.
+        reduction = 2 * cost.fixed_bytes + cost.reduction_bytes
+        if not self.missing:
+            return _PROCESS_BYTES + reduction
+        batch = min(self.largest_batch, self.to_compute) * cost.bytes_of(0)
+        if self.study.steps > 1:
+            batch = min(batch, STAGE_BYTES)
+        worker = cost.working_bytes + _BATCH_COPIES * batch
+        return _PROCESS_BYTES + self.busy_workers * worker + reduction
 
     @property
     def result_bytes(self) -> float:
         cost = self.cost
-        return self.study.samples * (cost.stored_bytes + 8) + self._bytes_stored_once
-
-    @property
-    def _bytes_stored_once(self) -> float:
-        cost = self.cost
-        first = min(cost.first_samples, self.study.samples) * cost.first_bytes
-        return cost.fixed_bytes + cost.streamed_bytes + first
+        samples = self.study.samples * (cost.stored_bytes + _INDEX_BYTES) + self._first_bytes
+        return samples + cost.fixed_bytes + cost.streamed_bytes
 
     @property
     def disk_bytes(self) -> float:
         """The checkpoints and the new result are on disk together for a moment."""
         if not self.needs_assembly:
             return 0
-        checkpoints = self.work_left * self.cost.stored_bytes
-        checkpoints += self._bytes_stored_once - self.cost.streamed_bytes
-        return checkpoints + self.result_bytes + _FILE_BYTES
+        checkpoints = self.work_left * self.cost.stored_bytes + self._first_bytes
+        margin = self.cost.fixed_bytes + _FILE_BYTES
+        return checkpoints + self.result_bytes + margin
+
+    @property
+    def _first_bytes(self) -> float:
+        """All that the first samples store beyond what the others do."""
+        return min(self.cost.first_samples, self.study.samples) * self.cost.first_bytes
 
     def within_memory(self) -> "Plan":
         """The same work, on as many of the workers as the memory allows."""
@@ -119,13 +154,14 @@ class Plan:
         return plan
 
     def refuse_unless_it_fits(self, computes_here: bool) -> None:
+        """The memory of a cluster's workers is not known, and is not checked."""
         advice = self.study.setting_to_shrink
         memory = memory_limit()
         if computes_here and self.memory_bytes > memory:
-            workers = "Use fewer --workers, or lower" if self.busy_workers > 1 else "Lower"
+            lower = "Use fewer --workers, or lower" if self.busy_workers > 1 else "Lower"
             raise InputError(
                 f"this run needs about {size_text(self.memory_bytes)} of memory and there is "
-                f"{size_text(memory)}. {workers} {advice}."
+                f"{size_text(memory)}. {lower} {advice}."
             )
         folder = next(parent for parent in self.path.absolute().parents if parent.exists())
         free = free_disk(folder)
@@ -137,17 +173,6 @@ class Plan:
                 f"{size_text(free)} free. Free some space, choose another --output, or lower "
                 f"--samples or {advice}."
             )
-
-    def warn_if_long(self, threads: int | None = None) -> None:
-        if self.node_steps <= _SHORT_NODE_STEPS or (time := self.seconds(threads)) <= _LONG_SECONDS:
-            return
-        where = "this machine" if threads is None else "the cluster's present workers"
-        fewer = f"fewer than {self.study.samples:,} samples, " * (self.study.samples > 1)
-        warn(
-            f"this run will take about {duration_text(time)} on {where}. It can be stopped and "
-            f"resumed. For a shorter one, use {fewer}coarser grids or fewer steps; --dry-run "
-            "gives the time of each choice."
-        )
 
 
 def forecast(plans: Sequence[Plan]) -> dict[str, float]:
@@ -164,6 +189,7 @@ def forecast(plans: Sequence[Plan]) -> dict[str, float]:
 
 
 def gaps(wanted: range, done: Sequence[range]) -> list[range]:
+    """The parts of `wanted` that are not `done`, whose ranges lie inside it and in order."""
     starts = [wanted.start, *(samples.stop for samples in done)]
     stops = [*(samples.start for samples in done), wanted.stop]
     return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]

@@ -22,11 +22,12 @@ def progress_bar(plan: Plan, wanted: bool) -> _Bar:
         shown = wanted and sys.stderr.isatty()
     except (AttributeError, ValueError):  # there is no standard error, or it is closed
         shown = False
+    left = plan.work_left if plan.begun else plan.to_compute  # a whole number is shown as one
     return _Bar(
         desc=plan.study.kind,
         total=plan.study.samples,
-        initial=plan.study.samples - (plan.work_left if plan.begun else plan.to_compute),
-        unit_scale=plan.may_need_stages,  # as in 0.35/1.00
+        initial=plan.study.samples - left,
+        unit_scale=plan.may_need_stages,  # shows fractions of a sample, as in 0.35/1.00
         miniters=0,
         unit=" samples",
         leave=False,

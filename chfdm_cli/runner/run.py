@@ -1,4 +1,8 @@
-"""The one runner: it finds what is already done, computes the rest, and stores the result."""
+"""Runs a study: finds the samples that are stored, computes the rest, and writes the result.
+
+A run may be killed at any moment, and others may be aiming at the same file. So it keeps nothing in
+memory that matters: it looks at the disk to decide each next move.
+"""
 
 import errno
 from collections.abc import Generator, Iterator
@@ -7,7 +11,7 @@ from dataclasses import dataclass, replace
 from itertools import starmap
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from chfdm_cli import limits
 from chfdm_cli.atomic import InUse, Overtaken, delete_leftovers
@@ -16,35 +20,36 @@ from chfdm_cli.results.layout import ANALYSIS_REVISION
 from chfdm_cli.results.result import Result, read_result
 from chfdm_cli.runner.address import Address, config_hash, locate
 from chfdm_cli.runner.assemble import assemble, reduce_stored
-from chfdm_cli.runner.checkpoints import Checkpoints
+from chfdm_cli.runner.checkpoints import checkpoint_folder
 from chfdm_cli.runner.lock import lock_path, sole_writer
 from chfdm_cli.runner.machine import free_disk, release_memory, usable_cores
+from chfdm_cli.runner.pacing import Pacing
 from chfdm_cli.runner.plan import Plan, gaps
 from chfdm_cli.runner.progress_bar import progress_bar
-from chfdm_cli.runner.replay import (
-    RecordKeeper,
-    needs_replay,
-    new_record,
-    reproduces,
-    scheme_hashes,
-    scheme_names,
-)
+from chfdm_cli.runner.record_keeper import RecordKeeper
+from chfdm_cli.runner.replay import needs_replay, new_record, repeats_itself, scheme_names
 from chfdm_cli.runner.schedule import Schedule
-from chfdm_cli.runner.stock import Stock, take_stock
+from chfdm_cli.runner.stored_samples import StoredSamples, find_stored_samples
 from chfdm_cli.runner.study import Study
 from chfdm_cli.runner.tasks import Outcome, Task
 from chfdm_cli.runner.threads import compute_on_threads
 
-_ROUNDS = 16  # a run needs two, and more each time that a rival without locks gets in its way
+# A run needs one round to compute and one to assemble. Where there are no locks, it needs more each
+# time that another run gets in its way.
+_MOST_ROUNDS = 16
 
 
 @dataclass(frozen=True)
 class Runner:
+    """Where results go, and what computes them."""
+
     output: Path
-    workers: int | None = None  # by default, as many as the cores and the memory allow
-    scheduler: Any = None  # an address, or a Dask cluster or client
-    wait: float = 30.0
-    progress: bool = False
+    workers: int | None = None  # threads; by default, as many as the cores and the memory allow
+    scheduler: Any = None  # an address, or a Dask cluster or client, to use in place of threads
+    wait: float = 30.0  # the seconds for which a cluster may have no workers
+    progress: bool = False  # whether to show a bar on a terminal
+
+    pacing: ClassVar[Pacing] = Pacing()
 
     def __post_init__(self) -> None:
         workers = 1 if self.workers is None else self.workers
@@ -56,53 +61,48 @@ class Runner:
             raise InputError(f"wait is {self.wait!r}. Use a number of seconds, 0 or more.")
 
     def plan(self, study: Study) -> Plan:
-        """What `run` would do, if it fits. It writes nothing."""
+        """What `run` would do, or an InputError if that does not fit. It writes nothing."""
         with reporting_disk_faults(self.output):
-            return self._plan(study, self._stock(study))
+            return self._plan(study, self._find_stored(study))
 
     def run(self, study: Study) -> Result:
+        """The study's result, for which only the samples that are not stored are computed."""
         with reporting_disk_faults(self.output):
-            stock = self._stock(study)
-            unfinished = self._plan(study, stock).needs_assembly
-        address, path, computed = stock.address, stock.address.path, 0
-        if unfinished:
-            _make_folder(path.parent)
-            with reporting_disk_faults(path), sole_writer(path):
-                if needs_replay(study):  # the run that this one waited for may have taken the name
-                    address = locate(self.output, study)
-                if address.path == path:
-                    computed = self._extend(study, _with_record(study, address))
-            if address.path != path:
-                return self.run(study)
-        else:
+            stored = self._find_stored(study)
+            plan = self._plan(study, stored)
+        if not plan.needs_assembly:
             with suppress(OSError, Overtaken):  # its folder may be read-only, or full
-                self._tidy(study, stock)
-        result = replace(read_result(path), config=study.config, computed=computed)
-        if result.samples == study.samples and result._revision >= ANALYSIS_REVISION:
-            return result
-        findings = reduce_stored(study, result)
-        reduced = {name: variable.values for name, variable in findings.variables.items()}
-        return replace(
-            result,
-            samples=study.samples,
-            summary=findings.summary,
-            _reduced=reduced,
-            _axes={**result._axes, **{name: one.axes for name, one in findings.variables.items()}},
-        )
+                _tidy(study, stored)
+            return _result(study, plan.path, computed=0)
 
-    def _stock(self, study: Study) -> Stock:
-        if needs_replay(study):  # which takes place here, whoever computes the samples
-            alone = Plan(study, self.output / study.kind, [range(1)], False, workers=1)
-            alone.refuse_unless_it_fits(computes_here=True)
-        return take_stock(self.output, study, locate(self.output, study))
+        _make_folder(plan.path.parent)
+        with reporting_disk_faults(plan.path), sole_writer(plan.path):
+            # While this run waited, another version of a user's scheme may have taken the name.
+            address = locate(self.output, study) if needs_replay(study) else stored.address
+            has_moved = address.path != plan.path
+            if not has_moved:
+                computed = self._extend(study, _with_record(study, address))
+        return self.run(study) if has_moved else _result(study, plan.path, computed)
 
-    def _plan(self, study: Study, stock: Stock) -> Plan:
-        address, wanted = stock.address, range(stock.samples, study.samples)
-        checkpoints = Checkpoints(address.path, address.identity)
-        missing = gaps(wanted, checkpoints.usable(wanted))
-        unfinished, workers = stock.in_own_file < study.samples, self.workers or usable_cores()
+    def _find_stored(self, study: Study) -> StoredSamples:
+        if needs_replay(study):  # a replay solves a sample here, even if a cluster does the rest
+            path = self.output / study.kind
+            replay = Plan(study, path, missing=[range(1)], needs_assembly=False, workers=1)
+            replay.refuse_unless_it_fits(computes_here=True)
+        return find_stored_samples(self.output, study, locate(self.output, study))
+
+    def _plan(self, study: Study, stored: StoredSamples) -> Plan:
+        checkpoints = stored.address.checkpoints()
+        wanted = range(stored.count, study.samples)
+        missing = gaps(wanted, checkpoints.finished(wanted))
         plan = Plan(
-            study, address.path, missing, unfinished, workers, begun=checkpoints.begun(missing)
+            study,
+            stored.address.path,
+            missing,
+            needs_assembly=stored.in_result < study.samples,
+            workers=self.workers or usable_cores(),
+            begun=checkpoints.begun(missing),
+            pacing=self.pacing,
         )
         if self.workers is None and self.scheduler is None:
             plan = plan.within_memory()
@@ -110,54 +110,39 @@ class Runner:
         return plan
 
     def _extend(self, study: Study, address: Address) -> int:
-        """Each round looks afresh at the disk, where another run may have added or tidied."""
-        checkpoints, computed = Checkpoints(address.path, address.identity), 0
+        """Bring the file up to the study's samples, and return how many were computed for that."""
+        checkpoints, computed = address.checkpoints(), 0
         delete_leftovers(address.path)
-        for round_number in range(_ROUNDS):
-            stock = take_stock(self.output, study, address)
-            wanted = range(stock.samples, study.samples)
+        for round_number in range(_MOST_ROUNDS):
+            stored = find_stored_samples(self.output, study, address)
+            wanted = range(stored.count, study.samples)
             if round_number == 0:
-                checkpoints.drop_stored(stock.in_own_file)
+                checkpoints.drop_stored(stored.in_result)
                 checkpoints.drop_damaged(wanted)
-            if stock.in_own_file < study.samples:
-                if gaps(wanted, batches := checkpoints.usable(wanted)):
-                    computed += self._fill(self._plan(study, stock), checkpoints, address)
-                    continue
-                doubt = _doubt(study, stock, checkpoints) if batches else ""
-                if not _assembled(study, stock, batches, doubt):
-                    continue
-            checkpoints.drop_stored(max(stock.in_own_file, study.samples))
-            return min(computed, study.samples)
+            batches = checkpoints.finished(wanted)
+            if gaps(wanted, batches):
+                computed += self._compute_missing(self._plan(study, stored), address)
+            elif stored.in_result >= study.samples or _try_to_assemble(study, stored, batches):
+                checkpoints.drop_stored(max(stored.in_result, study.samples))
+                return min(computed, study.samples)  # some may have been computed twice
         raise RunError(
             f"checkpoints of {address.path} were deleted during the run. Run the command again."
         )
 
-    def _tidy(self, study: Study, stock: Stock) -> None:
-        """Bring a finished result's analysis up to date, and clear what killed runs left."""
-        address, older = stock.address, stock.older
-        assert older is not None
-        path = address.path
-        stale = older._revision < ANALYSIS_REVISION and older.samples == study.samples
-        if stale or path.with_suffix(".partial").exists() or lock_path(path).exists():
-            with sole_writer(path, needed=False):
-                delete_leftovers(path)
-                Checkpoints(path, address.identity).drop_stored(older.samples)
-                if stale and free_disk(path.parent) > 2 * path.stat().st_size:
-                    assemble(study, stock, [])
-
-    def _fill(self, plan: Plan, checkpoints: Checkpoints, address: Address) -> int:
+    def _compute_missing(self, plan: Plan, address: Address) -> int:
         keeper = RecordKeeper(plan.study, address.record, address.path) if address.record else None
-        schedule = Schedule(plan, checkpoints, keeper)
+        schedule = Schedule(plan, address.checkpoints(), keeper)
         with (
-            closing(self._compute(plan, schedule)) as finished,
+            closing(self._outcomes(plan, schedule)) as outcomes,
             progress_bar(plan, self.progress) as bar,
         ):
-            for done in starmap(schedule.finish, finished):
-                bar.update(min(done, plan.study.samples - bar.n))
+            # A loop over the outcomes themselves would keep each in memory until the next came.
+            for done in starmap(schedule.finish, outcomes):
+                bar.update(min(done, plan.study.samples - bar.n))  # fractions may round past it
         release_memory()
         return plan.to_compute
 
-    def _compute(self, plan: Plan, tasks: Schedule) -> Generator[tuple[Task, Outcome], None, None]:
+    def _outcomes(self, plan: Plan, tasks: Schedule) -> Generator[tuple[Task, Outcome], None, None]:
         if self.scheduler is None or not plan.node_steps:
             plan.warn_if_long()
             return compute_on_threads(plan.study, tasks, plan.workers)
@@ -166,6 +151,34 @@ class Runner:
         return compute_on_cluster(
             plan.study, tasks, self.scheduler, float(self.wait), plan.warn_if_long
         )
+
+
+def _result(study: Study, path: Path, computed: int) -> Result:
+    """The stored result, reduced again in memory if it has more samples or an older analysis."""
+    result = replace(read_result(path), config=study.config, computed=computed)
+    if result.samples == study.samples and result._revision >= ANALYSIS_REVISION:
+        return result
+    findings = reduce_stored(study, result)
+    reduced, axes = {}, dict(result._axes)
+    for name, variable in findings.variables.items():
+        reduced[name], axes[name] = variable.values, variable.axes
+    return replace(
+        result, samples=study.samples, summary=findings.summary, _reduced=reduced, _axes=axes
+    )
+
+
+def _tidy(study: Study, stored: StoredSamples) -> None:
+    """Bring a finished result's analysis up to date, and clear what killed runs left."""
+    result, path = stored.result, stored.address.path
+    assert result is not None
+    is_outdated = result._revision < ANALYSIS_REVISION and result.samples == study.samples
+    if is_outdated or checkpoint_folder(path).exists() or lock_path(path).exists():
+        with sole_writer(path, needed=False):
+            delete_leftovers(path)
+            stored.address.checkpoints().drop_stored(result.samples)
+            # It can be done in memory too, so the new copy is not worth filling the disk.
+            if is_outdated and free_disk(path.parent) > 2 * path.stat().st_size:
+                assemble(study, stored, batches=[])
 
 
 def _with_record(study: Study, address: Address) -> Address:
@@ -177,29 +190,11 @@ def _with_record(study: Study, address: Address) -> Address:
     return replace(address, record=new_record(study, config_hash(study), address.identity))
 
 
-def _doubt(study: Study, stock: Stock, checkpoints: Checkpoints) -> str:
-    """A warning, if a user's scheme does not end the run as it began it."""
-    if (record := stock.address.record) is None:
-        return ""
-    scheme_hashes(study)  # which notes what the run has changed, such as a cache
-    if reproduces(study, record, afresh=True):
-        return ""
-    doubt = (
-        f"the scheme {scheme_names(study)} does not repeat its own steps: it draws random numbers "
-        "of its own, or something that it uses changed during the run."
-    )
-    if stock.older is not None:
-        raise RunError(
-            f"{doubt} So {stock.address.path} was left as it is, and the new samples were moved "
-            f"to {checkpoints.set_aside()}. Run the command again."
-        )
-    return f"{doubt} These samples will never be reused or extended."
-
-
-def _assembled(study: Study, stock: Stock, batches: list[range], doubt: str) -> bool:
+def _try_to_assemble(study: Study, stored: StoredSamples, batches: list[range]) -> bool:
     """False if another run stored more first, or deleted a file that this one was using."""
+    scheme_warning = _check_scheme(study, stored) if batches else ""
     try:
-        assemble(study, stock, batches, doubt)
+        assemble(study, stored, batches, scheme_warning)
     except Overtaken:
         return False
     except OSError as error:
@@ -207,6 +202,26 @@ def _assembled(study: Study, stock: Stock, batches: list[range], doubt: str) -> 
             return False
         raise
     return True
+
+
+def _check_scheme(study: Study, stored: StoredSamples) -> str:
+    """A warning, if a user's scheme does not end the run as it began it.
+
+    The new samples must then not join older ones, so if there are any it is an error.
+    """
+    address = stored.address
+    if address.record is None or repeats_itself(study, address.record):
+        return ""
+    fault = (
+        f"the scheme {scheme_names(study)} does not repeat its own steps: it draws random numbers "
+        "of its own, or something that it uses changed during the run."
+    )
+    if stored.result is not None:
+        raise RunError(
+            f"{fault} So {address.path} was left as it is, and the new samples were moved "
+            f"to {address.checkpoints().set_aside()}. Run the command again."
+        )
+    return f"{fault} These samples will never be reused or extended."
 
 
 def _make_folder(folder: Path) -> None:
@@ -220,6 +235,7 @@ def _make_folder(folder: Path) -> None:
 
 @contextmanager
 def reporting_disk_faults(path: Path) -> Iterator[None]:
+    """Turn a failure to write `path` into an error that says what to do about it."""
     try:
         yield
     except InUse as error:
@@ -229,13 +245,11 @@ def reporting_disk_faults(path: Path) -> Iterator[None]:
             "Finished batches are kept, and the same command carries on from them."
         ) from None
     except OSError as error:
-        denied = isinstance(error, PermissionError) or error.errno == errno.EROFS
-        place = Path(error.filename).parent if denied and error.filename else None
-        advice = (
-            f"Get permission to write in {place or 'its folder'}, or choose another --output"
-            if denied
-            else "Free some space or mend the disk"
-        )
+        if isinstance(error, PermissionError) or error.errno == errno.EROFS:
+            folder = Path(error.filename).parent if error.filename else "its folder"
+            advice = f"Get permission to write in {folder}, or choose another --output"
+        else:
+            advice = "Free some space or mend the disk"
         raise RunError(
             f"cannot write {path} ({error.strerror or error}). Finished batches are kept. "
             f"{advice}, then run the command again."

@@ -1,4 +1,7 @@
-"""What a worker is given, on this machine or on a cluster, and what it gives back."""
+"""What a worker is given, on this machine or on a cluster, and what it gives back.
+
+A task is a batch, which is a range of samples to compute whole, or one stage of a batch.
+"""
 
 import time
 from collections.abc import Sequence
@@ -10,11 +13,16 @@ from chfdm_cli.runner.study import Batch, Progress, Study
 
 @dataclass(frozen=True)
 class Stage:
-    """The next steps of samples that are too long, or too large, for one batch."""
+    """The next steps of samples that are too long, or too large, to compute in one go."""
 
     samples: range
     steps: int  # at most
-    after: Progress | None = None
+    after: Progress | None = None  # None for the first stage
+
+    @property
+    def start(self) -> int:
+        """How many steps were taken before it."""
+        return self.after.step if self.after else 0
 
 
 Task = range | Stage
@@ -24,8 +32,8 @@ Task = range | Stage
 class Outcome:
     rows: Batch
     progress: Progress | None  # None if the samples are finished
-    seconds: float
-    traces: Sequence[Floats] = ()  # a worker's, for the client to check a user's scheme by
+    seconds: float  # that the task took
+    traces: Sequence[Floats] = ()  # from a cluster, to show what a user's scheme computes there
 
 
 def perform(study: Study, task: Task) -> Outcome:

@@ -17,7 +17,8 @@ from functools import cache
 from pathlib import Path
 
 from chfdm_cli.commands.main import main
-from chfdm_cli.runner import schedule
+from chfdm_cli.runner.pacing import Pacing
+from chfdm_cli.runner.run import Runner
 from tests.support import contents, invoke, write_config
 
 _LONG_PATH = "--set dimension=2 --set n=32 --set m=400 --set scheme=semi-implicit"
@@ -111,6 +112,6 @@ def kill(index):
 
 
 if __name__ == "__main__":
-    schedule.SMALLEST_NODE_STEPS, schedule._BATCH_SECONDS, schedule._STAGE_SECONDS = 1e4, 0.01, 0.01
+    Runner.pacing = Pacing(fewest_node_steps=1e4, batch_seconds=0.01, stage_seconds=0.01)
     write_config()
     print(json.dumps(Counter(kill(int(index)) for index in sys.argv[1:]), sort_keys=True))

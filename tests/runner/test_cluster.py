@@ -1,6 +1,8 @@
 """Against a real scheduler and real worker processes, all on 127.0.0.1."""
 
+import gc
 import json
+import logging
 import os
 import random
 import shutil
@@ -17,9 +19,11 @@ import distributed
 import pytest
 
 import chfdm_cli as chfdm
-from chfdm_cli.runner import plan, workforce
 from chfdm_cli.runner.checkpoints import Checkpoints
+from chfdm_cli.runner.connection import import_distributed
+from chfdm_cli.runner.worker_monitor import WorkerMonitor
 from chfdm_cli.studies.ensemble import Ensemble
+from tests.runner.support import set_pacing
 from tests.support import ROOT, contents, refusal, small, start, wait_until, write_config
 
 LOCAL = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
@@ -117,7 +121,7 @@ def test_losing_the_cluster_ends_the_run_and_keeps_its_batches(cluster, lost):
 
 @pytest.fixture
 def tiny_batches(monkeypatch):
-    monkeypatch.setattr(plan, "_BATCH_BYTES", 1)
+    set_pacing(monkeypatch, batch_bytes=1)
 
 
 def after_first_batch(monkeypatch, action):
@@ -131,7 +135,7 @@ def after_first_batch(monkeypatch, action):
     monkeypatch.setattr(Checkpoints, "save", save_and_act)
 
 
-def test_the_last_worker_dies_holding_finished_batches(cluster, monkeypatch, tiny_batches):
+def test_the_last_worker_dies_holding_finished_batches(cluster, monkeypatch, tiny_batches, caplog):
     worker, wait = cluster.add_worker(), distributed.wait
 
     def kill_once_finished(futures, *rest):
@@ -144,6 +148,16 @@ def test_the_last_worker_dies_holding_finished_batches(cluster, monkeypatch, tin
     monkeypatch.setattr(distributed, "wait", kill_once_finished)
     with pytest.raises(chfdm.RunError, match="no workers for 1 s"):
         chfdm.simulate(small(), scheduler=cluster.address, wait=1)
+    gc.collect()  # asyncio logs an abandoned task's error when it is collected
+    assert not [record for record in caplog.records if record.name == "asyncio"]
+
+
+def test_only_the_error_of_an_abandoned_download_is_kept_out_of_the_log(caplog):
+    """The test above meets one only if the worker's death is noticed during a download."""
+    import_distributed()
+    for error in (distributed.client.AllExit(), ValueError()):
+        logging.getLogger("asyncio").error("never retrieved", exc_info=error)
+    assert [record.exc_info[0] for record in caplog.records] == [ValueError]
 
 
 @pytest.mark.parametrize("index", range(KILLS))
@@ -171,10 +185,10 @@ def test_frozen_processes_hang_nothing(cluster, monkeypatch, tiny_batches):
     def run(frozen, seed, wait):
         def freeze():
             frozen.send_signal(signal.SIGSTOP)
-            patch.setattr(workforce, "_SILENT_SECONDS", 2)
+            patch.setattr(WorkerMonitor, "silent_seconds", 2)
 
         with monkeypatch.context() as patch:
-            patch.setattr(workforce, "_VERSIONS_SECONDS", 0.5)
+            patch.setattr(WorkerMonitor, "versions_seconds", 0.5)
             after_first_batch(patch, freeze)
             return chfdm.simulate(
                 small(samples=320, seed=seed), scheduler=cluster.address, wait=wait

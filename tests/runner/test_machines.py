@@ -1,19 +1,20 @@
 """Containers, Windows and odd file systems. All of them are mocked."""
 
-import ctypes
 import errno
+import math
 import os
 import shutil
-import struct
+import time
 from pathlib import Path, PureWindowsPath
 from types import SimpleNamespace
 
+import psutil
 import pytest
 
 import chfdm_cli as chfdm
-from chfdm_cli import atomic
 from chfdm_cli.results.layout import result_path
-from chfdm_cli.runner import machine
+from chfdm_cli.runner import machine, run
+from tests.runner.support import fail_with
 from tests.support import invoke, refusal, run_json, small, write_config
 
 
@@ -22,13 +23,14 @@ def container(monkeypatch):
     """On a host with 64 cores."""
 
     def enter(membership, files):
-        for name, text in {"own": membership, **files}.items():
-            Path("groups", name).parent.mkdir(parents=True, exist_ok=True)
-            Path("groups", name).write_text(text + "\n")
+        """Return the root of its file system."""
+        files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+        for name, text in {"proc/self/cgroup": membership, **files}.items():
+            Path("root", name).parent.mkdir(parents=True, exist_ok=True)
+            Path("root", name).write_text(text + "\n")
+        return Path("root")
 
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(64), raising=False)
-    monkeypatch.setattr(machine, "_GROUPS", Path("groups"))
-    monkeypatch.setattr(machine, "_OWN_GROUPS", Path("groups/own"))
     return enter
 
 
@@ -43,26 +45,33 @@ def container(monkeypatch):
     ],
 )
 def test_a_quota_limits_the_cores(container, membership, files, cores):
-    container(membership, files)
-    assert machine.usable_cores() == cores
+    assert machine.usable_cores(container(membership, files)) == cores
 
 
-def test_the_default_workers_fit_the_memory_and_chosen_ones_are_refused(container):
-    container("0::/", {"memory.max": str(10**9)})
+@pytest.mark.parametrize(
+    ("membership", "files", "memory"),
+    [
+        ("0::/job/step", {"job/memory.max": "1000", "job/step/memory.max": "max"}, 1000),
+        ("0::/", {"memory.max": "max"}, 5000),
+        ("4:memory:/a\n3:cpu:/b", {"memory/a/memory.limit_in_bytes": "2000"}, 2000),
+        ("4:memory:/", {"memory/memory.limit_in_bytes": "9223372036854771712"}, 5000),
+    ],
+)
+def test_a_group_limits_the_memory(container, monkeypatch, membership, files, memory):
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=5000))
+    assert machine.memory_limit(container(membership, files)) == memory
+
+
+def test_the_default_workers_fit_the_memory_and_chosen_ones_are_refused(monkeypatch):
+    monkeypatch.setattr(run, "usable_cores", lambda: 64)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=10**9))
     assert 0.9e9 < run_json("simulate", "--dry-run")["memory_bytes"] <= 1e9
     assert "fewer --workers" in refusal("simulate", "--workers", 64)
 
 
-def test_windows_reports_its_memory(monkeypatch):
-    def fill(status):
-        assert struct.unpack_from("=I", status) == (64,)
-        struct.pack_into("=Q", status, 8, 10**8)
-        return 1
-
-    monkeypatch.delattr(os, "sysconf")
-    windows = SimpleNamespace(kernel32=SimpleNamespace(GlobalMemoryStatusEx=fill))
-    monkeypatch.setattr(ctypes, "windll", windows, raising=False)
-    assert "there is 100 MB" in refusal("simulate", write_config())
+def test_a_machine_that_hides_its_memory_is_taken_to_have_enough(monkeypatch):
+    monkeypatch.setattr(psutil, "virtual_memory", fail_with(errno.ENOENT))
+    assert machine.memory_limit(Path()) == math.inf
 
 
 @pytest.mark.parametrize(
@@ -87,9 +96,9 @@ def test_a_result_that_windows_holds_open(monkeypatch, refusals):
 
     with monkeypatch.context() as patch:
         patch.setattr(os, "replace", held_open)
-        patch.setattr(atomic, "_PAUSES", (0, 0, 0))
+        patch.setattr(time, "sleep", lambda seconds: None)
         outcome = invoke("simulate", "--samples", 50, "--no-plot")
-    failed = refusals > 3
+    failed = refusals == 99
     assert outcome.exit_code == ("Close it" in outcome.stderr) == first.plots[0].exists() == failed
     assert chfdm.simulate("config.yaml", samples=50).computed == 0
 

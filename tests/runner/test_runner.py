@@ -11,9 +11,10 @@ import pytest
 
 import chfdm_cli as chfdm
 from chfdm_cli.cancellation import Cancelled
-from chfdm_cli.runner import lock, plan, run
+from chfdm_cli.runner import lock, run
 from chfdm_cli.runner.checkpoints import Checkpoints
 from chfdm_cli.studies.ensemble import Ensemble
+from tests.runner.support import remove_locks, set_pacing
 from tests.support import (
     contents,
     example,
@@ -39,7 +40,7 @@ EXPERIMENTS = {
 @pytest.fixture
 def unassembled(monkeypatch):
     """A run of 64 samples that stopped with its four checkpoints written."""
-    monkeypatch.setattr(plan, "_BATCH_BYTES", 1)
+    set_pacing(monkeypatch, batch_bytes=1)
     with monkeypatch.context() as patch, pytest.raises(TypeError):
         patch.setattr(run, "assemble", None)
         chfdm.simulate(small(), samples=64)
@@ -179,10 +180,7 @@ def test_a_second_writer_waits_and_says_so():
 
 
 def test_a_file_system_without_locks_still_works(monkeypatch):
-    def unsupported(descriptor):
-        raise OSError(errno.ENOLCK, "No locks available")
-
-    monkeypatch.setattr(lock, "_take", unsupported)
+    remove_locks(monkeypatch, errno.ENOLCK)
     with pytest.warns(chfdm.ChfdmWarning, match="no file locks"):
         assert chfdm.simulate(small()).samples == 40
 
@@ -230,9 +228,11 @@ def test_an_interrupt_in_python_stops_a_long_batch(monkeypatch):
     assert outcomes == ["stopped"]
 
 
-@pytest.mark.parametrize("command", ["simulate", "strong-order", "density", "verify"])
+@pytest.mark.parametrize(
+    "command", ["simulate", "strong-order", "density", "verify --only moments"]
+)
 def test_a_dry_run_writes_nothing_and_names_the_file(command):
-    options = [command, write_config(), "--no-plot", *["--only", "moments"] * (command == "verify")]
+    options = [*command.split(), write_config(), "--no-plot"]
     forecast = run_json(*options, "--dry-run")
     assert not Path("outputs").exists()
     assert forecast["to_compute"] == 40 and forecast["memory_bytes"] > 0

@@ -9,11 +9,12 @@ import pytest
 
 import chfdm_cli as chfdm
 from chfdm_cli.report.tables import tables
-from chfdm_cli.runner import plan, schedule, threads
+from chfdm_cli.runner import checkpoints, threads
 from chfdm_cli.runner.checkpoints import Checkpoints
-from chfdm_cli.sharing import own_threads
+from chfdm_cli.sharing import thread_budget
 from chfdm_cli.studies import fields, watches
 from chfdm_cli.studies.ensemble import Ensemble
+from tests.runner.support import set_pacing
 from tests.support import (
     SCHEMES,
     contents,
@@ -31,9 +32,7 @@ PLANE |= {"observables__energy": "energy"}
 
 
 def cut_every(patch, steps):
-    patch.setattr(schedule, "SMALLEST_NODE_STEPS", 0)
-    patch.setattr(schedule, "_STAGE_SECONDS", 0)
-    patch.setattr(schedule, "_FEWEST_STEPS", steps)
+    set_pacing(patch, fewest_node_steps=1, stage_seconds=0, fewest_stage_steps=steps)
 
 
 def whole(config, **options):
@@ -114,6 +113,17 @@ def test_a_damaged_stage_is_computed_again(monkeypatch, name, harm):
         assert contents(chfdm.simulate(config).path) == whole(config)
 
 
+def test_a_path_that_another_version_began_starts_again(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoints, "fingerprint", lambda: "0.0.1")
+        interrupted(monkeypatch, config := member(**PLANE | {"samples": 1}))
+    expected, starts = whole(config), stages_taken(monkeypatch)
+    cut_every(monkeypatch, 8)
+    with pytest.warns(chfdm.ChfdmWarning, match="from another chfdm"):
+        assert contents(chfdm.simulate(config).path) == expected
+    assert starts == [0, 8] and not list(Path().rglob("*.partial"))
+
+
 def test_a_path_that_is_killed_resumes_to_the_same_bits():
     write_config(dimension=2, n=64, m=12_000, samples=1, scheme="semi-implicit", save__every=1000)
     process = start("simulate", "--no-plot")
@@ -130,7 +140,7 @@ def test_stages_run_on_a_cluster(monkeypatch):
 
     expected, starts = whole(config := member(**PLANE)), stages_taken(monkeypatch)
     cut_every(monkeypatch, 6)
-    monkeypatch.setattr(plan, "_SHORT_NODE_STEPS", 0)
+    set_pacing(monkeypatch, untimed_node_steps=0)
     monkeypatch.setattr(Ensemble, "seconds_per_node_step", lambda self: 1.0)
     with (
         distributed.LocalCluster(n_workers=1, **IN_PROCESS) as cluster,
@@ -177,9 +187,9 @@ def test_a_large_ensemble_is_reduced_in_slabs_to_the_same_figures(monkeypatch):
 def test_idle_workers_go_to_the_batches_that_there_are(monkeypatch, samples, workers, expected):
     compute, seen = Ensemble.compute, set()
     monkeypatch.setattr(threads, "usable_cores", lambda: 8)
-    monkeypatch.setattr(plan, "_BATCH_BYTES", 1)
+    set_pacing(monkeypatch, batch_bytes=1)
     monkeypatch.setattr(
-        Ensemble, "compute", lambda *task: seen.add(own_threads.get()) or compute(*task)
+        Ensemble, "compute", lambda *task: seen.add(thread_budget.get()) or compute(*task)
     )
     chfdm.simulate(member(dimension=2), samples=samples, workers=workers)
     assert seen == {expected}
@@ -187,7 +197,7 @@ def test_idle_workers_go_to_the_batches_that_there_are(monkeypatch, samples, wor
 
 @pytest.mark.parametrize(("seconds", "warns"), [(1.0, True), (1e-9, False)])
 def test_a_long_run_says_so(monkeypatch, seconds, warns):
-    monkeypatch.setattr(plan, "_SHORT_NODE_STEPS", 0)
+    set_pacing(monkeypatch, untimed_node_steps=0)
     monkeypatch.setattr(Ensemble, "seconds_per_node_step", lambda self: seconds)
     message = invoke("simulate", write_config(), "--no-plot", "--workers", 1).stderr
     assert ("will take about 75 minutes" in message) == warns  # 40 × 7 × 16 node-steps

@@ -15,18 +15,11 @@ import pytest
 import xarray
 
 import chfdm_cli as chfdm
-from chfdm_cli import atomic
 from chfdm_cli.runner import lock, run
 from chfdm_cli.studies.ensemble import Ensemble
 from chfdm_cli.studies.strong_order.study import StrongOrder
+from tests.runner.support import fail_with, remove_locks
 from tests.support import contents, invoke, run_json, small, write_config
-
-
-def fail_with(number):
-    def fail(*arguments):
-        raise OSError(number, os.strerror(number))
-
-    return fail
 
 
 def hidden_files():
@@ -35,11 +28,11 @@ def hidden_files():
 
 @pytest.fixture
 def no_locks(monkeypatch):
-    monkeypatch.setattr(lock, "_take", fail_with(errno.ENOSYS))
+    remove_locks(monkeypatch)
 
 
 @pytest.mark.parametrize(
-    ("owner", "moment"), [(run, "assemble"), (Ensemble, "reduce"), (atomic, "_rename")]
+    ("owner", "moment"), [(run, "assemble"), (Ensemble, "reduce"), (os, "replace")]
 )
 @pytest.mark.parametrize(("ours", "rival"), [(16, 200), (200, 16)])
 def test_without_locks_a_rival_may_finish_at_any_moment(
@@ -48,7 +41,7 @@ def test_without_locks_a_rival_may_finish_at_any_moment(
     original = getattr(owner, moment)
 
     def rival_first(*arguments):
-        if moment != "_rename" or arguments[1].suffix == ".h5":
+        if moment != "replace" or arguments[1].suffix == ".h5":
             monkeypatch.setattr(owner, moment, original)
             monkeypatch.setattr(run, "delete_leftovers", lambda path: None)  # it began earlier
             assert chfdm.simulate(small(), samples=rival).samples == rival
@@ -72,7 +65,7 @@ def test_racing_runs_never_leave_fewer_samples(monkeypatch, locks):
                 sizes.append(chfdm.open_result(target).samples)
 
     if not locks:
-        monkeypatch.setattr(lock, "_take", fail_with(errno.ENOSYS))
+        remove_locks(monkeypatch)
     monkeypatch.setattr(os, "replace", watched)
     counts, results = chance.sample(range(1, 200), 8), {}
     threads = [
@@ -119,31 +112,16 @@ def rounded(value, units):
     return repr(value + units * math.ulp(value))
 
 
-@pytest.mark.parametrize("units", [(1, 0), (-1, 2), (0, -700)])
-@pytest.mark.parametrize("experiment", [chfdm.simulate, chfdm.strong_order])
-def test_a_file_named_by_another_processor_is_extended(experiment, units):
-    config = small(sigma="0.001*(1+u)", u0="0.7*sin(x)")
-    theirs = small(sigma=f"{rounded(0.001, units[0])}*(1+u)", u0=f"{rounded(0.7, units[1])}*sin(x)")
-    path = experiment(theirs).path
-    as_first_release(path, config=config.to_yaml())
-    for samples, computed in ((40, 0), (50, 10), (50, 0), (60, 10)):
-        result = experiment(config, samples=samples)
-        assert (result.path, result.computed) == (path, computed)
-
-
-def test_a_time_folded_by_another_processor_is_the_same_time():
-    path = chfdm.simulate(small(T=rounded(1e-5, -1))).path
-    as_first_release(path)
-    for samples in (50, 60):
-        result = chfdm.simulate(small(T=1e-5), samples=samples)
-        assert (result.path, result.computed) == (path, 10)
-
-
-def test_checkpoints_named_by_another_processor_are_used(monkeypatch):
-    with monkeypatch.context() as patch, pytest.raises(TypeError):
-        patch.setattr(run, "assemble", None)
-        chfdm.simulate(small(sigma=rounded(0.001, 1)))
-    assert chfdm.simulate(small(sigma=0.001)).computed == 0 and not hidden_files()
+def test_a_file_named_by_another_processor_opens_and_its_config_runs_afresh():
+    """The first release could round a constant otherwise, and so give a config another hash."""
+    old = chfdm.simulate(small(sigma=f"{rounded(0.001, 1)}*(1+u)")).path
+    as_first_release(old, config=small(sigma="0.001*(1+u)").to_yaml())
+    before = old.read_bytes()
+    for command in ("table", "plot", "density"):
+        assert invoke(command, old).exit_code == 0
+    new = chfdm.simulate(old, samples=50)
+    assert new.path != old and new.computed == 50 and old.read_bytes() == before
+    np.testing.assert_allclose(new["u"][:40], chfdm.open_result(old)["u"], rtol=0, atol=1e-12)
 
 
 def test_other_samples_of_the_same_config_are_never_joined(monkeypatch):
@@ -197,8 +175,9 @@ def test_a_stale_analysis_in_a_read_only_folder_is_done_in_memory(monkeypatch):
     first = chfdm.strong_order(small())
     make_stale(first)
     before = first.path.read_bytes()
-    monkeypatch.setattr(lock, "_locked", fail_with(errno.EROFS))
-    assert chfdm.strong_order(small()).summary == first.summary
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "open", fail_with(errno.EROFS))
+        assert chfdm.strong_order(small()).summary == first.summary
     assert first.path.read_bytes() == before
 
 

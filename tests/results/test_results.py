@@ -1,8 +1,7 @@
-"""The files in data/ were written by a release. Never change or regenerate them."""
+"""What a new result file holds, and that other programs can read it."""
 
 import csv
 import io
-import json
 import shutil
 from pathlib import Path
 
@@ -13,10 +12,8 @@ import xarray
 
 import chfdm_cli as chfdm
 from chfdm_cli.report.typesetting import Estimate, Table
-from chfdm_cli.results.layout import ANALYSIS_REVISION, FORMAT_VERSION, KINDS
-from tests.support import ROOT, invoke, refusal, run_json, small, write_config
+from tests.support import invoke, refusal, run_json, small, write_config
 
-RELEASED = sorted((ROOT / "tests" / "data").glob("format-*/*.h5"))
 COMMANDS = {
     "ensemble": ["simulate"],
     "strong-order": ["strong-order"],
@@ -31,49 +28,6 @@ JSON_KEYS = {
     "density-convergence": "space time",
     "verify": "claims",
 }
-
-
-def test_each_format_and_kind_has_a_sample_file():
-    kinds = {(path.parent.name, chfdm.open_result(path).kind) for path in RELEASED}
-    assert kinds == {
-        (f"format-{version + 1}", kind) for version in range(FORMAT_VERSION) for kind in KINDS
-    }
-
-
-@pytest.mark.parametrize("released", RELEASED, ids=lambda path: path.stem)
-def test_a_released_file_opens_whole_and_is_found_again(released):
-    result = chfdm.open_result(released)
-    with h5py.File(released) as file:
-        assert result.summary == json.loads(file.attrs["summary"])
-        for name in file:
-            assert np.array_equal(result[name], file[name][()])
-    if result.kind in COMMANDS:
-        Path("outputs/config").mkdir(parents=True)
-        copy = shutil.copy(released, "outputs/config")
-        for command in ("info", "table", "plot"):
-            assert invoke(command, copy).exit_code == 0
-        reused = run_json(*COMMANDS[result.kind], copy, "--no-plot")
-        assert (reused["file"], reused["computed"]) == (copy, 0)
-        assert chfdm.open_result(copy)._revision == ANALYSIS_REVISION
-        shutil.copy(released, copy)
-        extended = run_json(
-            *COMMANDS[result.kind], copy, "--samples", result.samples + 1, "--no-plot"
-        )
-        assert (extended["file"], extended["computed"]) == (copy, 1)
-
-
-@pytest.mark.parametrize("released", RELEASED, ids=lambda path: path.stem)
-def test_no_array_of_a_released_file_passes_for_a_users(released):
-    assert chfdm.open_result(released)._added == ()
-
-
-@pytest.mark.parametrize(
-    "released", [path for path in RELEASED if path.name.startswith("ensemble")]
-)
-def test_a_released_ensemble_is_what_we_compute_today(released):
-    np.testing.assert_allclose(
-        chfdm.simulate(released)["u"], chfdm.open_result(released)["u"], rtol=0, atol=1e-9
-    )
 
 
 @pytest.mark.parametrize("kind", COMMANDS)

@@ -15,8 +15,9 @@ from chfdm_cli.studies.verify import holder
 from chfdm_cli.studies.verify.evidence import Evidence
 from chfdm_cli.studies.verify.malliavin import Malliavin
 from chfdm_cli.studies.verify.moments import Moments
+from chfdm_cli.studies.verify.rules import stays_bounded
 
-Row = tuple[str, str, float]  # the interval, its case and its coverage
+Row = tuple[str, str, float]  # the name of an interval, its case and its coverage
 
 _SEEDS, _SAMPLES = 200, 128
 SYNTHETIC_SEEDS = 2000
@@ -40,8 +41,8 @@ def _linear_modes(grid: Grid, c: float, steps: Any) -> tuple[Floats, Floats, Flo
     """For f = c·u and σ = 1: the modes (mode, node), their factors a step, and their variances."""
     j = np.arange(1, grid.n)
     h, tau = math.pi / grid.n, grid.T / grid.m
-    square = (2 / h * np.sin(j * h / 2)) ** 2
-    factor = 1 / (1 + tau * square * (square + c))
+    lam = (2 / h * np.sin(j * h / 2)) ** 2
+    factor = 1 / (1 + tau * lam * (lam + c))
     variances = tau * (1 - factor ** (2 * np.asarray(steps)[:, None])) / (factor**-2 - 1)
     return (
         math.sqrt(2 / math.pi) * np.sin(np.outer(j, np.arange(grid.n + 1) * h)),
@@ -96,8 +97,8 @@ def malliavin_rows(seeds: int) -> Iterator[Row]:
     orders, inverses = [], []
     for study, batch in zip(studies, batches, strict=True):
         orders.append(study.measure(batch)["malliavin-convergence"].ci)
-        inverse = study.exponent(cells, study.moment(1 / batch["norm"], 1), lambda _: ("", ""))
-        inverses.append(inverse.points[-1][2:])
+        inverse = study.exponent(cells, study.moment(1 / batch["norm"], 1), stays_bounded)
+        inverses.append((inverse.points[-1].low, inverse.points[-1].high))
     truth = -_slope(cells[:-1], np.sqrt(np.mean(gaps**2, axis=0)))
     yield "malliavin-convergence", "Lipschitz f", _share(orders, truth)
     yield "E[1/|Du|]", "Lipschitz f", _share(inverses, float(np.mean(1 / norms[:, -1])))
@@ -148,6 +149,7 @@ def main() -> bool:
         probability_rows(),
     ):
         for name, case, coverage in rows:
-            print(f"{name:24}{case:30}{coverage:.1%}{'  SHORT' * (coverage < _LEAST)}", flush=True)
+            mark = "  SHORT" if coverage < _LEAST else ""
+            print(f"{name:24}{case:30}{coverage:.1%}{mark}", flush=True)
             well &= coverage >= _LEAST
     return well

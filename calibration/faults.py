@@ -17,8 +17,8 @@ from chfdm_cli.exact import green
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.solvers.noise import Sheet
-from chfdm_cli.solvers.recorder import Recorder
 from chfdm_cli.solvers.stepper import Stepper
+from chfdm_cli.solvers.tracker import Store
 from chfdm_cli.studies.verify import localisation, malliavin
 
 Patch = AbstractContextManager[Any]
@@ -83,6 +83,8 @@ def _scaled_noise(factor: Callable[[Grid], float]) -> Patch:
 
 
 def _misread(change: Callable[[Problem, Grid], tuple[Problem, Grid]]) -> Patch:
+    """Every stepper solves a changed problem, or on a changed grid."""
+
     def build(original: Any, stepper: Any, problem: Problem, grid: Grid, *rest: Any) -> None:
         original(stepper, *change(problem, grid), *rest)
 
@@ -90,30 +92,32 @@ def _misread(change: Callable[[Problem, Grid], tuple[Problem, Grid]]) -> Patch:
 
 
 def _broken_coupling() -> Patch:
-    """Every other level gets the sheet with its sign changed."""
+    """Every other level gets the sheet with its sign changed: n·m doubles from one to the next."""
     return _scaled_noise(lambda grid: (-1) ** (grid.n * grid.m).bit_length())
 
 
 def _noise_grows_with_n() -> Patch:
     """The noise is divided by h where it should be by √h."""
-    return _scaled_noise(lambda grid: 1 / math.sqrt(grid.h))
+    return _scaled_noise(lambda grid: 1 / math.sqrt(grid.cell_volume))
 
 
 def _drifting_clock() -> Patch:
     """Each halving of h or τ makes the solver run a third longer."""
-    return _misread(
-        lambda problem, grid: (problem, replace(grid, T=grid.T * (grid.n * grid.m / 256) ** 0.4))
-    )
+
+    def change(problem: Problem, grid: Grid) -> tuple[Problem, Grid]:
+        return problem, replace(grid, T=grid.T * (grid.n * grid.m / 256) ** 0.4)
+
+    return _misread(change)
 
 
 def _wrong_limit() -> Patch:
     """The levels agree with each other, but the reference is shifted."""
 
-    def values(original: Any, recorder: Any, *rest: Any) -> Any:
-        grid = recorder._stepper.grid
-        return original(recorder, *rest) + 0.3 * (64 in (grid.n, grid.m))
+    def values(original: Any, store: Store) -> Any:
+        is_reference = 64 in (store.grid.n, store.grid.m)  # as in QUICK
+        return original(store) + (0.3 if is_reference else 0)
 
-    return _wrapped(Recorder, "values", values)
+    return _wrapped(Store, "values", values)
 
 
 def _kick_after_the_solve() -> Patch:
@@ -127,7 +131,7 @@ def _kick_after_the_solve() -> Patch:
     def trace(original: Any, stepper: Any, normals: Floats) -> Any:
         states, grid = original(stepper, normals), stepper.grid
         kicks = stepper.faulty_sigma(states) * random.standard_normal(states.shape)
-        return states + math.sqrt(grid.tau / grid.h) * kicks
+        return states + math.sqrt(grid.tau / grid.cell_volume) * kicks
 
     return _together(_wrapped(Stepper, "__init__", build), _wrapped(Stepper, "trace", trace))
 
@@ -145,19 +149,21 @@ def _long_steps() -> Patch:
 
 def _early_cutoff() -> Patch:
     """f is switched off from 0.7 R."""
-    return _misread(
-        lambda problem, grid: (
-            replace(problem, cutoff=problem.cutoff and 0.7 * problem.cutoff),
-            grid,
-        )
-    )
+
+    def change(problem: Problem, grid: Grid) -> tuple[Problem, Grid]:
+        if problem.cutoff is None:
+            return problem, grid
+        return replace(problem, cutoff=0.7 * problem.cutoff), grid
+
+    return _misread(change)
 
 
 def _heavy_tailed_noise() -> Patch:
     """Each sample's noise is scaled by a factor with P(factor > R) = R^(−1/3)."""
 
     def chunks(original: Any, sheet: Any, samples: Any, *rest: Any) -> Iterator[Floats]:
-        factors = ((samples + 1) * math.sqrt(2) % 1) ** -3
+        uniform = (samples + 1) * math.sqrt(2) % 1  # evenly spread, and the same at every call
+        factors = uniform**-3
         for normals in original(sheet, samples, *rest):
             normals *= factors.reshape(normals.shape[1], 1, -1)
             yield normals
@@ -184,7 +190,7 @@ def _vanishing_derivative() -> Patch:
 
 def _slow_derivative() -> Patch:
     """The adjoint has an error of order 1/4 in h."""
-    return _scaled_derivative(lambda grid, _: 1 + 4 * grid.h**0.25)
+    return _scaled_derivative(lambda grid, _: 1 + 4 * grid.axes[0].h ** 0.25)
 
 
 @contextmanager

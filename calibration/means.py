@@ -18,10 +18,11 @@ class Means(Case):
 
     def truth(self) -> list[float]:
         config = self.config()
-        if config.n == 2:
+        grid = config.grid
+        if grid.n == 2:  # one unknown, whose law comes from quadrature
             return [laws.Law.of(config).mean]
-        points = oracles.interior(config.n)
-        return [oracles.linear_law(config.n, config.m, config.T, x)[0] for x in points]
+        points = oracles.interior(grid.n)
+        return [oracles.linear_law(grid.n, grid.m, grid.T, x)[0] for x in points]
 
     def checks(self, findings: Findings, truth: list[float]) -> Iterator[Check]:
         low, high, reliable = (

@@ -63,9 +63,10 @@ def random_problem(seed: int) -> tuple[Config, Axis]:
 
 def exact_mean(config: Config, n: int, m: int | None, scheme: str) -> float:
     """From the law of each mode. Without m, the limit as τ → 0."""
-    L, h, slope = config.length, config.length / n, float(config.f(1.0))
-    index = np.arange(config.boundary == "dirichlet", n)
-    periodic = config.boundary == "periodic"
+    (side,) = config.problem.domain.sides
+    L, h, slope = side.length, side.length / n, float(config.f(1.0))
+    dirichlet, periodic = side.boundary.name == "dirichlet", side.boundary.name == "periodic"
+    index = np.arange(1 if dirichlet else 0, n)
     k = 2 * np.pi / L * ((index + 1) // 2) if periodic else np.pi / L * index
     lam = k**2 if config.laplacian == "spectral" else (2 / h * np.sin(k * h / 2)) ** 2
     q = lam if config.noise == "conservative" else np.ones(len(k))
@@ -77,20 +78,23 @@ def exact_mean(config: Config, n: int, m: int | None, scheme: str) -> float:
         mobility * config.kappa * lam, mobility * slope, config.T, m, scheme
     )
     variance *= q * float(config.sigma(0.0)) ** 2
-    amplitude = float(config.u0(L / 2 if config.boundary == "dirichlet" else 0.0))
+    amplitude = float(config.u0(L / 2 if dirichlet else 0.0))
     mean = np.where(index == 1, amplitude * np.sqrt(L / 2) * decay, 0)
     of = config.weak_order.of
     if of.terms[0].name == "integral":
         return float(np.sum(mean**2 + variance))
 
-    is_sine = (index % 2 == 0) & (index > 0) | sawtooth if periodic else index[0] == 1
+    # Each mode's value at x, as the interpolant between two nodes sees it.
+    is_sine = (index % 2 == 0) & (index > 0) | sawtooth if periodic else dirichlet
     norms = np.sqrt(np.where((k == 0) | sawtooth, 1, 2) / L)
-    offset = 0 if config.boundary == "dirichlet" else 0.5
+    offset = 0 if dirichlet else 0.5
     below, share = divmod(of.terms[0].arguments[0].value / h - offset, 1)
     phases = np.outer(h * (below + offset + np.arange(2)), k)
     seen = [1 - share, share] @ (norms * np.where(is_sine, np.sin(phases), np.cos(phases)))
-    centre, spread = seen @ mean, seen**2 @ variance
-    return float(np.cos(centre) * np.exp(-spread / 2) if "cos" in of.text else centre**2 + spread)
+    mean_at_x, variance_at_x = seen @ mean, seen**2 @ variance
+    if "cos" in of.text:
+        return float(np.cos(mean_at_x) * np.exp(-variance_at_x / 2))
+    return float(mean_at_x**2 + variance_at_x)
 
 
 def _mode_law(
@@ -104,13 +108,14 @@ def _mode_law(
     if m is None:
         return np.exp(-(stiff + soft) * T), T * phi(2 * (stiff + soft) * T)
     z, w = stiff * T / m, soft * T / m
-    keep, gain = {
+    amplification, noise_factor = {
         "backward-euler": (1 / (1 + z + w), 1 / (1 + z + w)),
         "crank-nicolson": ((2 - z - w) / (2 + z + w), 2 / (2 + z + w)),
         "semi-implicit": ((1 - w) / (1 + z), 1 / (1 + z)),
         "exponential": (np.exp(-z) - phi(z) * w, np.sqrt(phi(2 * z))),
     }[scheme]
-    return keep**m, T / m * gain**2 * sum(keep ** (2 * step) for step in range(m))
+    steps = sum(amplification ** (2 * step) for step in range(m))
+    return amplification**m, T / m * noise_factor**2 * steps
 
 
 def checks(config: Config, axis: Axis) -> Iterator[Coverage]:
@@ -142,7 +147,7 @@ def checks(config: Config, axis: Axis) -> Iterator[Coverage]:
 def main() -> bool:
     shares, found = [], [one for seed in _SEEDS for one in checks(*random_problem(seed))]
     for kind, axis in sorted({(one.kind, str(one.which)) for one in found}):
-        own = [one for one in found if (one.kind, one.which) == (kind, axis) and one.reliable]
-        shares.append(np.mean([one.covers for one in own]))
-        print(f"{kind}, {axis}: {shares[-1]:.1%} of {len(own)} hold")
+        trusted = [one for one in found if (one.kind, one.which) == (kind, axis) and one.reliable]
+        shares.append(np.mean([one.covers for one in trusted]))
+        print(f"{kind}, {axis}: {shares[-1]:.1%} of {len(trusted)} hold")
     return bool(min(shares) >= _LEAST_SHARE)

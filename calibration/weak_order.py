@@ -30,7 +30,7 @@ class Weak(Case):
         """Each level's mean, and then the reference's."""
         config = self.config()
         grids = self.study(config).ladder(self.axis)
-        if config.n == 2:
+        if config.grid.n == 2:  # one unknown, whose law comes from quadrature
             return [laws.Law.of(config, grid.m).mean for grid in grids]
         means, kinds = [], {key: getattr(config, key) for key in ("boundary", "noise", "scheme")}
         for grid in grids:

@@ -1,4 +1,8 @@
-"""Whole paths and whole increments, for callers who want them in memory."""
+"""Whole paths and whole Brownian increments in memory, for `chfdm.solve` and `chfdm.increments`.
+
+A user's increments Δβ have variance τ, and there is one for each site of the noise. The solver's
+normals are Δβ/√τ, laid out in chunks with a place for every cell (noise.py). This file converts.
+"""
 
 import math
 
@@ -11,11 +15,17 @@ from chfdm_cli.solvers.stepper import Stepper, block_width
 
 
 def increment_cells(sheet: Sheet) -> Integers:
-    """The cell of each of a step's increments. Those of several sheets stand in one row."""
-    noise, shape = sheet.problem.noise, sheet.problem.noise.sheet_shape(sheet.grid)
-    parts = noise.cells(sheet.grid, np.arange(math.prod(shape), dtype=np.float64).reshape(shape))
-    cells = parts[0] if len(parts) == 1 else np.concatenate([part.ravel() for part in parts])
-    return cells.astype(np.int64)
+    """Where each of a step's increments lies among its normals, shaped as the increments are.
+
+    A noise with several sheets, such as a flux for each axis, has all its increments in one row.
+    """
+    noise = sheet.problem.noise
+    shape = noise.sheet_shape(sheet.grid)
+    positions = np.arange(math.prod(shape), dtype=np.float64).reshape(shape)
+    by_sheet = noise.cells(sheet.grid, positions)
+    if len(by_sheet) == 1:
+        return by_sheet[0].astype(np.int64)
+    return np.concatenate([cells.ravel() for cells in by_sheet]).astype(np.int64)
 
 
 def solve_paths(sheet: Sheet, increments: Floats, initial: Floats | None) -> Floats:
@@ -26,30 +36,31 @@ def solve_paths(sheet: Sheet, increments: Floats, initial: Floats | None) -> Flo
     problem, grid, cells = sheet.problem, sheet.grid, increment_cells(sheet)
     paths = np.empty((len(increments), grid.m + 1, *grid.node_shape))
     width = block_width(grid, len(increments))
-    length = min(grid.m, chunk_steps(grid, width))
-    buffer = aligned_zeros(length, 1, math.prod(problem.noise.sheet_shape(grid)), width)
-    for place, lanes in groups(len(increments), width, width):
+    chunk = min(grid.m, chunk_steps(grid, width))
+    buffer = aligned_zeros(chunk, 1, math.prod(problem.noise.sheet_shape(grid)), width)
+    for rows, lanes in groups(len(increments), width, width):
+        used = rows.stop - rows.start  # any further lanes are spare
         start = sheet.initial(lanes, grid) if initial is None else initial[lanes]
-        stepper, used = Stepper(problem, grid, lanes, initial=start), place.stop - place.start
-        paths[place, 0] = np.moveaxis(stepper.state, -1, 0)[:used]
-        for step in range(0, grid.m, length):
+        stepper = Stepper(problem, grid, lanes, initial=start)
+        paths[rows, 0] = np.moveaxis(stepper.state, -1, 0)[:used]
+        for step in range(0, grid.m, chunk):
             normals = buffer[: grid.m - step]
-            normals[:, 0, cells] = np.moveaxis(increments[lanes, step : step + length], 0, -1)
+            normals[:, 0, cells] = np.moveaxis(increments[lanes, step : step + chunk], 0, -1)
             normals /= math.sqrt(grid.tau)
             states = np.moveaxis(stepper.trace(normals), -1, 0)
-            paths[place, step + 1 : step + 1 + length] = states[:used]
+            paths[rows, step + 1 : step + 1 + chunk] = states[:used]
     return paths
 
 
 def sheet_increments(sheet: Sheet, samples: Integers) -> Floats:
-    """Δβ (sample, step, count…)."""
+    """The Δβ (sample, step, count…) that drive these samples in every experiment."""
     grid, cells = sheet.grid, increment_cells(sheet)
     width = block_width(grid, len(samples))
     increments = np.empty((len(samples), grid.m, *cells.shape))
-    for place, lanes in groups(len(samples), width, width):
-        step = 0
+    for rows, lanes in groups(len(samples), width, width):
+        used, step = rows.stop - rows.start, 0
         for normals in sheet.chunks(samples[lanes], even_unused=True):
-            used = np.moveaxis(normals[:, 0, cells], -1, 0)[: place.stop - place.start]
-            increments[place, step : step + len(normals)] = math.sqrt(grid.tau) * used
+            by_sample = np.moveaxis(normals[:, 0, cells], -1, 0)[:used]
+            increments[rows, step : step + len(normals)] = math.sqrt(grid.tau) * by_sample
             step += len(normals)
     return increments

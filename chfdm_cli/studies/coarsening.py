@@ -1,4 +1,10 @@
-"""The structure factor on a plane, the domain size that it gives, and how that grows."""
+"""Coarsening: how the domains of the two phases grow with time.
+
+The *structure factor* S(k) is the mean square of u's amplitudes over a shell of modes, those whose
+wavenumber is nearest k. The *domain size* is 2π over the mean wavenumber, 2π ΣS / ΣkS, and the
+growth law is the power of t that fits it. All three are taken from a *history*, at times that are
+evenly spread over log t. The first two are also taken at the saved times.
+"""
 
 import math
 from collections.abc import Mapping
@@ -8,101 +14,150 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.expressions.parser import Call, Names, parse_expression
-from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.grid import Grid, outer_sum
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.results.findings import Rows, Variable, coordinate
 from chfdm_cli.solvers.observables import Observer
-from chfdm_cli.solvers.recorder import Probe
+from chfdm_cli.solvers.tracker import Store
 from chfdm_cli.solvers.transforms.compiled import Transforms
 from chfdm_cli.statistics.moments import slices
-from chfdm_cli.studies.watches import Watch
+from chfdm_cli.studies.saved_points import step_times
 
 ENERGY = parse_expression("energy", None, Names(calls={"energy": Call(None)}))
+_SAVED_FACTOR = "sample_structure_factor"
+_HISTORY_FACTOR = "sample_history_structure_factor"
+_HISTORY_ENERGY = "sample_history_energy"
 AXES = {
-    "sample_structure_factor": ("sample", "time", "wavenumber"),
-    "sample_history_structure_factor": ("sample", "history_time", "wavenumber"),
-    "sample_history_energy": ("sample", "history_time"),
+    _SAVED_FACTOR: ("sample", "time", "wavenumber"),
+    _HISTORY_FACTOR: ("sample", "history_time", "wavenumber"),
+    _HISTORY_ENERGY: ("sample", "history_time"),
 }
-_LOOKS_AN_OCTAVE, _OCTAVES = 4, 10
-_STEPS_APART = 16  # a look costs a few steps, so closer ones would slow a short run
-_FITTED_SPAN, _FEWEST_FITTED, _FALL = 10, 4, 1.05
-_LEAST_GROWTH = 1.1  # over the fitted range; less is no coarsening
+
+_TIMES_PER_DOUBLING, _DOUBLINGS = 4, 10  # so the history covers three decades of t
+_STEPS_APART = 16  # a measurement costs a few steps, so closer ones would slow a short run
 _ROUND_OFF = 1e-13
+# The fit's rules of thumb.
+_FITTED_SPAN = 10  # the last decade of t
+_FEWEST_FITTED = 4
+_NOTABLE_FALL = 1.05  # of the size, at the start of the fitted range
+_LEAST_GROWTH = 1.1  # over the fitted range; less is no coarsening
 
 
 def history_steps(m: int) -> Integers:
-    """0, and steps that are evenly spread over the logarithm of t."""
-    steps, apart = [m], min(_STEPS_APART, math.ceil(m / _STEPS_APART))
-    while (step := min(round(steps[-1] / 2 ** (1 / _LOOKS_AN_OCTAVE)), steps[-1] - apart)) > (
-        m >> _OCTAVES
-    ):
+    """0, and steps up to m that are evenly spread over the logarithm of t."""
+    least_gap = min(_STEPS_APART, math.ceil(m / _STEPS_APART))
+    steps, step = [], m
+    while step > m // 2**_DOUBLINGS:
         steps.append(step)
+        step = min(round(step / 2 ** (1 / _TIMES_PER_DOUBLING)), step - least_gap)
     return np.array([0, *reversed(steps)])
 
 
-def wavenumbers(grid: Grid) -> Floats:
-    """Of the shells: those of the modes along an axis, so that every shell is whole."""
-    return np.unique(grid.wavenumbers[grid.wavenumbers > 0])
+def _history_times(grid: Grid) -> Floats:
+    return step_times(grid.T, grid.m, history_steps(grid.m)[:-1])
 
 
-class StructureFactor:
-    """Each shell's mean square of u's amplitudes in the modes, which are orthonormal in L²."""
-
-    def __init__(self, grid: Grid) -> None:
-        numbers, self._grid = grid.boundary.mode_numbers(grid.n), grid
-        self._shells = (
-            np.rint(np.sqrt(grid.summed(numbers.astype(float) ** 2))).astype(np.intp).ravel()
-        )
-        self._transforms = Transforms(grid)
-        self._whole = slice(1, numbers.max() + 1)
-        self._weights = grid.cell_volume / np.bincount(self._shells)[self._whole]
-
-    def __call__(self, u: Floats) -> Floats:
-        """From values at the nodes, to the shells along a last axis."""
-        found = np.zeros((*u.shape[:-2], len(self._weights)))
-        for index in np.ndindex(u.shape[:-2]):
-            frame = self._grid.unknowns(u[index])
-            # Walls hold u at 0. Without them, a uniform u has only its round-off in the shells.
-            if self._grid.boundary.walls or np.ptp(frame) > _ROUND_OFF * abs(frame[0, 0]):
-                with np.errstate(over="ignore", under="ignore"):
-                    power = self._transforms.to_modes(frame).ravel() ** 2
-                found[index] = self._weights * np.bincount(self._shells, power)[self._whole]
-        return found
+def _shell_width(grid: Grid) -> float:
+    """The widest spacing of the modes along any axis, so that no shell falls between modes."""
+    return max(axis.side.wavenumber_unit for axis in grid.axes)
 
 
-def watches(problem: Problem, grid: Grid, times: Floats, history_times: Floats) -> list[Watch]:
-    factor, shells = StructureFactor(grid), len(wavenumbers(grid))
-    energy = Observer(problem, grid, [ENERGY])
-    saved, history, energies = AXES
+def _in_shell_widths(grid: Grid) -> list[Floats]:
+    """The wavenumbers along each axis. On a square they are whole numbers."""
+    width = _shell_width(grid)
     return [
-        Watch(Probe(grid, times, look=factor), shells, lambda seen: {saved: seen}),
-        Watch(Probe(grid, history_times, look=factor), shells, lambda seen: {history: seen}),
-        Watch(Probe(grid, history_times, look=energy), 1, lambda seen: {energies: seen[..., 0]}),
+        np.multiply(axis.boundary.mode_numbers(axis.n), axis.side.wavenumber_unit / width)
+        for axis in grid.axes
     ]
 
 
+def _whole_shells(grid: Grid) -> Integers:
+    """From the first that has a mode, bar the constant, to the last that every axis reaches."""
+    along = _in_shell_widths(grid)
+    first = max(1, round(math.hypot(*(k.min() for k in along))))
+    last = math.floor(min(k.max() for k in along) * (1 + _ROUND_OFF))
+    return np.arange(first, last + 1)
+
+
+def wavenumbers(grid: Grid) -> Floats:
+    """The shells' centres."""
+    return _shell_width(grid) * _whole_shells(grid).astype(np.float64)
+
+
+class StructureFactor:
+    """A tracker's measure: from u to S, with the shells along a last axis.
+
+    The modes are orthonormal in L², and the transform in ℓ², so a square gains the cell's volume.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid, self._transforms = grid, Transforms(grid)
+        radii = np.sqrt(outer_sum(k**2 for k in _in_shell_widths(grid)))
+        self._shell_of_mode = np.rint(radii).astype(np.intp).ravel()
+        self._shells = _whole_shells(grid)
+        self._weights = grid.cell_volume / np.bincount(self._shell_of_mode)[self._shells]
+
+    def __call__(self, u: Floats, t: Floats) -> Floats:
+        frames = u.shape[: -self._grid.dimension]
+        factors = np.zeros((*frames, len(self._shells)))
+        for index in np.ndindex(frames):
+            frame = self._grid.unknowns(u[index])
+            if not self._is_uniform(frame):  # or else the shells would hold only round-off
+                with np.errstate(over="ignore", under="ignore"):
+                    power = self._transforms.to_modes(frame).ravel() ** 2
+                shell_sums = np.bincount(self._shell_of_mode, power)[self._shells]
+                factors[index] = self._weights * shell_sums
+        return factors
+
+    def _is_uniform(self, frame: Floats) -> bool:
+        """Walls hold u at 0, so between them even equal unknowns are a pattern."""
+        if self._grid.domain.has_walls:
+            return False
+        return bool(np.ptp(frame) <= _ROUND_OFF * abs(frame.flat[0]))
+
+
+def stores(problem: Problem, grid: Grid, saved_times: Floats) -> dict[str, Store]:
+    """The trackers for the arrays of AXES."""
+    factor, history = StructureFactor(grid), _history_times(grid)
+    energy = Observer(problem, grid, [ENERGY])
+    return {
+        _SAVED_FACTOR: Store(grid, saved_times, factor),
+        _HISTORY_FACTOR: Store(grid, history, factor),
+        _HISTORY_ENERGY: Store(grid, history, lambda u, t: energy(u)[..., 0]),
+    }
+
+
+def values_per_time(grid: Grid) -> dict[str, int]:
+    """How many each of `stores` keeps of one sample."""
+    shells = len(wavenumbers(grid))
+    return {_SAVED_FACTOR: shells, _HISTORY_FACTOR: shells, _HISTORY_ENERGY: 1}
+
+
 def reduce_coarsening(
-    grid: Grid, history_times: Floats, stored: Mapping[str, Rows], count: int
+    grid: Grid, stored: Mapping[str, Rows], count: int
 ) -> tuple[dict[str, Any], dict[str, Variable]]:
-    k = wavenumbers(grid)
-    variables = coordinate("wavenumber", k) | coordinate("history_time", history_times)
+    """The summary's entries, and the means over the samples with their domain sizes."""
+    k, history = wavenumbers(grid), _history_times(grid)
+    variables = coordinate("wavenumber", k) | coordinate("history_time", history)
     with np.errstate(all="ignore"):  # a uniform u has no domain size
-        for name, (_, *axes) in AXES.items():
+        for name, axes in AXES.items():
             mean = sum(rows.sum(axis=0) for rows in slices(stored[name], count)) / count
-            variables[name.removeprefix("sample_")] = Variable(tuple(axes), np.asarray(mean))
+            variables[name.removeprefix("sample_")] = Variable(axes[1:], np.asarray(mean))
         for prefix in ("", "history_"):
             factor = variables[f"{prefix}structure_factor"]
             size = 2 * math.pi * factor.values.sum(axis=1) / (factor.values * k).sum(axis=1)
             variables[f"{prefix}domain_size"] = Variable(factor.axes[:1], size)
-    last = float(variables["domain_size"].values[-1])
-    law = growth_law(history_times, variables["history_domain_size"].values)
+    law = growth_law(history, variables["history_domain_size"].values)
     if law is not None:
+        # Stripes whose edges only soften lose their harmonics, and so seem to grow. If domains
+        # truly merge, the median wavenumber of the power kS falls too.
         factors = variables["history_structure_factor"].values
-        first = factors[np.searchsorted(history_times, law["from"])]
-        # Stripes whose edges only soften lose their harmonics, and so seem to grow.
-        if _median_shell(k * factors[-1]) >= _median_shell(k * first):
+        at_start = factors[np.searchsorted(history, law["from"])]
+        if _median_shell(k * factors[-1]) >= _median_shell(k * at_start):
             law = None
-    return {"domain_size": last if math.isfinite(last) else None, "coarsening": law}, variables
+    last_size = float(variables["domain_size"].values[-1])
+    summary = {"domain_size": last_size if math.isfinite(last_size) else None, "coarsening": law}
+    return summary, variables
 
 
 def _median_shell(powers: Floats) -> int:
@@ -115,14 +170,14 @@ def growth_law(times: Floats, sizes: Floats) -> dict[str, float] | None:
     There is none unless the size grows. It has no interval: the exponent depends far more on the
     range than on the samples.
     """
-    fitted = (times >= times[-1] / _FITTED_SPAN) & np.isfinite(sizes)
-    if fitted.sum() < _FEWEST_FITTED:
+    in_range = (times >= times[-1] / _FITTED_SPAN) & np.isfinite(sizes)
+    times, sizes = times[in_range], sizes[in_range]
+    if len(times) < _FEWEST_FITTED:
         return None
-    least = np.flatnonzero(fitted)[sizes[fitted].argmin()]
-    if sizes[fitted][0] > _FALL * sizes[least] and fitted[least:].sum() >= _FEWEST_FITTED:
-        fitted[:least] = False  # the phases were still separating
-    if sizes[fitted][-1] < _LEAST_GROWTH * sizes[fitted][0]:
+    least = int(sizes.argmin())
+    if sizes[0] > _NOTABLE_FALL * sizes[least] and len(sizes) - least >= _FEWEST_FITTED:
+        times, sizes = times[least:], sizes[least:]  # until then the phases were still separating
+    if sizes[-1] < _LEAST_GROWTH * sizes[0]:
         return None
-    exponent = np.polyfit(np.log(times[fitted]), np.log(sizes[fitted]), 1)[0]
-    start, end = times[fitted][[0, -1]].tolist()
-    return {"exponent": float(exponent), "from": start, "to": end}
+    exponent = np.polyfit(np.log(times), np.log(sizes), 1)[0]
+    return {"exponent": float(exponent), "from": float(times[0]), "to": float(times[-1])}

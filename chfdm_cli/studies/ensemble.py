@@ -1,12 +1,15 @@
-"""`simulate`: an ensemble of solutions, kept at the config's times and points."""
+"""`simulate`: an ensemble of solutions, and its statistics.
+
+Each sample stores u at the config's times and points, and its observables along the way. The first
+`save.paths` samples are *pictured*: they are also stored finely enough for figures and movies.
+Beyond a line, each sample stores its structure factor and energy too (coarsening.py).
+"""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
-from functools import lru_cache
 from itertools import chain
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,10 +18,11 @@ from chfdm_cli.problem.cautions import observable_warnings
 from chfdm_cli.problem.grid import COORDINATES
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
 from chfdm_cli.runner.study import STAGE_BYTES, Batch, Cost, Progress
+from chfdm_cli.solvers.driver import Driver
 from chfdm_cli.solvers.noise import groups
 from chfdm_cli.solvers.observables import Observer
-from chfdm_cli.solvers.recorder import Probe
 from chfdm_cli.solvers.stepper import block_width
+from chfdm_cli.solvers.tracker import Store, at_nodes, at_points
 from chfdm_cli.statistics.means import FEWEST_FOR_A_MEAN
 from chfdm_cli.studies import coarsening
 from chfdm_cli.studies.base import SchemeStudy, joined, working_bytes
@@ -29,17 +33,24 @@ from chfdm_cli.studies.observations import (
     reduce_observable,
     sensitivities,
 )
-from chfdm_cli.studies.watches import Watch, last_that_fits, record
+from chfdm_cli.studies.saved_points import (
+    chosen_points,
+    observation_stride,
+    observation_times,
+    path_points,
+    path_times,
+    saved_points,
+    saved_times,
+)
 
-_PATH_INTERVALS = {1: (256, 256), 2: (60, 256)}  # in time and in space, by dimension
-_OBSERVATIONS = 256
-_BYTES_A_TIME = 200  # of the lists that say when to look
+_BYTES_PER_TIME = 200  # of the lists that say when to store
 
 
 @dataclass(frozen=True)
 class Ensemble(SchemeStudy):
     kind = "ensemble"
     setting_to_shrink = "the number of saved values (save.times, save.every, save.x, save.paths)"
+    stage_bytes: ClassVar[float] = STAGE_BYTES
 
     @property
     def samples(self) -> int:
@@ -47,43 +58,43 @@ class Ensemble(SchemeStudy):
 
     @property
     def axes(self) -> Mapping[str, tuple[str, ...]]:
-        space = COORDINATES[: self.config.dimension]
-        return {
+        space = COORDINATES[: self.config.grid.dimension]
+        axes = {
             "u": ("sample", "time", *space),
             "path_u": ("path", "path_time", *(f"path_{name}" for name in space)),
-            **{
-                f"observable_{name}": ("sample", "observable_time")
-                for name in self.config.observables
-            },
-            **(coarsening.AXES if self._is_plane else {}),
         }
+        for name in self.config.observables:
+            axes[f"observable_{name}"] = ("sample", "observable_time")
+        if self._follows_coarsening:
+            axes.update(coarsening.AXES)
+        return axes
 
     @property
     def steps(self) -> int:
         return self.config.m
 
     @property
-    def _is_plane(self) -> bool:
-        return self.config.dimension == 2
-
-    @property
     def width(self) -> int:
         return block_width(self.config.grid, self.samples)
 
+    @property
+    def _follows_coarsening(self) -> bool:
+        return self.config.grid.dimension > 1
+
     def identity(self) -> dict[str, Any]:
         config, save = self.config, self.config.save
-        times = None if save.times == (config.T,) else save.times
         identity = super().identity() | {
-            "times": times,
+            "times": None if save.times == (config.T,) else save.times,
             "every": save.every,
-            "x": save.x,
             "paths": save.paths,
-            **({"y": save.y} if save.y else {}),
         }
+        for name, points in zip(COORDINATES, chosen_points(config), strict=False):
+            if points or name == "x":  # file names have always had an entry for x
+                identity[name] = points
         if config.observables:
             identity |= observables_identity(config, config.observables)
-            identity["observe_every"] = self._observe_every
-        if self._is_plane:
+            identity["observe_every"] = observation_stride(config)
+        if self._follows_coarsening:
             identity["history"] = observables_identity(config, {"energy": coarsening.ENERGY})
         return identity
 
@@ -94,34 +105,48 @@ class Ensemble(SchemeStudy):
         return warnings
 
     def cost(self) -> Cost:
-        config, save = self.config, self.config.save
-        times = math.ceil(config.m / save.every) + 1 if save.every else len(self._times())
-        shape = (times, *map(len, self._points()))
-        u_bytes, path_bytes = 8 * math.prod(shape), 8 * math.prod(map(len, self._path_axes()))
-        row_bytes = u_bytes + 8 * len(config.observables) * (config.m // self._observe_every + 2)
-        shells = len(coarsening.wavenumbers(config.grid)) * self._is_plane
-        row_bytes += 8 * shells * (times + len(self._history_times()))
-        frame_bytes = u_bytes / times
-        recorded = self.width * (row_bytes + path_bytes * bool(save.paths))
-        reduced = (4 if has_intervals(shape, self.samples) else 1) * u_bytes + 5 * frame_bytes
+        config, grid, save = self.config, self.config.grid, self.config.save
+        # The times are counted and not listed, since there may be far too many.
+        times = math.ceil(grid.m / save.every) + 1 if save.every else len(saved_times(config))
+        observations = grid.m // observation_stride(config) + 2
+        shape = (times, *map(len, saved_points(config)))
+        frame_bytes = 8 * math.prod(shape[1:])
+        u_bytes = times * frame_bytes
+        path_bytes = 8 * math.prod(self._path_shape())
+        shells = len(coarsening.wavenumbers(grid)) if self._follows_coarsening else 0
+
+        row_bytes = u_bytes + 8 * len(config.observables) * observations
+        row_bytes += 8 * shells * (times + len(coarsening.history_steps(grid.m)))
+        block_bytes = self.width * (row_bytes + (path_bytes if save.paths else 0))
+        # A stage holds at least the two frames around a time. Joining its frames copies them.
+        stage_bytes = max(self.stage_bytes, 2 * self.width * frame_bytes)
+        tracker_bytes = 2 * min(block_bytes, stage_bytes)
+
+        curves = 4 if has_intervals(shape, self.samples) else 1  # mean; std, low and high
+        statistics_bytes = curves * u_bytes + len(QUANTILES) * frame_bytes
+        streamed_bytes = statistics_bytes if is_large(shape) else 0
         return Cost(
-            node_steps=config.grid.node_steps,
+            node_steps=grid.node_steps,
             stored_bytes=row_bytes,
-            working_bytes=working_bytes(self.config.problem, self.grids)
-            + 2 * min(recorded, max(STAGE_BYTES, 2 * self.width * frame_bytes)),
-            fixed_bytes=8 * shells * times + reduced * (not is_large(shape)),
-            reduction_bytes=_BYTES_A_TIME * times,
-            streamed_bytes=reduced * is_large(shape),
+            working_bytes=working_bytes(config.problem, self.grids) + tracker_bytes,
+            fixed_bytes=8 * shells * times + statistics_bytes - streamed_bytes,
+            reduction_bytes=_BYTES_PER_TIME * times,
+            streamed_bytes=streamed_bytes,
             first_samples=save.paths,
             first_bytes=path_bytes,
         )
 
     def compute(self, samples: range) -> Batch:
-        watches, paths = self._watches(), self.config.save.paths
-        # The pictured samples go apart, so that no large group is recorded finely.
-        pictured = self.width * math.ceil(max(0, paths - samples.start) / self.width)
-        apart = chain(self.groups(samples[:pictured]), self.groups(samples[pictured:]))
-        return joined([self._group(lanes, used, watches)[0] for lanes, used in apart])
+        # The pictured samples go in blocks of their own, so that no large group is stored finely.
+        pictured = max(0, self.config.save.paths - samples.start)
+        cut = self.width * math.ceil(pictured / self.width)
+        stores, batches = self._stores(), []
+        for lanes, used in chain(self.groups(samples[:cut]), self.groups(samples[cut:])):
+            its_stores = stores | self._path_store(lanes)
+            sheet = self.sheet(self.config.grid)
+            Driver(sheet.stepper(lanes), list(its_stores.values())).run(sheet, lanes)
+            batches.append(self._batch(its_stores, lanes[:used], from_start=True))
+        return joined(batches)
 
     def compute_stage(
         self, samples: range, after: Progress | None, steps: int
@@ -129,158 +154,132 @@ class Ensemble(SchemeStudy):
         # The solver state must not depend on the run's sample count, which may change meanwhile.
         width = block_width(self.config.grid, len(samples))
         ((_, lanes),) = groups(len(samples), len(samples), width)
-        return self._group(samples.start + lanes, len(samples), self._watches(), after, steps)
+        lanes = samples.start + lanes
+        sheet, stores = self.sheet(self.config.grid), self._stores() | self._path_store(lanes)
+        resume_from = None if after is None else (after.step, after.solver_state)
+        driver = Driver(sheet.stepper(lanes), list(stores.values()), resume_from)
+        start = driver.stepper.step
+        driver.run(sheet, lanes, until=self._stage_end(stores, len(lanes), start, start + steps))
+        saved = None if driver.finished else driver.save()
+        if saved is None:
+            driver.run(sheet, lanes)  # a user's scheme whose memory cannot be saved must go on to T
+        batch = self._batch(stores, lanes[: len(samples)], from_start=after is None)
+        return batch, None if saved is None else Progress(driver.stepper.step, saved)
 
-    def _group(
-        self,
-        lanes: Integers,
-        used: int,
-        watches: list[Watch],
-        after: Progress | None = None,
-        steps: int | None = None,
-    ) -> tuple[Batch, Progress | None]:
-        config, sheet = self.config, self.sheet(self.config.grid)
-        if paths := min(used, max(0, config.save.paths - int(lanes[0]))):
-            _, *place = axes = self._path_axes()
-            probe, size = Probe(sheet.grid, *axes), math.prod(map(len, place))
-            watches = [*watches, Watch(probe, size, lambda u: {"path_u": u[:paths]})]
-        stepper, progress = sheet.stepper(lanes), None
-        if after is not None:
-            stepper.resume(after.step, after.solver_state)
-        stop = last = max(watch.probe.last_step for watch in watches)
-        if steps is not None:
-            stop = min(last, stepper.step + steps)
-            stop = last_that_fits(watches, len(lanes), stepper.step, stop)
-        batch = record(sheet, stepper, lanes, watches, stop)
-        if stop < last and (solver_state := stepper.solver_state()) is not None:
-            progress = Progress(stop, solver_state)
-        elif stop < last:  # a user's scheme that cannot be put down must be seen through
-            for name, rows in record(sheet, stepper, lanes, watches, last).items():
-                batch[name] = np.hstack([batch[name], rows]) if name in batch else rows
-        if config.save.paths and not paths and after is None:
-            batch["path_u"] = np.empty((0, *map(len, self._path_axes())))
-        return {name: rows[:used] for name, rows in batch.items()}, progress
-
-    def _watches(self) -> list[Watch]:
-        config, grid, points = self.config, self.config.grid, self._points()
-        whole = self._is_plane and not (config.save.x or config.save.y)  # so nothing to interpolate
-        probe = Probe(grid, self._times(), *points, look=np.asarray if whole else None)
-        watches = [Watch(probe, math.prod(map(len, points)), lambda u: {"u": u})]
-        if names := [f"observable_{name}" for name in config.observables]:
+    def _stores(self) -> dict[str, Store]:
+        """Those that every sample has, each under its array's name."""
+        config, grid, times = self.config, self.config.grid, saved_times(self.config)
+        if any(chosen_points(config)) or grid.dimension == 1:
+            stores = {"u": Store(grid, times, at_points(grid, *saved_points(config)))}
+        else:  # interpolating a large frame to its own nodes would only copy it several times
+            stores = {"u": Store(grid, times, at_nodes)}
+        if config.observables:
             observer = Observer(config.problem, grid, list(config.observables.values()))
-            watches.append(
-                Watch(
-                    Probe(grid, self._observable_times(), look=observer),
-                    len(names),
-                    lambda seen: dict(zip(names, np.moveaxis(seen, -1, 0), strict=True)),
-                )
-            )
-        if self._is_plane:
-            watches += coarsening.watches(
-                config.problem, grid, self._times(), self._history_times()
-            )
-        return watches
+            stores["observables"] = Store(grid, observation_times(config), lambda u, t: observer(u))
+        if self._follows_coarsening:
+            stores |= coarsening.stores(config.problem, grid, times)
+        return stores
+
+    def _path_store(self, lanes: Integers) -> dict[str, Store]:
+        """The further one of a group that has pictured samples."""
+        grid = self.config.grid
+        if lanes[0] >= self.config.save.paths:
+            return {}
+        return {"path_u": Store(grid, path_times(grid), at_points(grid, *path_points(grid)))}
+
+    def _path_shape(self) -> tuple[int, ...]:
+        grid = self.config.grid
+        return (len(path_times(grid)), *map(len, path_points(grid)))
+
+    def _batch(self, stores: Mapping[str, Store], samples: Integers, from_start: bool) -> Batch:
+        """The stores' values, less the spare lanes. One that reached no time is left out."""
+        paths = self.config.save.paths
+        batch = {name: one.values()[: len(samples)] for name, one in stores.items() if len(one)}
+        if "observables" in batch:
+            observables = batch.pop("observables")
+            for index, name in enumerate(self.config.observables):
+                batch[f"observable_{name}"] = observables[..., index]
+        if "path_u" in batch:
+            batch["path_u"] = batch["path_u"][: paths - samples[0]]
+        elif paths and from_start:  # batches are joined, so each needs the array
+            batch["path_u"] = np.empty((0, *self._path_shape()))
+        return batch
+
+    def _stage_end(self, stores: Mapping[str, Store], lanes: int, start: int, stop: int) -> int:
+        """`stop`, or an earlier step if the stores would hold over `stage_bytes` by then."""
+        config, grid = self.config, self.config.grid
+        values_per_time = {
+            "u": math.prod(map(len, saved_points(config))),
+            "path_u": math.prod(map(len, path_points(grid))),
+            "observables": len(config.observables),
+        }
+        if self._follows_coarsening:
+            values_per_time |= coarsening.values_per_time(grid)
+        first = start + 1 if start else 0  # the first stage also stores t = 0
+        steps, sizes = [], []
+        for name, store in stores.items():
+            within = slice(*store.completing_steps.searchsorted([first, stop + 1]))
+            steps.append(store.completing_steps[within])
+            sizes.append(np.full(len(steps[-1]), 8 * lanes * values_per_time[name]))
+        all_steps = np.concatenate(steps)
+        order = all_steps.argsort()
+        too_late = all_steps[order][np.concatenate(sizes)[order].cumsum() > self.stage_bytes]
+        return max(start + 1, int(too_late[0]) - 1) if len(too_late) else stop
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
-        config, times, points = self.config, self._times(), self._points()
-        axes = self.axes["u"][1:]
-        fields = Fields(stored["u"], self.samples, axes)
+        config, grid = self.config, self.config.grid
+        times, points = saved_times(config), saved_points(config)
+        fields = Fields(stored["u"], self.samples, self.axes["u"][1:])
         u, arrays = fields.latest, fields.arrays()
-        variables = {
-            **_coordinates(axes, [times, *points]),
-            **coordinate("probability", QUANTILES),
-            **arrays.variables,
-        }
+        summary = self._summary_at_centre(fields, times, points)
+
+        variables = _coordinates(fields.axes, [times, *points])
+        variables |= coordinate("probability", QUANTILES) | dict(arrays.variables)
         if config.save.paths:
-            variables |= _coordinates(self.axes["path_u"][1:], self._path_axes())
-        middle = [int(np.abs(along - config.length / 2).argmin()) for along in points]
-        spread = float(u.std[(-1, *middle)])
-        where = f"{np.sum(~u.reliable[-1])} of {u.mean[-1].size} points at t = {times[-1]:g}"
+            path_axes = [path_times(grid), *path_points(grid)]
+            variables |= _coordinates(self.axes["path_u"][1:], path_axes)
+
         warnings = self.warnings()
         if self.samples >= FEWEST_FOR_A_MEAN:
+            where = f"{np.sum(~u.reliable[-1])} of {u.mean[-1].size} points at t = {times[-1]:g}"
             warnings += u.warnings(f"the mean of u at {where}", -1)
-        summary: dict[str, Any] = {
-            "samples": self.samples,
-            "t": float(times[-1]),
-            **{
-                name: float(along[k])
-                for name, along, k in zip(axes[1:], points, middle, strict=True)
-            },
-            "mean": float(u.mean[(-1, *middle)]),
-            **quoted_interval(u, (-1, *middle), "mean_"),
-            "mean_standard_error": spread / math.sqrt(self.samples) if self.samples > 1 else None,
-            "std": spread if self.samples > 1 else None,
-            "quantile_samples": fields.ranked,
-        }
-        if self._is_plane:
-            history = self._history_times()
-            entries, curves = coarsening.reduce_coarsening(
-                config.grid, history, stored, self.samples
-            )
+
+        if self._follows_coarsening:
+            entries, curves = coarsening.reduce_coarsening(grid, stored, self.samples)
             summary |= entries
             variables |= curves
-        size = float(np.hypot(u.mean, u.std).max())
-        for name, sensitivity in sensitivities(config, size).items():
-            entry, curves, found = reduce_observable(
+
+        size_of_u = float(np.hypot(u.mean, u.std).max())
+        for name, sensitivity in sensitivities(config, size_of_u).items():
+            entry, curves, its_warnings = reduce_observable(
                 name, stored[f"observable_{name}"], self.samples, sensitivity
             )
             summary.setdefault("observables", {})[name] = entry
-            variables |= curves | coordinate("observable_time", self._observable_times())
-            warnings += found
+            variables |= curves | coordinate("observable_time", observation_times(config))
+            warnings += its_warnings
+
         summary |= self.notes() | {"warnings": warnings}
         return replace(arrays, summary=summary, variables=variables)
 
-    def _times(self) -> Floats:
-        config, save = self.config, self.config.save
-        if save.every:
-            return _step_times(config.T, config.m, save.every)
-        return np.array(save.times or (config.T,))
-
-    @property
-    def _observe_every(self) -> int:
-        return self.config.save.observe_every or math.ceil(self.config.m / _OBSERVATIONS)
-
-    def _observable_times(self) -> Floats:
-        return _step_times(self.config.T, self.config.m, self._observe_every)
-
-    def _history_times(self) -> Floats:
-        return _times_of(self.config.T, self.config.m, coarsening.history_steps(self.config.m)[:-1])
-
-    def _points(self) -> list[Floats]:
-        given = (self.config.save.x, self.config.save.y)[: self.config.dimension]
-        return [np.array(points) if points else _typed(self.config.grid.nodes) for points in given]
-
-    def _path_axes(self) -> list[Floats]:
-        grid = self.config.grid
-        frames, intervals = _PATH_INTERVALS[grid.dimension]
-        last = len(grid.nodes) - 1
-        nodes = _typed(grid.nodes[_strided(last, math.ceil(last / intervals))])
-        return [_step_times(grid.T, grid.m, math.ceil(grid.m / frames)), *[nodes] * grid.dimension]
+    def _summary_at_centre(
+        self, fields: Fields, times: Floats, points: Sequence[Floats]
+    ) -> dict[str, Any]:
+        """u's statistics at the last saved time, and at the saved point nearest the centre."""
+        summary: dict[str, Any] = {"samples": self.samples, "t": float(times[-1])}
+        indices = [-1]
+        for name, axis, along in zip(COORDINATES, self.config.grid.axes, points, strict=False):
+            indices.append(int(np.abs(along - axis.length / 2).argmin()))
+            summary[name] = float(along[indices[-1]])
+        u, index = fields.latest, tuple(indices)
+        std = float(u.std[index]) if self.samples > 1 else None
+        return summary | {
+            "mean": float(u.mean[index]),
+            **quoted_interval(u, index, "mean_"),
+            "mean_standard_error": None if std is None else std / math.sqrt(self.samples),
+            "std": std,
+            "quantile_samples": fields.quantile_samples,
+        }
 
 
 def _coordinates(names: Sequence[str], values: Sequence[Floats]) -> dict[str, Variable]:
     return {name: Variable((name,), along) for name, along in zip(names, values, strict=True)}
-
-
-@lru_cache(maxsize=4)
-def _step_times(T: float, m: int, stride: int) -> Floats:
-    return _times_of(T, m, range(0, m, stride))
-
-
-def _times_of(T: float, m: int, steps: Iterable[Any]) -> Floats:
-    """Theirs, and T. Each is what a person would type to select it: 0.1, not 0.0999999999999."""
-    top, bottom = (Fraction(repr(float(T))) / m).as_integer_ratio()
-    times = np.array([int(step) * top / bottom for step in steps])
-    times = np.append(_typed(times), T)  # T = 1/3 is no decimal, but 3T/10 is
-    times.flags.writeable = False
-    return times
-
-
-def _typed(values: Floats) -> Floats:
-    """Each as the short decimal that it is within round-off of, if there is one."""
-    short = np.array([float(f"{value:.11g}") for value in values])
-    return np.where(np.abs(short - values) <= 2 * np.spacing(values), short, values)
-
-
-def _strided(last: int, stride: int) -> Integers:
-    return np.append(np.arange(0, last, stride), last)

@@ -1,4 +1,8 @@
-"""The mean, the spread and the quantiles of u over an ensemble, at each saved time and point."""
+"""The mean, standard deviation and quantiles of u over an ensemble, at each saved time and point.
+
+A long run on a plane stores more than memory holds. Its statistics are then worked out and written
+in *slabs*: a few times, by a *strip* of the points along x.
+"""
 
 import math
 from collections.abc import Iterator
@@ -14,43 +18,53 @@ from chfdm_cli.statistics.moments import RunningMoments, slices
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _QUANTILE_VALUES = 2**21  # quantiles need their samples in memory, so they use the first ones
-_SLAB_VALUES = 2**17
-_LARGE_VALUES = 2**19  # of one sample
+_SLAB_VALUES = 2**17  # of one sample: a megabyte
+_LARGE_VALUES = 2**19  # a sample with more is reduced in slabs
 
 
 def is_large(shape: tuple[int, ...]) -> bool:
-    """Whether a sample (time, x, y) is reduced a slab at a time. One on a line never is."""
-    return len(shape) == 3 and math.prod(shape) > _LARGE_VALUES
+    """Whether a sample of this shape (time, points…) is reduced in slabs. A line's never is."""
+    return not _is_on_a_line(shape) and math.prod(shape) > _LARGE_VALUES
 
 
 def has_intervals(shape: tuple[int, ...], count: int) -> bool:
-    """A single path on a plane is spared copies of itself that would say nothing."""
-    return count > 1 or len(shape) < 3
+    """A single path beyond a line is spared copies of itself that would say nothing."""
+    return count > 1 or _is_on_a_line(shape)
+
+
+def _is_on_a_line(shape: tuple[int, ...]) -> bool:
+    return len(shape) == 2
 
 
 @dataclass(frozen=True)
 class Fields:
-    """Of the first `count` rows of `u`, whose `axes` follow the sample's."""
+    """The statistics of the first `count` samples of `u`, whose later axes are named by `axes`."""
 
-    u: Rows
+    u: Rows  # (sample, time, points…)
     count: int
     axes: tuple[str, ...]
 
     @property
-    def ranked(self) -> int:
+    def quantile_samples(self) -> int:
         return min(self.count, max(1, _QUANTILE_VALUES // math.prod(self.u.shape[2:])))
 
     @cached_property
     def latest(self) -> MeanEstimate:
-        """At every time, or if u is large, at the last one."""
-        if not is_large(self.u.shape[1:]):
+        """At every time, or if u is large, at the last one. Either way, index −1 is the last."""
+        if not self._is_large:
             return self._estimate(())
-        parts = [self._estimate((slice(-1, None), strip)) for strip in self._strips()]
-        names = ("mean", "std", "low", "high", "reliable")
-        joined: list[Array] = [np.hstack([getattr(part, name) for part in parts]) for name in names]
-        return MeanEstimate(self.count, *joined)
+        strips = [self._estimate((slice(-1, None), strip)) for strip in self._strips()]
+        return MeanEstimate(
+            self.count,
+            mean=np.hstack([strip.mean for strip in strips]),
+            std=np.hstack([strip.std for strip in strips]),
+            low=np.hstack([strip.low for strip in strips]),
+            high=np.hstack([strip.high for strip in strips]),
+            reliable=np.hstack([strip.reliable for strip in strips]),
+        )
 
     def arrays(self) -> Findings:
+        """The result's arrays. If u is large, each slab is worked out only as it is written."""
         shape = self.u.shape[1:]
         outlines = {
             name: Outline(self.axes, shape, values.dtype)
@@ -60,50 +74,58 @@ class Fields:
             ("probability", *self.axes[1:]), (len(QUANTILES), *shape[1:])
         )
         findings = Findings({}, {}, outlines, self._slabs())
-        return findings if is_large(shape) else findings.in_memory()
+        return findings if self._is_large else findings.in_memory()
+
+    @property
+    def _is_large(self) -> bool:
+        return is_large(self.u.shape[1:])
 
     def _slabs(self) -> Iterator[Slab]:
-        times, *frame = shape = self.u.shape[1:]
-        strips = self._strips() if is_large(shape) else [slice(None)]
+        """Each is (the array's name, where in it, the values)."""
+        strips = self._strips() if self._is_large else [slice(None)]
         for strip in strips:
-            quantiles = np.quantile(self.u[: self.ranked, -1, strip], QUANTILES, axis=0)
+            quantiles = np.quantile(self.u[: self.quantile_samples, -1, strip], QUANTILES, axis=0)
             yield "last_quantiles", (slice(None), strip), quantiles
-        if not is_large(shape):
-            yield from ((name, (), values) for name, values in self._named(self.latest).items())
+        if not self._is_large:
+            for name, values in self._named(self.latest).items():
+                yield name, (), values
             return
-        length = max(1, _SLAB_VALUES // math.prod(frame))
-        for start in range(0, times, length):
+        times, *frame = self.u.shape[1:]
+        times_per_slab = max(1, _SLAB_VALUES // math.prod(frame))
+        for start in range(0, times, times_per_slab):
             for strip in strips:
-                index = slice(start, start + length), strip
+                index = slice(start, start + times_per_slab), strip
                 for name, values in self._named(self._estimate(index)).items():
                     yield name, index, values
 
     def _strips(self) -> list[slice]:
-        rows, columns = self.u.shape[2:]
-        length = max(1, _SLAB_VALUES // columns)
-        return [slice(start, start + length) for start in range(0, rows, length)]
+        along_x, *across = self.u.shape[2:]
+        width = max(1, _SLAB_VALUES // math.prod(across))
+        return [slice(start, start + width) for start in range(0, along_x, width)]
 
     def _estimate(self, index: tuple[slice, ...]) -> MeanEstimate:
-        window = _Window(self.u, index)
-        if has_intervals(window.shape[1:], self.count):
-            return estimate_mean(RunningMoments(slices(window, self.count)))
-        u = window[:1][0]
-        return MeanEstimate(1, u, np.zeros(u.shape), u, u, np.zeros(u.shape, dtype=bool))
+        part = _Part(self.u, index)
+        if has_intervals(part.shape[1:], self.count):
+            return estimate_mean(RunningMoments(slices(part, self.count)))
+        (u,) = part[:1]
+        nowhere = np.zeros(u.shape, dtype=bool)
+        return MeanEstimate(1, mean=u, std=np.zeros(u.shape), low=u, high=u, reliable=nowhere)
 
     def _named(self, u: MeanEstimate) -> dict[str, Array]:
-        curves: dict[str, Array] = {"u_mean": u.mean, "u_std": u.std}
+        arrays: dict[str, Array] = {"u_mean": u.mean, "u_std": u.std}
         if has_intervals(u.mean.shape, self.count):
-            curves |= {"u_mean_low": u.low, "u_mean_high": u.high}
-            curves["u_mean_reliable"] = u.reliable.astype(np.int8)
-        return curves
+            arrays["u_mean_low"], arrays["u_mean_high"] = u.low, u.high
+            arrays["u_mean_reliable"] = u.reliable.astype(np.int8)
+        return arrays
 
 
-class _Window:
-    """The same part of every row."""
+class _Part:
+    """The same part of every sample. Nothing is read until some samples are asked for."""
 
     def __init__(self, rows: Rows, index: tuple[slice, ...]) -> None:
         self._rows, self._index = rows, index
-        self.shape = np.broadcast_to(0, rows.shape)[(slice(None), *index)].shape
+        stand_in = np.broadcast_to(0, rows.shape)  # it takes no memory
+        self.shape = stand_in[(slice(None), *index)].shape
 
     def __getitem__(self, samples: slice) -> Floats:
         return self._rows[(samples, *self._index)]

@@ -1,8 +1,9 @@
-"""For the paper's equation: a problem's own sizes, lengths and times, estimated without solving it.
+"""For the paper's equation: a problem's sizes, lengths and times, estimated without solving it.
 
-u is taken as u₀ plus a Gaussian, whose spread is that of the linear equation with the mean f′ and
-the mean σ² that this same law gives. That is right to a small factor, which is enough to choose
-grids, and to say what a correct solver may show on them.
+This is statistical linearisation. u is taken as u₀ plus a Gaussian. Its standard deviation is that
+of the linear equation which has the mean f′ and the mean σ² of this same law. That is right to a
+small factor, which is enough to choose grids, and to say what a correct solver may show on them.
+The numerical factors below are rules of thumb, which `calibration/verdicts.py` tries.
 """
 
 import math
@@ -19,12 +20,13 @@ from chfdm_cli.expressions.parser import parse_expression
 from chfdm_cli.problem.drift import drift_slope
 from chfdm_cli.problem.problem import Problem
 
+# Means over x and over the Gaussian are midpoint rules on these points.
 _POINTS = (np.arange(23) + 0.5) * math.pi / 23
 _NORMALS = ndtri((np.arange(41) + 0.5) / 41)
-_SQUARES = np.arange(1.0, 2049) ** 2  # of the modes' wavenumbers
-_TRIED_SPREADS = 2.0 ** np.arange(-24, 40, 0.25)  # times the spread without any drift
+_EIGENVALUES = np.arange(1.0, 2049) ** 2  # λ = j², of −Δ
+_TRIED_STDS = 2.0 ** np.arange(-24, 40, 0.25)  # times the standard deviation without f
 _RELAXATIONS = 4  # f has had its full effect after this many times 1/f′²
-_FAINT = 0.25
+_FAINT = 0.25  # the most that a faint noise moves u, as a share of u₀
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,11 @@ class Scales:
     """Those of the values that u takes up to some time. Means are over these values."""
 
     initial: float  # the largest |u₀|
-    wavenumber: float  # of u₀
-    spread: float  # the standard deviation of u
+    wavenumber: float  # of u₀: √(‖u₀″‖/‖u₀‖)
+    std: float  # of u
     slope: float  # the mean of f′
-    slope_spread: float  # its standard deviation
-    fall: float  # the mean of its negative part
-    sigma: float  # the root mean square of σ
+    slope_std: float
+    fall: float  # the mean of max(−f′, 0), which makes the long modes unstable
     sigma_slope: float  # the root mean square of σ′
     sigma_variation: float  # the standard deviation of σ, over its root mean square
     amplification: float  # how far an unstable f or a steep σ can magnify a small difference
@@ -45,50 +46,48 @@ class Scales:
     @property
     def stiffness(self) -> float:
         """The root mean square of f′. Its −1/2 power is a length, and its −2 power a time."""
-        return math.hypot(self.slope, self.slope_spread)
+        return math.hypot(self.slope, self.slope_std)
 
     @property
-    def faint(self) -> bool:
+    def noise_is_faint(self) -> bool:
         """Whether u₀ dwarfs the noise."""
-        return self.spread < _FAINT * self.initial
+        return self.std < _FAINT * self.initial
 
 
 @lru_cache(maxsize=256)
 @np.errstate(all="ignore")
 def scales(problem: Problem, time: float) -> Scales:
-    start = _finite(problem.u0(_POINTS))
-    spread = _spread(problem, start, time)
-    u = start[:, None] + spread * _NORMALS
+    u0 = _finite(problem.u0(_POINTS))
+    std = _standard_deviation(problem, u0, time)
+    u = u0[:, None] + std * _NORMALS
     slopes, sigmas = _finite(drift_slope(problem, u)), _finite(problem.sigma(u))
     # A path may pass through an unstable state on its way from u₀, or back towards zero.
-    fall = max(
-        float(np.maximum(-_finite(drift_slope(problem, values)), 0).mean())
-        for values in (u, start, spread * _NORMALS)
-    )
+    fall = max(_mean_fall(problem, values) for values in (u, u0, std * _NORMALS))
     sigma_slope = _rms(derivative(problem.sigma.tree)(u))
-    # The noise's share is the rate r at which σ′² ∫ exp(−rs) ∫ G(s, x, y)² dy ds = 1, halved.
-    rate = np.max(_SQUARES * (fall - _SQUARES)) + (0.3 * sigma_slope**2) ** (4 / 3) / 2
+    # f makes a difference in the mode λ grow at the rate λ(fall − λ). σ makes its mean square grow
+    # at the rate r at which σ′² ∫ exp(−rs) ∫ G(s, x, y)² dy ds = 1, for the Green function G.
+    rate_from_f = np.max(_EIGENVALUES * (fall - _EIGENVALUES))
+    rate_from_sigma = (0.3 * sigma_slope**2) ** (4 / 3) / 2
     curvature = derivative(derivative(problem.u0.tree))(_POINTS)
     return Scales(
-        initial=float(np.abs(start).max()),
-        wavenumber=math.sqrt(_rms(curvature) / (_rms(start) or 1)),
-        spread=spread,
+        initial=float(np.abs(u0).max()),
+        wavenumber=math.sqrt(_rms(curvature) / (_rms(u0) or 1)),
+        std=std,
         slope=float(slopes.mean()),
-        slope_spread=float(slopes.std()),
+        slope_std=float(slopes.std()),
         fall=fall,
-        sigma=_rms(sigmas),
         sigma_slope=sigma_slope,
         sigma_variation=float(sigmas.std()) / (_rms(sigmas) or 1),
-        amplification=math.exp(np.clip(rate * time, 0, 100)),
+        amplification=math.exp(np.clip((rate_from_f + rate_from_sigma) * time, 0, 100)),
     )
 
 
-def own_time(problem: Problem, end: float) -> float:
-    """The time in which f takes its full effect: `end`, or `end` halved some times."""
+def relaxation_time(problem: Problem, end: float) -> float:
+    """The time in which f takes its full effect: `end`, halved until it is under 4/f′²."""
     time = end
-    while (
-        time > 1e-12 * end and math.sqrt(time / _RELAXATIONS) * scales(problem, time).stiffness > 1
-    ):
+    while time > 1e-12 * end:
+        if math.sqrt(time / _RELAXATIONS) * scales(problem, time).stiffness <= 1:
+            break
         time /= 2
     return time
 
@@ -104,23 +103,33 @@ def without_noise(problem: Problem) -> Problem:
     return replace(problem, sigma=parse_expression("0", "u"))
 
 
-def linear_model(problem: Problem, slope: float, sigma: float | None = None) -> LinearCase:
-    """The problem with f = slope·u and a constant σ. Without one, its noise's part for σ = 1."""
+def linear_model(problem: Problem, slope: float) -> LinearCase:
+    """The noise's part of the solution for f = slope·u: that with u₀ = 0 and σ = 1."""
     return LinearCase(replace(problem, u0=parse_expression("0", "x")), slope, 1.0)
 
 
-def _spread(problem: Problem, start: Floats, time: float) -> float:
-    """The least spread that the linear equation which it leads to does not exceed."""
-    tried = _rms(problem.sigma(start)) * min(time, 1) ** 0.375 * _TRIED_SPREADS
-    u = start[:, None] + tried[:, None, None] * _NORMALS
+def _standard_deviation(problem: Problem, u0: Floats, time: float) -> float:
+    """The least s for which the equation, linearised over u₀ + s·N(0, 1), gives no more than s.
+
+    In that equation a mode decays at the rate r = λ(λ + f′), and has the variance
+    σ²(1 − exp(−2rt))/2r. Without f, the standard deviation of u grows like t^(3/8) at first.
+    """
+    tried = _rms(problem.sigma(u0)) * min(time, 1) ** 0.375 * _TRIED_STDS
+    u = u0[:, None] + tried[:, None, None] * _NORMALS  # (tried, x, normal)
     slopes = _finite(drift_slope(problem, u)).mean(axis=(1, 2))
-    rates = _SQUARES * (_SQUARES + slopes[:, None])
-    variances = time / math.pi * exprel(-2 * rates * time).sum(axis=1)
-    enough = (_finite(problem.sigma(u)) ** 2).mean(axis=(1, 2)) * variances <= tried**2
+    sigma_squares = (_finite(problem.sigma(u)) ** 2).mean(axis=(1, 2))
+    rates = _EIGENVALUES * (_EIGENVALUES + slopes[:, None])
+    variances = time / math.pi * exprel(-2 * rates * time).sum(axis=1)  # the mean over x
+    enough = sigma_squares * variances <= tried**2
     return float(tried[enough.argmax() if enough.any() else -1])
 
 
+def _mean_fall(problem: Problem, u: Floats) -> float:
+    return float(np.maximum(-_finite(drift_slope(problem, u)), 0).mean())
+
+
 def _finite(values: Floats) -> Floats:
+    """Clipped so that squares do not overflow."""
     return np.asarray(np.clip(np.nan_to_num(values), -1e100, 1e100))
 
 

@@ -161,7 +161,7 @@ def test_each_claim_passes_on_the_right_one(family):
     ],
 )
 def test_a_faster_rate_passes_and_a_wide_interval_decides_nothing(interval, expected):
-    assert rules.rate_at_least(interval, 1)[0] == expected
+    assert rules.rate_at_least(interval, 1).outcome == expected
 
 
 @pytest.mark.parametrize(
@@ -217,7 +217,7 @@ def test_an_older_result_and_its_evidence_are_found(tmp_path):
 def test_the_estimated_spread_is_near_that_of_samples(changes):
     config = small(n=32, m=1024, T=0.02, u0=0, **changes)
     spread = np.sqrt(np.mean(chfdm.solve(config, chfdm.increments(config, range(64)))[:, -1] ** 2))
-    assert 2 / 3 < scales(config.problem, config.T).spread / spread < 3 / 2
+    assert 2 / 3 < scales(config.problem, config.T).std / spread < 3 / 2
 
 
 def test_the_intervals_on_tails_and_probabilities_cover():

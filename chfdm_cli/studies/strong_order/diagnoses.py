@@ -1,4 +1,8 @@
-"""Plain words for the settings under which a measured order would mislead."""
+"""The settings under which a measured strong order would mislead.
+
+The thresholds here are rules of thumb. They decide only whether a low order gets an explanation,
+and whether `verify` may fail a claim on it.
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +18,7 @@ from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.orders import rough_data
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.statistics.slopes import fitted_order
-from chfdm_cli.studies.ladders import resolutions
+from chfdm_cli.studies.ladder_warnings import resolutions
 from chfdm_cli.studies.scales import linear_model, scales
 
 _SENSITIVE = 3  # past this amplification, rare paths part ways and slow the order
@@ -57,50 +61,63 @@ def too_coarse(
         return False
     if not config.problem.is_papers:
         return _misses_interfaces(config.problem, axis, levels[0])
-    own, (length, rise) = scales(config.problem, config.T), _blur(axis, levels[0])
-    if own.amplification > _SENSITIVE:
+    sizes = scales(config.problem, config.T)
+    if sizes.amplification > _SENSITIVE:
         return True
     expected = _expected_order(config, axis, levels)
     if measured is not None and expected > 0.6 * wanted and measured < _STALLED * expected:
-        return False
-    return (
-        expected < wanted
-        or own.sigma_slope * rise > 0.5
-        or max(own.fall, own.slope_spread / 4, own.wavenumber**2 / 4) * length**2 > 1
-    )
+        return False  # the ladder is fair, and the order far lower than any coarseness explains
+    length, change_of_u = _unresolved(axis, levels[0])
+    sigma_is_unresolved = sizes.sigma_slope * change_of_u > 0.5
+    # Each is a squared wavenumber: of the unstable modes, of those that f′ varies on, and of u₀.
+    finest_feature = max(sizes.fall, sizes.slope_std / 4, sizes.wavenumber**2 / 4)
+    return expected < wanted or sigma_is_unresolved or finest_feature * length**2 > 1
 
 
 def _misses_interfaces(problem: Problem, axis: Axis, coarsest: Grid) -> bool:
-    """Whether a cell is wider than an interface, or a step longer than one takes to form."""
+    """Whether a cell is wider than an interface, or a step longer than one takes to form.
+
+    Where f′ = −fall, an interface has the width √(κ/fall), and a mode grows at the rate
+    B(fall + κA).
+    """
     fall = fall_among(problem, excursion(problem, coarsest).points)
     if axis == "space":
-        return fall * coarsest.h**2 > problem.kappa
-    growth = problem.mobilities(coarsest) * (problem.kappa * coarsest.eigenvalues + fall)
-    return bool(coarsest.tau * growth.max() > 0.25)
+        return fall * max(along.h for along in coarsest.axes) ** 2 > problem.kappa
+    growth_rates = -problem.relaxation_rates(coarsest, slope=-fall)
+    return bool(coarsest.tau * growth_rates.max() > 0.25)
 
 
 def _expected_order(config: Config, axis: Axis, levels: Sequence[Grid]) -> float:
     """Roughly, the order of a correct solver's random differences between these levels.
 
     They are a linear equation's, plus those from σ varying within a cell or a step. An unstable
-    equation magnifies them, until the levels are as far apart as independent samples.
+    equation magnifies them, until the levels are as far apart as independent samples. All are in
+    standard deviations of u, and independent samples are √2 apart.
     """
-    own, x = scales(config.problem, config.T), config.strong_order.x
-    linear = linear_model(config.problem, max(own.slope, 0))
-    spread = linear.law(levels[-1], config.T, x)[1]
-    if not spread:  # x is on the boundary
+    sizes, x = scales(config.problem, config.T), config.strong_order.x
+    linear = linear_model(config.problem, max(sizes.slope, 0))
+    _, std = linear.law(levels[-1], config.T, x)
+    if not std:  # x is on the boundary
         return math.inf
-    fitted, gaps = levels[: max(2, len(levels) - 1)], []
+    fitted, differences = levels[: max(2, len(levels) - 1)], []
     for grid in fitted:
         finer = grid.with_n(2 * grid.n) if axis == "space" else replace(grid, m=2 * grid.m)
-        from_sigma = min(own.sigma_variation, own.sigma_slope * _blur(axis, grid)[1])
-        gap = own.amplification * math.hypot(linear.rms_gap(grid, finer, x) / spread, from_sigma)
-        gaps.append(gap if own.amplification == 1 else gap / math.hypot(1, gap / math.sqrt(2)))
-    return float(fitted_order(resolutions(axis, fitted), np.array(gaps)))
+        _, change_of_u = _unresolved(axis, grid)
+        from_sigma = min(sizes.sigma_variation, sizes.sigma_slope * change_of_u)
+        difference = math.hypot(linear.rms_gap(grid, finer, x) / std, from_sigma)
+        if sizes.amplification != 1:
+            difference *= sizes.amplification
+            difference /= math.hypot(1, difference / math.sqrt(2))
+        differences.append(difference)
+    return float(fitted_order(resolutions(axis, fitted), np.array(differences)))
 
 
-def _blur(axis: Axis, grid: Grid) -> tuple[float, float]:
-    """The length that a level smooths over, and how far u/σ moves in its cell or its step."""
+def _unresolved(axis: Axis, grid: Grid) -> tuple[float, float]:
+    """The length that a level smooths over, and how far u/σ moves in its cell or its step.
+
+    The paper's equation smooths over t^(1/4). Its u has the Hölder exponents 1 in x and 3/8 in t.
+    """
     if axis == "space":
-        return grid.h, grid.h / 2
+        (line,) = grid.axes
+        return line.h, line.h / 2
     return grid.tau**0.25, grid.tau**0.375 / 2

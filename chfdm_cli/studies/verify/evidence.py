@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,15 +14,15 @@ from chfdm_cli.problem.problem import Problem
 from chfdm_cli.results.findings import Findings, Rows
 from chfdm_cli.results.layout import EVIDENCE
 from chfdm_cli.runner.study import Batch, Cost
-from chfdm_cli.solvers.noise import Sheet
-from chfdm_cli.solvers.recorder import Probe, Recorder
+from chfdm_cli.solvers.driver import Driver
 from chfdm_cli.solvers.stepper import Stepper
+from chfdm_cli.solvers.tracker import Store
 from chfdm_cli.statistics.bootstrap import Bootstrap, Interval
 from chfdm_cli.statistics.moments import slices
 from chfdm_cli.statistics.slopes import fitted_order
 from chfdm_cli.studies.base import SchemeStudy, joined, working_bytes
 from chfdm_cli.studies.scales import without_noise
-from chfdm_cli.studies.verify.claims import Measurement, point
+from chfdm_cli.studies.verify.measurement import Measurement, point
 from chfdm_cli.studies.verify.rules import NOISE_UNRESOLVED, STEP_TOLERANCE, Verdict
 
 _STORED_BYTES = 400  # no study here keeps more than fifty numbers of a sample
@@ -30,7 +30,10 @@ _FEWEST_COSTLY_SAMPLES = 256
 
 
 def resolving_cells(time: float) -> int:
-    """The coarsest grid that resolves time^(1/4), the distance over which noise has spread."""
+    """The coarsest grid that resolves time^(1/4), the distance over which noise has spread.
+
+    That is 16 cells for a time of 1/4 or more. For the cost's sake it is at most 32 times as many.
+    """
     return 16 * min(32, math.ceil((0.25 / time) ** 0.25))
 
 
@@ -41,9 +44,11 @@ def thinned(samples: int, factor: int) -> int:
 
 @dataclass(frozen=True)
 class Evidence(SchemeStudy):
+    """A study for one family of claims. It takes its sample count and its x from strong_order."""
+
     kind = EVIDENCE
     setting_to_shrink = "n or m, or choose other claims with --only"
-    family: ClassVar[str]  # the start of its claims' names
+    family: ClassVar[str]  # as in `Claim.family`
 
     @property
     def samples(self) -> int:
@@ -58,50 +63,51 @@ class Evidence(SchemeStudy):
 
     def cost(self) -> Cost:
         return Cost(
-            sum(grid.node_steps for grid in self.grids),
-            _STORED_BYTES,
-            working_bytes(self.config.problem, self.grids),
+            node_steps=sum(grid.node_steps for grid in self.grids),
+            stored_bytes=_STORED_BYTES,
+            working_bytes=working_bytes(self.config.problem, self.grids),
         )
 
     def compute(self, samples: range) -> Batch:
-        return joined(
-            [
-                {name: rows[:used] for name, rows in self.group_rows(lanes).items()}
-                for lanes, used in self.groups(samples)
-            ]
-        )
+        batches = []
+        for lanes, used in self.groups(samples):
+            batches.append({name: rows[:used] for name, rows in self.group_rows(lanes).items()})
+        return joined(batches)
 
     @abstractmethod
-    def group_rows(self, lanes: Integers) -> Batch: ...
+    def group_rows(self, lanes: Integers) -> Batch:
+        """What one group of samples stores, with a row for each lane."""
 
     @abstractmethod
-    def measure(self, stored: Mapping[str, Rows]) -> dict[str, Measurement]: ...
+    def measure(self, stored: Mapping[str, Rows]) -> dict[str, Measurement]:
+        """Each of the family's claims, by its name."""
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
-        claims = {name: asdict(measurement) for name, measurement in self.measure(stored).items()}
+        claims = {name: one.to_json() for name, one in self.measure(stored).items()}
         return Findings({"claims": claims, "warnings": self.warnings()})
 
     def states(self, problem: Problem, grid: Grid, times: Floats, lanes: Integers) -> Floats:
         """u as (lane, time, node)."""
-        recorder = Recorder(Stepper(problem, grid, lanes), Probe(grid, times, grid.nodes))
-        for normals in Sheet(self.config.problem, self.config.seed, grid).chunks(lanes):
-            recorder.advance(normals)
-        return recorder.values()
+        store = Store(grid, times)
+        Driver(Stepper(problem, grid, lanes), [store]).run(self.sheet(grid), lanes)
+        return store.values()
 
     def noise_free(self, problem: Problem, grid: Grid, times: Floats) -> Floats:
         """u as (time, node) for σ = 0. It is smooth, and left in it would hide a faint noise."""
         return np.array(self.states(without_noise(problem), grid, times, np.arange(self.width))[0])
 
-    def qualified(self, found: Measurement, size: float) -> Measurement:
-        """Say if the grids end before T, or if the points are lost in a u of this size."""
-        if min(y for _, y, *_ in found.points) <= STEP_TOLERANCE * size:
-            return Measurement(None, None, *NOISE_UNRESOLVED)
-        if (end := self.grids[0].T) < self.config.T:
-            return found.noting(f"measured up to t = {end:.3g}, where the grids can resolve f")
-        return found
+    def qualified(self, measurement: Measurement, size_of_u: float) -> Measurement:
+        """Say if the points are lost in the solver's tolerance, or if the grids end before T."""
+        if min(one.y for one in measurement.points) <= STEP_TOLERANCE * size_of_u:
+            return Measurement(NOISE_UNRESOLVED)
+        end = self.grids[0].T
+        if end < self.config.T:
+            note = f"measured up to t = {end:.3g}, where the grids can resolve f"
+            return measurement.noting(note)
+        return measurement
 
     def moment(self, rows: Rows, power: float) -> Floats:
-        """Replicates of (E|·|^power)^(1/power)."""
+        """Bootstrap replicates of (E|·|^power)^(1/power). The first is the estimate itself."""
         return Bootstrap(self.samples).power_means(lambda: slices(rows, self.samples), power)
 
     def exponent(
@@ -109,14 +115,15 @@ class Evidence(SchemeStudy):
         x: Sequence[float],
         replicates: Floats,
         rule: Callable[[Interval], Verdict],
-        sign: int = 1,
+        falling: bool = False,
     ) -> Measurement:
-        """Judge p in y ≈ C·xᵖ, or in y ≈ C·x⁻ᵖ if `sign` is −1."""
-        bootstrap, exponents = Bootstrap(self.samples), -sign * fitted_order(x, replicates)
+        """Judge p in y ≈ C·xᵖ, or if `falling` in y ≈ C·x⁻ᵖ, from replicates (resample, x) of y."""
+        bootstrap, orders = Bootstrap(self.samples), fitted_order(x, replicates)
+        exponents = orders if falling else -orders
         interval = bootstrap.interval(exponents)
         points = [
             point(at, y[0], bootstrap.positive_interval(y))
             for at, y in zip(x, replicates.T, strict=True)
         ]
         measured = float(exponents[0]) if np.isfinite(exponents[0]) else None
-        return Measurement(measured, interval, *rule(interval), points)
+        return Measurement(rule(interval), measured, interval, points)

@@ -1,4 +1,7 @@
-"""The four claims on the discrete Green functions, which depend on no setting and no sample."""
+"""The four claims on the discrete Green functions, which depend on no setting and no sample.
+
+`exact/green.py` gives two errors on each grid: that of G, and that of its Laplacian.
+"""
 
 import math
 from collections.abc import Mapping
@@ -13,8 +16,9 @@ from chfdm_cli.problem.grid import papers_grid
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.statistics.slopes import fitted_order, local_orders
-from chfdm_cli.studies.verify.claims import CLAIMS, Measurement, point
+from chfdm_cli.studies.verify.claims import PREDICTED
 from chfdm_cli.studies.verify.evidence import Evidence
+from chfdm_cli.studies.verify.measurement import Measurement, point
 from chfdm_cli.studies.verify.rules import rate_at_least
 
 _HORIZON = 1.0  # the integrals grow with it, and have all but settled by then
@@ -49,6 +53,7 @@ class Green(Evidence):
         """There is nothing to compile."""
 
     def group_rows(self, lanes: Integers) -> Batch:
+        # Each is (point, level, estimate). The worst point's errors make the one sample.
         space = [[space_errors(papers_grid(n, 1, _HORIZON), x) for n in _CELLS] for x in _POINTS]
         time = [
             [time_errors(papers_grid(_CELLS_FOR_TIME, m, _HORIZON), x) for m in _STEPS]
@@ -60,21 +65,20 @@ class Green(Evidence):
         }
 
     def measure(self, stored: Mapping[str, Rows]) -> dict[str, Measurement]:
-        predicted = {claim.name: claim.predicted for claim in CLAIMS}
-        return {
-            name: _measurement(sizes, errors, predicted[name])
-            for axis, sizes in (("space", _CELLS), ("time", _STEPS))
-            for name, errors in zip(
-                (f"green-{axis}", f"green-{axis}-laplacian"), stored[axis][0].T, strict=True
-            )
-        }
+        measurements = {}
+        for axis, sizes in (("space", _CELLS), ("time", _STEPS)):
+            of_g, of_laplacian = stored[axis][0].T
+            for name, errors in (
+                (f"green-{axis}", of_g),
+                (f"green-{axis}-laplacian", of_laplacian),
+            ):
+                measurements[name] = _measurement(sizes, errors, PREDICTED[name])
+        return measurements
 
 
 def _measurement(sizes: tuple[int, ...], errors: Floats, predicted: float) -> Measurement:
     """Nothing is sampled, so the interval is the range of the local orders."""
     local = local_orders(sizes, errors)
     interval = [float(local.min()), float(local.max())]
-    points = list(map(point, sizes, errors))
-    return Measurement(
-        float(fitted_order(sizes, errors)), interval, *rate_at_least(interval, predicted), points
-    )
+    order, points = float(fitted_order(sizes, errors)), list(map(point, sizes, errors))
+    return Measurement(rate_at_least(interval, predicted), order, interval, points)

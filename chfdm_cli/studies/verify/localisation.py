@@ -1,4 +1,9 @@
-"""The claim that u equals u_R while it stays within R, which it ever more surely does."""
+"""The claim that u equals u_R while it stays within R, which it ever more surely does.
+
+u_R solves the equation with f cut off beyond |u| = R. Each sample is solved without a cut-off and
+with several, on the same noise. The *gap* is the largest |u − u_R|. A sample's *excursion* is its
+largest distance from the noise-free solution, whose tail gives the chance of leaving [−R, R].
+"""
 
 import math
 from collections.abc import Mapping
@@ -11,21 +16,29 @@ import numpy as np
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.config.schema import Config
 from chfdm_cli.problem.drift import steepest_fall
+from chfdm_cli.problem.problem import Problem
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.runner.study import Batch, Cost
+from chfdm_cli.solvers.driver import Driver
 from chfdm_cli.solvers.noise import Sheet, groups
 from chfdm_cli.solvers.stepper import Stepper
+from chfdm_cli.solvers.tracker import Maximum, Saved, States, Steps, Tracker, at_nodes
 from chfdm_cli.statistics.tails import lower_tail_index, wilson_interval
 from chfdm_cli.studies.scales import scales, sigma_range
 from chfdm_cli.studies.verify import rules
-from chfdm_cli.studies.verify.claims import Measurement, point
 from chfdm_cli.studies.verify.evidence import Evidence
-from chfdm_cli.studies.verify.rules import FAIL, INCONCLUSIVE, PASS, PATH_TOLERANCE, Verdict
+from chfdm_cli.studies.verify.measurement import Measurement, point
+from chfdm_cli.studies.verify.rules import FAIL, PASS, PATH_TOLERANCE, Verdict, inconclusive
 
 _PILOT_SAMPLES = 128
 _QUANTILES = (0.1, 0.4, 0.7, 0.9)  # of the pilot paths' largest values, so paths do cross each R
-_TIMES = 16  # at which a path is held against the noise-free one
+_FEWEST_RISING = 8  # pilot paths that exceed u₀, for their quantiles to be used
+_TIMES = 16  # at which a path is compared with the noise-free one
 _GAPS = ("gap_both_within", "gap_within", "gap")  # while u and u_R are within R; u is; at any time
+
+
+def _largest_size(u: Floats, t: Floats) -> Floats:
+    return np.asarray(np.abs(u).max(axis=-1))
 
 
 @lru_cache(maxsize=2)
@@ -34,20 +47,63 @@ def pilot_peaks(config: Config) -> Floats:
     grid, problem = config.grid, replace(config.problem, cutoff=None)
     sheet, peaks = Sheet(config.problem, config.seed, grid, pilot=True), []
     for _, lanes in groups(_PILOT_SAMPLES):
-        stepper = Stepper(problem, grid, lanes, sheet.source)
-        peak = np.abs(stepper.state).max(axis=0)
-        for normals in sheet.chunks(lanes):
-            peak = np.maximum(peak, np.abs(stepper.trace(normals)).max(axis=(0, 1)))
-        peaks.append(peak)
+        peak = Maximum(range(grid.m + 1), _largest_size)
+        Driver(Stepper(problem, grid, lanes, sheet.source), [peak]).run(sheet, lanes)
+        peaks.append(peak.value)
     return np.concatenate(peaks)
+
+
+class _LastChunk(Tracker):
+    """Holds u, and the largest |u| so far, after each step of the last chunk."""
+
+    def __init__(self, steps: Steps) -> None:
+        super().__init__(steps, at_nodes)
+
+    def reset(self, samples: int, saved: Saved) -> None:
+        self.peaks = np.array(saved.get("peaks", np.zeros((1, samples))))  # (step, lane)
+
+    def update(self, states: States) -> None:
+        self.u = states.u  # (step, lane, node)
+        sizes = _largest_size(states.u, states.t)
+        self.peaks = np.maximum(self.peaks[-1], np.maximum.accumulate(sizes))
+
+    def save(self) -> Saved:
+        return {"peaks": self.peaks[-1:]}
+
+
+class _CutOffPaths:
+    """A group's u_R for one R, with each sample's largest gaps so far, named as in _GAPS."""
+
+    def __init__(self, stepper: Stepper, radius: float, samples: int) -> None:
+        self._stepper, self._radius = stepper, radius
+        self.gaps = {name: np.zeros(samples) for name in _GAPS}
+
+    def advance(self, normals: Floats, uncut: _LastChunk) -> None:
+        """Take the steps that u has just taken."""
+        difference = np.moveaxis(self._stepper.trace(normals), -1, 1)
+        difference -= uncut.u
+        at_each_step = np.abs(difference, out=difference).max(axis=-1)
+        so_far = np.maximum(self.gaps["gap"], np.maximum.accumulate(at_each_step))
+        counted = {
+            "gap_both_within": np.where(uncut.peaks + so_far <= self._radius, so_far, 0),
+            "gap_within": np.where(uncut.peaks <= self._radius, so_far, 0),
+            "gap": so_far,
+        }
+        for name, gaps in counted.items():
+            self.gaps[name] = np.maximum(self.gaps[name], gaps.max(axis=0))
 
 
 @dataclass(frozen=True)
 class Localisation(Evidence):
     family = "localisation"
     axes = {
-        **dict.fromkeys(("radius", "left", *_GAPS), ("sample", "cutoff")),
-        **dict.fromkeys(("peak", "excursion"), ("sample",)),
+        "radius": ("sample", "cutoff"),
+        "left": ("sample", "cutoff"),
+        "gap_both_within": ("sample", "cutoff"),
+        "gap_within": ("sample", "cutoff"),
+        "gap": ("sample", "cutoff"),
+        "peak": ("sample",),
+        "excursion": ("sample",),
     }
 
     def identity(self) -> dict[str, Any]:
@@ -61,109 +117,118 @@ class Localisation(Evidence):
         pilot_peaks(self.config)
         self._noise_free  # noqa: B018
 
+    @property
+    def _uncut(self) -> Problem:
+        return replace(self.config.problem, cutoff=None)
+
+    @property
+    def _compared_steps(self) -> Integers:
+        return np.unique(np.ceil(np.arange(1, _TIMES + 1) * self.config.m / _TIMES).astype(int))
+
+    @property
+    def _compared_times(self) -> Floats:
+        return self.config.grid.tau * self._compared_steps.astype(np.float64)
+
     @cached_property
-    def _noise_free(self) -> dict[int, Floats]:
-        """The state without noise or cut-off, after some of the steps."""
-        grid, problem = self.config.grid, replace(self.config.problem, cutoff=None)
-        steps = np.unique(np.ceil(np.arange(1, _TIMES + 1) * grid.m / _TIMES).astype(int))
-        states = self.noise_free(problem, grid, steps * grid.tau)
-        return dict(zip(steps.tolist(), states, strict=True))
+    def _noise_free(self) -> Floats:
+        """The state without noise or cut-off, after each of the compared steps."""
+        return self.noise_free(self._uncut, self.config.grid, self._compared_times)
 
     def group_rows(self, lanes: Integers) -> Batch:
-        config, grid, radii = self.config, self.config.grid, self._radii()
-        free, *cut = (
-            Stepper(replace(config.problem, cutoff=radius), grid, lanes)
-            for radius in (None, *radii)
-        )
-        peak = np.abs(free.state).max(axis=0)
-        largest = np.zeros((len(_GAPS), len(radii), len(lanes)))
-        excursion, taken = np.zeros(len(lanes)), 0
-        for normals in Sheet(config.problem, config.seed, grid).chunks(lanes):
-            path = free.trace(normals)
-            peaks = np.maximum(peak, np.maximum.accumulate(np.abs(path).max(axis=1)))
-            peak = peaks[-1]
-            for step, state in self._noise_free.items():
-                if 0 < step - taken <= len(path):
-                    away = np.abs(path[step - taken - 1] - state[:, None]).max(axis=0)
-                    excursion = np.maximum(excursion, away)
-            taken += len(path)
-            for index, (radius, stepper) in enumerate(zip(radii, cut, strict=True)):
-                difference = stepper.trace(normals)
-                difference -= path
-                gaps = np.abs(difference, out=difference).max(axis=1)
-                gaps = np.maximum(largest[-1, index], np.maximum.accumulate(gaps))
-                counted = [gaps * (peaks + gaps <= radius), gaps * (peaks <= radius), gaps]
-                largest[:, index] = np.maximum(largest[:, index], np.max(counted, axis=1))
-        left = (peak[:, None] > radii).astype(np.int8)
+        grid, radii = self.config.grid, self._radii()
+
+        def from_noise_free(u: Floats, t: Floats) -> Floats:
+            return _largest_size(u - self._noise_free[self._compared_times.searchsorted(t)], t)
+
+        excursion = Maximum(self._compared_steps, from_noise_free)
+        uncut = _LastChunk(range(grid.m + 1))
+        driver = Driver(Stepper(self._uncut, grid, lanes), [excursion, uncut])
+        cut_off = [
+            _CutOffPaths(Stepper(replace(self._uncut, cutoff=R), grid, lanes), R, len(lanes))
+            for R in radii
+        ]
+        for normals in self.sheet(grid).chunks(lanes):
+            driver.advance(normals)
+            for paths in cut_off:
+                paths.advance(normals, uncut)
+        peak = uncut.peaks[-1]
         return {
             "radius": np.tile(radii, (len(lanes), 1)),
-            "left": left,
-            **{name: rows.T for name, rows in zip(_GAPS, largest, strict=True)},
+            "left": (peak[:, None] > radii).astype(np.int8),
+            **{name: np.stack([paths.gaps[name] for paths in cut_off], axis=1) for name in _GAPS},
             "peak": peak,
-            "excursion": excursion,
+            "excursion": excursion.value,
         }
 
     def measure(self, stored: Mapping[str, Rows]) -> dict[str, Measurement]:
         count, radii = self.samples, stored["radius"][0]
-        gaps = [float(np.max(stored[name][:count] / radii)) for name in _GAPS]
-        leavers = stored["left"][:count].sum(axis=0)
-        intervals = [wilson_interval(int(number), count) for number in leavers]
-        points = list(map(point, radii, leavers / count, intervals))
+        both_within, within, anywhere = (
+            float(np.max(stored[name][:count] / radii)) for name in _GAPS
+        )
+        agreement = self._agreement(both_within, within, anywhere, float(radii[-1]))
         decay, note = self._decay(stored["excursion"][:count], stored["peak"][:count])
-        verdict = rules.weakest(self._agreement(gaps, float(radii[-1])), decay)
-        found = Measurement(gaps[1], None, *verdict, points)
-        return {"localisation": found.noting(note) if note else found}
+        points = [
+            point(radius, left / count, wilson_interval(int(left), count))
+            for radius, left in zip(radii, stored["left"][:count].sum(axis=0), strict=True)
+        ]
+        measurement = Measurement(rules.weakest(agreement, decay), within, points=points)
+        return {"localisation": measurement.noting(note) if note else measurement}
 
-    def _agreement(self, gaps: list[float], radius: float) -> Verdict:
+    def _agreement(
+        self, both_within: float, within: float, anywhere: float, largest_radius: float
+    ) -> Verdict:
         """Judge the largest values of |u − u_R|/R."""
-        config, (both_within, within, beyond) = self.config, gaps
-        if within <= PATH_TOLERANCE < beyond:
-            return PASS, ""
+        grid = self.config.grid
+        if within <= PATH_TOLERANCE < anywhere:
+            return Verdict(PASS)
         if within <= PATH_TOLERANCE:
-            return INCONCLUSIVE, "no path went far enough beyond R for the cut-off to act"
-        free = replace(config.problem, cutoff=None)
-        explained = rules.STEP_TOLERANCE * config.m * scales(free, config.T).amplification
+            return inconclusive("no path went far enough beyond R for the cut-off to act")
+        explained = rules.STEP_TOLERANCE * grid.m * scales(self._uncut, grid.T).amplification
         if within <= explained:
-            return INCONCLUSIVE, "the gap is no more than the solver's tolerance can grow to"
-        # The cut-off's steep fall can give a step further solutions, but only beyond R.
-        fall = steepest_fall(free if both_within > explained else replace(free, cutoff=radius))
-        if config.tau * fall**2 >= 4:
-            reason = f"steps of f_R may have several solutions; use tau < {4 / fall**2:.2g}"
-            return INCONCLUSIVE, reason
-        return FAIL, f"u and u_R differ by {within:.2g} R on a path that is still within R"
+            return inconclusive("the gap is no more than the solver's tolerance can grow to")
+        # A step has one solution if τ·fall² < 4, where f′ ≥ −fall. The cut-off adds a steep fall,
+        # but only beyond R, so it cannot explain a gap while u_R is within R too.
+        if both_within > explained:
+            fall = steepest_fall(self._uncut)
+        else:
+            fall = steepest_fall(replace(self._uncut, cutoff=largest_radius))
+        if grid.tau * fall**2 >= 4:
+            return inconclusive(
+                f"steps of f_R may have several solutions; use tau < {4 / fall**2:.2g}"
+            )
+        return Verdict(FAIL, f"u and u_R differ by {within:.2g} R on a path that is still within R")
 
     def _decay(self, excursions: Floats, peaks: Floats) -> tuple[Verdict, str]:
-        """Judge a in P(the noise carries u further than R) ≈ C·R⁻ᵃ, and put it in words."""
+        """Judge Hill's estimate of a in P(excursion > R) ≈ C·R⁻ᵃ, and put it in words."""
         if np.median(excursions) <= rules.STEP_TOLERANCE * np.median(peaks):
             return rules.NOISE_UNRESOLVED, ""
         index, interval = lower_tail_index(1 / np.maximum(excursions, 1e-300)) or (None, None)
         verdict = rules.above(interval, rules.LEAVING_POWER)
         if interval is None:
             return verdict, ""
-        verdict = rules.about("the power of 1/R in the chance of leaving", verdict)
-        if excursions.max() <= self._reach():
-            reason = "the chance of leaving falls slowly, but only at an R that sigma can reach"
-            verdict = rules.excused(verdict, reason)
+        verdict = verdict.about("the power of 1/R in the chance of leaving")
+        if excursions.max() <= self._largest_plausible_excursion():
+            verdict = verdict.excused(
+                "the chance of leaving falls slowly, but only at an R that sigma can reach"
+            )
         low, high = interval
-        return (
-            verdict,
-            f"the chance of leaving falls like R^-a, a = {index:.3g} [{low:.3g}, {high:.3g}]",
-        )
+        note = f"the chance of leaving falls like R^-a, a = {index:.3g} [{low:.3g}, {high:.3g}]"
+        return verdict, note
 
-    def _reach(self) -> float:
+    def _largest_plausible_excursion(self) -> float:
         """Eight standard deviations of u, were σ always at its largest."""
-        config, problem = self.config, replace(self.config.problem, cutoff=None)
-        own = scales(problem, config.T)
-        spread = sigma_range(problem)[1] * min(config.T, 1) ** 0.375 / math.sqrt(math.pi)
-        return 8 * max(spread * own.amplification, own.spread)
+        T, sizes = self.config.T, scales(self._uncut, self.config.T)
+        _, largest_sigma = sigma_range(self._uncut)
+        std_without_f = largest_sigma * min(T, 1) ** 0.375 / math.sqrt(math.pi)
+        return 8 * max(std_without_f * sizes.amplification, sizes.std)
 
     def _radii(self) -> list[float]:
         peaks = pilot_peaks(self.config)
         # Paths that never exceed u₀ all share its peak, which would make the radii equal.
         rising = peaks[peaks > peaks.min()]
-        radii = (
-            np.quantile(rising, _QUANTILES)
-            if len(rising) >= 8
-            else peaks.max() * np.array([0.6, 0.8, 1, 1.2])
-        )
+        if len(rising) >= _FEWEST_RISING:
+            radii = np.quantile(rising, _QUANTILES)
+        else:
+            radii = peaks.max() * np.array([0.6, 0.8, 1, 1.2])
+        # Rounded, so that the pilot's round-off does not move them.
         return [max(float(f"{radius:.4g}"), 1e-300) for radius in radii]

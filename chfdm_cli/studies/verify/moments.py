@@ -1,4 +1,8 @@
-"""The claim that moments of the H¹ and maximum norms stay bounded as the grid is refined."""
+"""The claim that moments of the H¹ and maximum norms stay bounded as the grid is refined.
+
+n and m are refined together, on one sheet. The growth is the exponent of n in the norm's fourth
+moment, taken to the power 1/4, at the worst of a few times.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,19 +15,19 @@ from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.problem.grid import Grid, papers_grid
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.runner.study import Batch
-from chfdm_cli.solvers.noise import Sheet
-from chfdm_cli.solvers.recorder import Probe, Recorder
+from chfdm_cli.solvers.driver import Driver
 from chfdm_cli.solvers.stepper import Stepper
+from chfdm_cli.solvers.tracker import Store
 from chfdm_cli.statistics.slopes import fitted_order
-from chfdm_cli.studies.scales import own_time, scales
-from chfdm_cli.studies.verify.claims import Measurement
+from chfdm_cli.studies.scales import relaxation_time, scales
 from chfdm_cli.studies.verify.evidence import Evidence, resolving_cells, thinned
-from chfdm_cli.studies.verify.rules import NEGLIGIBLE_RATE, excused, stays_bounded
+from chfdm_cli.studies.verify.measurement import Measurement
+from chfdm_cli.studies.verify.rules import NEGLIGIBLE_RATE, stays_bounded
 
 _REFINEMENTS = (1, 2, 4, 8)
 _TIMES = 4  # evenly spaced in (0, T]; t = 0 would hide any growth behind u₀
 _POWER = 4
-_OWN_STEPS = 128  # to the problem's own time, on the coarsest grid
+_RELAXATION_STEPS = 128  # in the problem's relaxation time, on the coarsest grid
 _SETTLED = 0.6 * NEGLIGIBLE_RATE  # the most that bounded moments may still rise on usable grids
 
 
@@ -38,76 +42,79 @@ class Moments(Evidence):
 
     @property
     def grids(self) -> list[Grid]:
-        """Bounded moments still rise until the steps resolve the problem's own time."""
+        """Bounded moments still rise until the steps resolve the problem's relaxation time."""
         if self._config_steps_suffice:
             return _ladder(self.config.m, self.config.T)
-        return _ladder(_OWN_STEPS, own_time(self.config.problem, self.config.T))
+        return _ladder(_RELAXATION_STEPS, relaxation_time(self.config.problem, self.config.T))
 
     @cached_property
     def _config_steps_suffice(self) -> bool:
         return self._linear_growth(_ladder(self.config.m, self.config.T)) <= _SETTLED
 
     @cached_property
-    def _faint(self) -> bool:
-        return scales(self.config.problem, self.grids[0].T).faint
+    def _noise_is_faint(self) -> bool:
+        return scales(self.config.problem, self.grids[0].T).noise_is_faint
 
     @cached_property
     def _subtracted(self) -> list[Floats]:
         """The noise-free solution on each grid, where it would hide a growth of the rest."""
-        return [
-            self.noise_free(self.config.problem, grid, _times(grid)) if self._faint else np.zeros(1)
-            for grid in self.grids
-        ]
+        if not self._noise_is_faint:
+            return [np.zeros(1) for _ in self.grids]
+        return [self.noise_free(self.config.problem, grid, _times(grid)) for grid in self.grids]
 
     def identity(self) -> dict[str, Any]:
-        grids = {} if self._config_steps_suffice else self.grids_identity()
-        return super().identity() | grids | ({"less": "noise-free"} if self._faint else {})
+        identity = super().identity()
+        if not self._config_steps_suffice:
+            identity |= self.grids_identity()
+        if self._noise_is_faint:
+            identity["less"] = "noise-free"
+        return identity
 
     def prepare(self) -> None:
         super().prepare()
         self._subtracted  # noqa: B018
 
     def group_rows(self, lanes: Integers) -> Batch:
-        config, grids = self.config, self.grids
-        recorders = [
-            Recorder(Stepper(config.problem, grid, lanes), Probe(grid, _times(grid), grid.nodes))
-            for grid in grids
+        grids = self.grids
+        stores = [Store(grid, _times(grid)) for grid in grids]
+        drivers = [
+            Driver(Stepper(self.config.problem, store.grid, lanes), [store]) for store in stores
         ]
-        for level, normals in Sheet(config.problem, config.seed, grids[-1]).coupled(lanes, grids):
-            recorders[level].advance(normals)
-        states = [
-            recorder.values() - part
-            for recorder, part in zip(recorders, self._subtracted, strict=True)
-        ]
-        h1 = [
-            np.sqrt((np.diff(u) ** 2).sum(axis=2) / grid.h)
-            for u, grid in zip(states, grids, strict=True)
-        ]
-        return {
-            "h1": np.stack(h1, axis=1),
-            "max": np.stack([np.abs(u).max(axis=2) for u in states], axis=1),
-        }
+        for level, normals in self.sheet(grids[-1]).coupled(lanes, grids):
+            drivers[level].advance(normals)
+        h1, largest = [], []
+        for store, subtracted in zip(stores, self._subtracted, strict=True):
+            (line,) = store.grid.axes
+            u = store.values() - subtracted  # (lane, time, node)
+            h1.append(np.sqrt((np.diff(u) ** 2).sum(axis=2) / line.h))
+            largest.append(np.abs(u).max(axis=2))
+        return {"h1": np.stack(h1, axis=1), "max": np.stack(largest, axis=1)}
 
     def measure(self, stored: Mapping[str, Rows]) -> dict[str, Measurement]:
         grids, measurements = self.grids, {}
-        own, rise = scales(self.config.problem, grids[0].T), self._linear_growth(grids)
+        size_of_u = scales(self.config.problem, grids[0].T).initial
         for norm in self.axes:
             moments = self.moment(stored[norm], _POWER).max(axis=2)
-            found = self.exponent([grid.n for grid in grids], moments, stays_bounded)
-            if rise > _SETTLED:
-                reason = "the grids are too coarse for this problem: a linear one grows on them too"
-                found = found.judged(excused(found.judgement, reason))
-            measurements[f"moments-{norm}"] = self.qualified(found, own.initial)
+            growth = self.exponent([grid.n for grid in grids], moments, stays_bounded)
+            if self._linear_growth(grids) > _SETTLED:
+                growth = growth.excused(
+                    "the grids are too coarse for this problem: a linear one grows on them too"
+                )
+            measurements[f"moments-{norm}"] = self.qualified(growth, size_of_u)
         return measurements
 
     def _linear_growth(self, grids: list[Grid]) -> float:
-        """The growth on these grids of the noise's H¹ norm, for a linear f that is as stiff."""
-        own, norms = scales(self.config.problem, grids[0].T), []
+        """The growth on these grids of the noise's H¹ norm, for a linear f that is as stiff.
+
+        The paper's step divides the mode λ by 1 + z, with z = τλ(λ + f′). So after m steps its
+        variance is τ(1 − (1 + z)⁻²ᵐ)/(z(2 + z)), and it adds λ times that to the squared norm.
+        """
+        sizes, norms = scales(self.config.problem, grids[0].T), []
         for grid in grids:
-            squares = -grid.eigenvalues
-            damping = grid.tau * squares * (squares + max(own.stiffness, own.fall))
-            kept = -np.expm1(-2 * grid.m * np.log1p(damping)) / damping / (2 + damping)
-            norms.append(np.sqrt(grid.tau * squares @ kept))
+            lam = -grid.eigenvalues
+            z = grid.tau * lam * (lam + max(sizes.stiffness, sizes.fall))
+            variances = grid.tau * -np.expm1(-2 * grid.m * np.log1p(z)) / z / (2 + z)
+            norms.append(np.sqrt(lam @ variances))
         return -float(fitted_order([grid.n for grid in grids], np.array(norms)))
 
 

@@ -1,9 +1,10 @@
 """The pass rules. Each sets a threshold, which the whole 95% interval must clear."""
 
+from typing import NamedTuple
+
 from chfdm_cli.statistics.bootstrap import Interval
 
 PASS, FAIL, INCONCLUSIVE, NOT_APPLICABLE = "pass", "fail", "inconclusive", "not applicable"
-Verdict = tuple[str, str]  # and the reason for it
 
 # The paper's rates hold in the limit, and lose an ε in time. A finite ladder gets this share.
 RATE_SHARE = 0.85
@@ -13,17 +14,43 @@ STEP_TOLERANCE = 1e-10  # each step is solved to this share of the size of u
 PATH_TOLERANCE = 10 * STEP_TOLERANCE
 LEAVING_POWER = 2  # the paper has every power of 1/R bound the chance of leaving [−R, R]
 
-NOISE_UNRESOLVED = INCONCLUSIVE, "the noise moves u by less than the solver's tolerance"
+
+class Verdict(NamedTuple):
+    outcome: str  # one of the four above
+    reason: str = ""
+
+    @property
+    def passes(self) -> bool:
+        return self.outcome == PASS
+
+    @property
+    def fails(self) -> bool:
+        return self.outcome == FAIL
+
+    def excused(self, reason: str) -> "Verdict":
+        """For a measurement that a correct solver could give too: it may pass, but not fail."""
+        return self if self.passes else inconclusive(reason)
+
+    def about(self, subject: str) -> "Verdict":
+        return Verdict(self.outcome, f"{subject}: {self.reason}") if self.reason else self
+
+
+def inconclusive(reason: str) -> Verdict:
+    return Verdict(INCONCLUSIVE, reason)
+
+
+NOISE_UNRESOLVED = inconclusive("the noise moves u by less than the solver's tolerance")
 
 
 def above(interval: Interval, threshold: float) -> Verdict:
     if interval is None:
-        return INCONCLUSIVE, "the data give no estimate with an interval"
-    if interval[0] > threshold:
-        return PASS, ""
-    if interval[1] < threshold:
-        return FAIL, f"the whole interval is on the wrong side of {abs(threshold):.3g}"
-    return INCONCLUSIVE, f"the interval includes the threshold {abs(threshold):.3g}"
+        return inconclusive("the data give no estimate with an interval")
+    low, high = interval
+    if low > threshold:
+        return Verdict(PASS)
+    if high < threshold:
+        return Verdict(FAIL, f"the whole interval is on the wrong side of {abs(threshold):.3g}")
+    return inconclusive(f"the interval includes the threshold {abs(threshold):.3g}")
 
 
 def rate_at_least(interval: Interval, predicted: float) -> Verdict:
@@ -36,17 +63,9 @@ def decays(order: Interval) -> Verdict:
 
 
 def stays_bounded(growth: Interval) -> Verdict:
-    return above(growth and [-growth[1], -growth[0]], -NEGLIGIBLE_RATE)
-
-
-def excused(verdict: Verdict, reason: str) -> Verdict:
-    """For a measurement that a correct solver could give too: it may pass, but not fail."""
-    return verdict if verdict[0] == PASS else (INCONCLUSIVE, reason)
-
-
-def about(subject: str, verdict: Verdict) -> Verdict:
-    return verdict[0], verdict[1] and f"{subject}: {verdict[1]}"
+    negated = None if growth is None else [-growth[1], -growth[0]]
+    return above(negated, -NEGLIGIBLE_RATE)
 
 
 def weakest(*verdicts: Verdict) -> Verdict:
-    return min(verdicts, key=lambda verdict: (FAIL, INCONCLUSIVE, PASS).index(verdict[0]))
+    return min(verdicts, key=lambda verdict: (FAIL, INCONCLUSIVE, PASS).index(verdict.outcome))

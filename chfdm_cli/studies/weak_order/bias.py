@@ -26,7 +26,7 @@ from chfdm_cli.problem.smoothness import has_fixed_edge
 from chfdm_cli.results.findings import Rows
 from chfdm_cli.statistics.means import estimate_mean
 from chfdm_cli.statistics.moments import RunningMoments, slices
-from chfdm_cli.studies.ladders import resolutions
+from chfdm_cli.studies.ladder_warnings import resolutions
 
 _MARGIN = 0.15  # of the bias, for the terms that no model has
 _SLOWEST = 0.125  # a slower power would turn any noise into a huge bias
@@ -41,15 +41,19 @@ def reference_bias(
     if len(grids) < 3 or (axis == "space" and not has_limit(problem, grids[0], of)):
         return None
     sizes = np.array(resolutions(axis, grids), dtype=float)
-    smooth_order = 2 if axis == "space" else 1
     slow_order = float(np.clip(_slow_order(problem, of, axis, grids[0]), _SLOWEST, 1))
-    linear = [_variance_errors(problem, of, axis, grids), sizes**-smooth_order]
-    powers = [sizes**-slow_order, sizes ** (-1 if slow_order < 0.9 else -2)]
-    last = len(grids) - 1
-    models = [_weights(shapes, [last - 2, last - 1, last]) for shapes in (linear, powers)]
-    if last >= 3:
-        models.append(_weights(linear, [last - 3, last - 2, last]))
-    weights = np.transpose(models)
+    next_order = 1 if slow_order < 0.9 else 2  # the next whole order that is clearly another
+    best_shapes = [
+        _variance_errors(problem, of, axis, grids),
+        sizes ** -_smooth_order(problem, axis, grids[-1]),
+    ]
+    slow_shapes = [sizes**-slow_order, sizes**-next_order]
+    reference = len(grids) - 1
+    finest_levels, coarser_levels = [reference - 2, reference - 1], [reference - 3, reference - 2]
+    models = [_weights(best_shapes, finest_levels), _weights(slow_shapes, finest_levels)]
+    if reference >= 3:
+        models.append(_weights(best_shapes, coarser_levels))
+    weights = np.transpose(models)  # (grid, model)
     estimate = estimate_mean(RunningMoments(part @ weights for part in slices(values, count)))
     bias, margin = float(estimate.mean[0]), _MARGIN * float(np.abs(estimate.mean).max())
     return {
@@ -60,11 +64,21 @@ def reference_bias(
 
 
 def is_regular(problem: Problem, of: Expression, axis: Axis, grid: Grid) -> bool:
-    """Nested grids may all misplace a jump alike, and no difference between them shows that."""
+    """Whether the bias can be trusted.
+
+    Nested grids may all misplace a jump alike, and no difference between them shows that.
+    """
     integrands = [argument for term in of.terms for argument in term.arguments]
     if axis == "space" and any(has_fixed_edge(problem, tree) for tree in integrands):
         return False
     return rough_data(problem, grid, axis) is None
+
+
+def _smooth_order(problem: Problem, axis: Axis, grid: Grid) -> int:
+    """That of smooth solutions. A kick takes σ at the step's start, so noise allows only 1."""
+    if axis == "space":
+        return 2
+    return (grid.method.scheme.order or 1) if problem.is_noiseless else 1
 
 
 def _slow_order(problem: Problem, of: Expression, axis: Axis, grid: Grid) -> float:
@@ -94,13 +108,17 @@ def _variance_errors(problem: Problem, of: Expression, axis: Axis, grids: Sequen
     return errors if np.abs(errors).max() > _ROUND_OFF * limit else np.zeros(len(grids))
 
 
-def _weights(shapes: Sequence[Floats], used: list[int]) -> Floats:
-    """Of each grid's mean in the bias, if these shapes pass through the `used` grids' means."""
-    terms = np.transpose(shapes)
-    gaps = terms[used[:-1]] - terms[-1]
-    lengths = np.linalg.norm(gaps, axis=0)
-    lengths[lengths == 0] = np.inf
-    weights = np.zeros(len(terms))
-    weights[used[:-1]] = (terms[-1] / lengths) @ np.linalg.pinv(gaps / lengths, _DISTINCT)
+def _weights(shapes: Sequence[Floats], levels: list[int]) -> Floats:
+    """The weight of each grid's mean in the bias, if these shapes pass through those levels' means.
+
+    A level's mean less the reference's is Σ aₖ(sₖ(level) − sₖ(reference)). Solving for the aₖ gives
+    the bias Σ aₖsₖ(reference). The pseudo-inverse drops a shape that is zero, or like the other.
+    """
+    at_grids = np.transpose(shapes)  # (grid, shape)
+    differences = at_grids[levels] - at_grids[-1]
+    norms = np.linalg.norm(differences, axis=0)
+    norms[norms == 0] = np.inf
+    weights = np.zeros(len(at_grids))
+    weights[levels] = (at_grids[-1] / norms) @ np.linalg.pinv(differences / norms, _DISTINCT)
     weights[-1] = -weights.sum()
     return weights

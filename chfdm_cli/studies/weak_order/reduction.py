@@ -6,7 +6,8 @@ error minus the reference's, so `corrected` adds that bias back.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from itertools import takewhile
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from chfdm_cli.statistics.moments import RunningMoments, slices
 from chfdm_cli.statistics.rectified import hull
 from chfdm_cli.statistics.slopes import fitted_order
 from chfdm_cli.studies.base import FEWEST_SAMPLES
-from chfdm_cli.studies.ladders import fits_successive, resolutions
+from chfdm_cli.studies.ladder_warnings import fits_successive, resolutions
 from chfdm_cli.studies.weak_order.bias import is_regular
 
 _ROUND_OFF = 1e-11  # relative to the observable's size
@@ -30,115 +31,156 @@ _NOTABLE_BIAS = 1 / 3  # of the finest error against the reference, and so a qua
 _VISIBLE, _CLEAR = 3.0, 5.0  # in standard errors; between them, luck may have lifted an error
 
 
+class _Means(NamedTuple):
+    """Of the observable, and of its differences between grids."""
+
+    values: MeanEstimate  # on each grid, with the reference last
+    errors: MeanEstimate  # each level's value less the reference's
+    to_next: MeanEstimate  # each level's value less the next grid's
+    round_off: float
+    heavy_tails: bool
+
+
+def _means(values: Rows, count: int) -> _Means:
+    of_values = RunningMoments(slices(values, count))
+    of_errors = RunningMoments(map(_from_reference, slices(values, count)))
+    to_next = RunningMoments(map(_from_next, slices(values, count)))
+    round_off = _ROUND_OFF * float(np.hypot(of_values.mean, of_values.std)[-1])
+    # A heavy tail at one level, or in the observable itself, says that the others may hide theirs.
+    heavy_tails = count >= FEWEST_SAMPLES and any(
+        np.any((heaviness(moments) > _MOST_HEAVINESS) & (moments.standard_error > round_off))
+        for moments in (of_values, of_errors, to_next)
+    )
+    return _Means(
+        estimate_mean(of_values, round_off),
+        estimate_mean(of_errors, round_off),
+        estimate_mean(to_next, round_off),
+        round_off,
+        heavy_tails,
+    )
+
+
 def reduce_ladder(
     config: Config, axis: Axis, grids: Sequence[Grid], values: Rows, bias: dict[str, Any] | None
 ) -> tuple[dict[str, Any], list[str]]:
     """One axis's summary and warnings. `values` is (sample, level), with the reference last."""
-    problem, count = config.problem, config.weak_order.samples
-    sizes, shares_method = resolutions(axis, grids[:-1]), grids[0].method == grids[-1].method
-    moments = [
-        RunningMoments(map(change, slices(values, count)))
-        for change in (np.asarray, _from_reference, _from_next)
-    ]
-    round_off = _ROUND_OFF * float(np.hypot(moments[0].mean, moments[0].std)[-1])
-    own, errors, steps = (estimate_mean(one, round_off) for one in moments)
-    # A heavy tail at one level, or in the observable itself, says that the others may hide theirs.
-    reliable = count >= FEWEST_SAMPLES and not any(
-        np.any((heaviness(one) > _MOST_HEAVINESS) & (one.standard_error > round_off))
-        for one in moments
-    )
-    unmoved = problem.is_random and count > 1 and not own.std.any()
-    reliable = (reliable and not unmoved) or not problem.is_random
-    irregular = bias is not None and not is_regular(problem, config.weak_order.of, axis, grids[-1])
+    problem, of, count = config.problem, config.weak_order.of, config.weak_order.samples
+    sizes, reference = resolutions(axis, grids[:-1]), grids[-1]
+    means = _means(values, count)
+    errors, round_off = means.errors, means.round_off
+    all_equal = problem.is_random and count > 1 and not means.values.std.any()
+    well_sampled = count >= FEWEST_SAMPLES and not means.heavy_tails and not all_equal
+    reliable = well_sampled or not problem.is_random
     if bias is not None:
         bias = bias | {"reliable": bias["reliable"] and reliable}
-    corrected = [_corrected(errors, level, bias, round_off) for level in range(len(sizes))]
-    # Another method's bias may be all that a level's error shows.
-    is_levels_own = np.array(
-        [
-            shares_method or _confirms(entry, error)
-            for entry, error in zip(corrected, errors.mean, strict=True)
-        ]
-    )
-    above_noise = _strength(errors, round_off)
-    resolved = np.where(is_levels_own, above_noise, 0)
-    successive = fits_successive(sizes)
-    series, change = (steps, _from_next) if successive else (errors, _from_reference)
-    strength = _strength(steps, round_off)[:-1] if successive else resolved
-    converges = has_limit(problem, grids[0], config.weak_order.of)
-    has_order = converges or axis == "time"  # at a fixed n, every observable has a limit in time
-    fitted = _fitted_levels(strength, series.mean) if has_order else []
-    clear = next((k for k, level in enumerate(fitted) if strength[level] < _CLEAR), len(fitted))
 
-    def entry(estimate: MeanEstimate, level: int) -> dict[str, Any]:
+    # An error is resolved if it stands clear of the noise. Against a reference of another method,
+    # it must also be more than that method's bias.
+    corrected = [_corrected(errors, level, bias, round_off) for level in range(len(sizes))]
+    error_scores, next_scores = _z_scores(errors, round_off), _z_scores(means.to_next, round_off)
+    may_be_bias = False
+    if reference.method != grids[0].method:
+        for level, error in enumerate(errors.mean):
+            if not _confirms(corrected[level], error):
+                may_be_bias |= bool(error_scores[level] > _VISIBLE)
+                error_scores[level] = 0
+
+    successive = fits_successive(sizes)
+    if successive:
+        difference, scores, series = _from_next, next_scores[:-1], means.to_next.mean
+    else:
+        difference, scores, series = _from_reference, error_scores, errors.mean
+    converges = has_limit(problem, grids[0], of)
+    has_order = converges or axis == "time"  # at a fixed n, every observable has a limit in time
+    fitted = _fitted_levels(scores, series) if has_order else []
+    clear = len(list(takewhile(lambda level: scores[level] >= _CLEAR, fitted)))
+    fit = _order([sizes[level] for level in fitted], clear, fitted, difference, values, count)
+    grows = not converges and fit["order"] is not None and fit["order"] <= 0
+
+    def entry(estimate: MeanEstimate, scores: Floats, level: int) -> dict[str, Any]:
         return {
             "error": float(estimate.mean[level]),
             **estimate.entry(level),
             "reliable": reliable,
-            "resolved": bool(_strength(estimate, round_off)[level] > _VISIBLE),
+            "resolved": bool(scores[level] > _VISIBLE),
         }
 
     levels = [
         {
             "n": grid.n,
             "m": grid.m,
-            **entry(errors, level),
-            "resolved": bool(resolved[level] > _VISIBLE),
+            **entry(errors, error_scores, level),
             "corrected": corrected[level],
-            "next": entry(steps, level) if level + 1 < len(sizes) else None,
+            "next": entry(means.to_next, next_scores, level) if level + 1 < len(sizes) else None,
             "fitted": level in fitted,
         }
         for level, grid in enumerate(grids[:-1])
     ]
-    order = _order([sizes[level] for level in fitted], clear, fitted, change, values, count)
-    grows = not converges and order["order"] is not None and order["order"] <= 0
     summary = {
-        **order,
+        **fit,
         "reliable": reliable and clear >= 2 and not grows,
         "fitted_to": "successive levels" if successive else "errors against the reference",
-        "reference": {"n": grids[-1].n, "m": grids[-1].m, "mean": float(own.mean[-1])}
-        | own.entry(-1)
-        | {"reliable": reliable, "bias": bias},
+        "reference": {
+            "n": reference.n,
+            "m": reference.m,
+            "mean": float(means.values.mean[-1]),
+            **means.values.entry(-1),
+            "reliable": reliable,
+            "bias": bias,
+        },
         "levels": levels,
     }
-    doubted = np.any((above_noise > _VISIBLE) & ~is_levels_own)
-    warnings = _bias_warnings(axis, bias, float(errors.mean[-1]), bool(doubted), round_off)
-    if irregular:
+
+    warnings = _bias_warnings(axis, bias, float(errors.mean[-1]), may_be_bias, round_off)
+    if bias is not None and not is_regular(problem, of, axis, reference):
         warnings.append(
             f"the estimate of the {axis} reference's bias is unreliable: the data or the "
             "observable are not smooth, so every level may share an error that no difference shows."
         )
-    if unmoved:
-        warnings.append(
+    if problem.is_random:
+        warnings += _sampling_warnings(axis, all_equal, means.heavy_tails)
+    if has_order:
+        warnings += _order_warnings(axis, problem.is_random, len(fitted), clear, grows)
+    return summary, warnings
+
+
+def _sampling_warnings(axis: Axis, all_equal: bool, heavy_tails: bool) -> list[str]:
+    if all_equal:
+        return [
             f"the intervals of the weak {axis} errors are unreliable: every sample gave the same "
             "value. If the observable counts a rare event, use more samples."
-        )
-    elif count >= FEWEST_SAMPLES and not reliable:
-        warnings.append(
+        ]
+    if heavy_tails:
+        return [
             f"the intervals of all weak {axis} errors and their order are unreliable: the tails "
             "are heavy, so a few samples decide an error. Use more samples."
-        )
+        ]
+    return []
+
+
+def _order_warnings(axis: Axis, is_random: bool, fitted: int, clear: int, grows: bool) -> list[str]:
+    """`fitted` counts the levels in the fit, and `clear` the first ones that are far from zero."""
     if grows:
-        warnings.append(
+        return [
             f"the weak {axis} order is unreliable: the differences between levels still grow, as "
             "ever finer modes enter. Use steps that resolve every mode of this n."
-        )
-    elif has_order and not fitted and not problem.is_random:
-        warnings.append(
+        ]
+    if not fitted and not is_random:
+        return [
             f"fewer than two weak {axis} errors of one sign stand clear of round-off, so no order "
             "is fitted. The observable may be exact on these levels."
-        )
-    elif has_order and not fitted:
-        warnings.append(
+        ]
+    if not fitted:
+        return [
             f"fewer than two weak {axis} errors of one sign stand clear of the noise, so no order "
             "is fitted. Use more samples, or coarser levels."
-        )
-    elif fitted and clear < 2:
-        warnings.append(
+        ]
+    if clear < 2:
+        return [
             f"the interval of the weak {axis} order is unreliable: its errors barely stand clear "
             "of the noise. Use more samples, or coarser levels."
-        )
-    return summary, warnings
+        ]
+    return []
 
 
 def _corrected(
@@ -173,8 +215,8 @@ def _bias_warnings(
         )
         return [unknown] if doubted else []
     low, high = bias["ci"]
-    least = max(low, -high, 0)
-    if not doubted and least <= max(_NOTABLE_BIAS * abs(finest_error), round_off):
+    least_size = max(low, -high, 0)
+    if not doubted and least_size <= max(_NOTABLE_BIAS * abs(finest_error), round_off):
         return []
     return [
         f"the {axis} reference has a bias of its own, of about {bias['error']:.2g} (from {low:.2g} "
@@ -191,20 +233,25 @@ def _from_next(values: Floats) -> Floats:
     return -np.diff(values, axis=1)
 
 
-def _strength(estimate: MeanEstimate, round_off: float) -> Floats:
+def _z_scores(estimate: MeanEstimate, round_off: float) -> Floats:
     """Each mean's size, in standard errors; 0 if a long tail stretches its interval over zero."""
     noise = np.maximum(estimate.std / estimate.count**0.5, max(round_off, 1e-300))
     clear_of_zero = np.sign(estimate.low) == np.sign(estimate.high)
-    return np.asarray(np.abs(estimate.mean) / noise * clear_of_zero)
+    return np.where(clear_of_zero, np.abs(estimate.mean) / noise, 0.0)
 
 
-def _fitted_levels(strength: Floats, means: Floats) -> list[int]:
-    """Those of one sign before the first that noise hides. A finer one would be there by luck."""
+def _fitted_levels(scores: Floats, means: Floats) -> list[int]:
+    """Those after the last change of sign, and before the first level that noise hides.
+
+    A still finer level would stand clear only by luck.
+    """
     chosen: list[int] = []
-    for level in range(len(strength)):
-        if strength[level] <= _VISIBLE:
+    for level, score in enumerate(scores):
+        if score <= _VISIBLE:
             break
-        chosen = [*chosen, level] if chosen and means[level] * means[chosen[-1]] > 0 else [level]
+        if chosen and means[level] * means[chosen[-1]] <= 0:
+            chosen = []
+        chosen.append(level)
     return chosen if len(chosen) >= 2 else []
 
 
@@ -212,21 +259,25 @@ def _order(
     sizes: list[int],
     clear: int,
     fitted: list[int],
-    change: Callable[[Floats], Floats],
+    difference: Callable[[Floats], Floats],
     values: Rows,
     count: int,
 ) -> dict[str, Any]:
+    """The slope over the `fitted` levels, of these `sizes`, with a percentile bootstrap interval.
+
+    A marginal error is fitted more often when noise has lifted it, which flattens the slope. So the
+    interval spans the fits with and without each level after the first `clear` ones.
+    """
     if not fitted:
         return {"order": None, "ci": None}
     bootstrap, start = Bootstrap(count), 0
     sums = np.zeros((bootstrap.groups, len(fitted)))
     for part in slices(values, count):
-        np.add.at(sums, bootstrap.group_of(start, len(part)), change(part)[:, fitted])
+        np.add.at(sums, bootstrap.group_of(start, len(part)), difference(part)[:, fitted])
         start += len(part)
-    replicates = bootstrap.means(sums)
+    replicates = bootstrap.means(sums)  # the estimate, and then each resample's
     # A resample may cross zero, where a logarithm has no meaning, but it then lies far in a tail.
     magnitudes = np.abs(replicates[0]) * np.maximum(replicates / replicates[0], 1e-3)
-    # A marginal error is fitted more often when noise has lifted it, which flattens the slope.
     fits = [
         fitted_order(sizes[:used], magnitudes[:, :used])
         for used in range(max(clear, 2), len(fitted) + 1)

@@ -1,4 +1,8 @@
-"""What a batch of the weak-order study computes: each sample's observable on every level."""
+"""What a batch of the weak-order study computes: each sample's observable on every level.
+
+`reduction.py` turns these values into errors and an order. `bias.py` estimates the error of the
+reference itself, which needs a further ladder if the reference has another method than the levels.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -7,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from chfdm_cli.arrays import Integers
+from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.config.schema import AXES, RESOLUTION_KEY, Axis, WeakOrderSection
 from chfdm_cli.errors import InputError, RunError
 from chfdm_cli.problem.cautions import observable_warnings
@@ -18,7 +22,8 @@ from chfdm_cli.runner.study import Batch, Cost, Study
 from chfdm_cli.solvers.observables import Observer
 from chfdm_cli.solvers.stepper import StepError
 from chfdm_cli.studies.base import joined, working_bytes
-from chfdm_cli.studies.ladders import LadderStudy, final_states, ladder_warnings
+from chfdm_cli.studies.ladder_warnings import ladder_warnings
+from chfdm_cli.studies.ladders import LadderStudy, final_states
 from chfdm_cli.studies.observations import observables_identity
 from chfdm_cli.studies.weak_order.bias import reference_bias
 from chfdm_cli.studies.weak_order.reduction import reduce_ladder
@@ -60,24 +65,25 @@ class WeakOrder(LadderStudy):
     def cost(self) -> Cost:
         grids = self.grids
         return Cost(
-            sum(grid.node_steps for grid in grids),
-            8 * len(grids),
-            working_bytes(self.config.problem, grids),
+            node_steps=sum(grid.node_steps for grid in grids),
+            stored_bytes=8 * len(grids),
+            working_bytes=working_bytes(self.config.problem, grids),
         )
 
     def compute(self, samples: range) -> Batch:
-        return joined(
-            [
+        batches: list[Batch] = []
+        for lanes, used in self.groups(samples):
+            batches.append(
                 {f"{axis}_value": self._values(axis, lanes)[:used] for axis in self.ladder_axes}
-                for lanes, used in self.groups(samples)
-            ]
-        )
+            )
+        return joined(batches)
 
-    def _values(self, axis: Axis, lanes: Integers) -> Any:
+    def _values(self, axis: Axis, lanes: Integers) -> Floats:
+        """The observable at T, as (lane, grid)."""
         problem, grids, of = self.config.problem, self.ladder(axis), self.section.of
         states = final_states(self.sheet(grids[-1]), grids, lanes)
         values = np.hstack(
-            [Observer(problem, g, [of])(u) for g, u in zip(grids, states, strict=True)]
+            [Observer(problem, grid, [of])(u) for grid, u in zip(grids, states, strict=True)]
         )
         if not np.isfinite(values).all():
             lane, level = np.argwhere(~np.isfinite(values))[0]
@@ -95,11 +101,12 @@ class WeakOrder(LadderStudy):
             ladder, name = self.section.ladder(axis), self.axes[f"{axis}_value"][1]
             grids, values = self.ladder(axis), stored[f"{axis}_value"]
             bias = self._bias(axis, values)
-            summary[axis], found = reduce_ladder(self.config, axis, grids, values, bias)
-            warnings += found
-            errors = np.array([*(level["error"] for level in summary[axis]["levels"]), 0])
+            summary[axis], its_warnings = reduce_ladder(self.config, axis, grids, values, bias)
+            warnings += its_warnings
+            errors = [level["error"] for level in summary[axis]["levels"]]
+            errors.append(0.0)  # the reference's
             variables |= coordinate(name, (*ladder.levels, ladder.reference))
-            variables[f"{axis}_error"] = Variable((name,), errors)
+            variables[f"{axis}_error"] = Variable((name,), np.array(errors))
         return Findings(summary | self.notes() | {"warnings": warnings}, variables)
 
     def _bias(self, axis: Axis, values: Rows) -> dict[str, Any] | None:
@@ -117,6 +124,7 @@ class ReferenceLadder(WeakOrder):
 
     @classmethod
     def of(cls, study: WeakOrder, axis: Axis) -> "ReferenceLadder":
+        # Those of compare_with that this axis's reference takes.
         keys = ("laplacian",) if axis == "space" else ("scheme", "stabilisation")
         chosen: Mapping[str, Any] = study.config.compare_with or {}
         method: dict[str, Any] = {key: chosen[key] for key in keys if key in chosen}

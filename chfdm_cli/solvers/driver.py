@@ -1,0 +1,166 @@
+"""The driver: it advances a stepper, and shows each tracker (tracker.py) the states that it wants.
+
+`run` draws the noise from a sheet. A caller that has its own normals, or that couples several
+grids, hands them to `advance` a chunk at a time. A long run can go in stages: `save` gives plain
+arrays, from which a new driver goes on.
+"""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chfdm_cli.arrays import Floats, Integers
+from chfdm_cli.schemes.own import OwnScheme
+from chfdm_cli.solvers.noise import Sheet, groups
+from chfdm_cli.solvers.stepper import Stepper, block_width
+from chfdm_cli.solvers.tracker import NEVER, Saved, States, Steps, Stop, Tracker
+
+
+class Driver:
+    """It goes no further than the trackers' last step, and ends once every sample has stopped.
+
+    At most one tracker may be a `Stop`. `resume_from` is a step, and what `save` gave there.
+    A sample that has stopped is still solved until it is dropped, so its steps may still fail.
+    """
+
+    def __init__(
+        self,
+        stepper: Stepper,
+        trackers: Sequence[Tracker],
+        resume_from: tuple[int, Saved] | None = None,
+    ) -> None:
+        stops = [tracker for tracker in trackers if isinstance(tracker, Stop)]
+        if len(stops) > 1:
+            raise ValueError("a run takes one Stop, so join the conditions into one")
+        self._stop = stops[0] if stops else None
+        # The stop goes first, since it decides how much of a chunk the others may count.
+        self._trackers = [*stops, *(tracker for tracker in trackers if tracker is not self._stop)]
+        self.stepper = stepper
+        self._group_size = len(stepper._samples)
+        self.rows = np.arange(self._group_size)  # each lane's place in the original group
+        saved: list[Saved | None] = [None] * len(trackers)
+        if resume_from is not None:
+            saved = list(self._resume(*resume_from))
+        self._pending: list[Steps] = []  # for each tracker, the steps that it has yet to see
+        for tracker, its_state in zip(self._trackers, saved, strict=True):
+            first = tracker.begin(self.stepper.step, self._group_size, its_state)
+            self._pending.append(tracker.steps[bisect_left(tracker.steps, first) :])
+        self.last_step = max((int(steps[-1]) for steps in self._pending if len(steps)), default=0)
+        self._show_current_state()
+
+    @property
+    def finished(self) -> bool:
+        if self.stepper.step >= self.last_step:
+            return True
+        return self._stop is not None and bool(np.all(self._stop.step != NEVER))
+
+    def run(
+        self, sheet: Sheet, samples: Integers, until: int = NEVER, drop_stopped: bool = False
+    ) -> None:
+        """Advance the group `samples` on the sheet's noise, to the end or to the step `until`."""
+        until = min(until, self.last_step)
+        while self.stepper.step < until and not self.finished:
+            for normals in sheet.chunks(samples[self.rows], until, self.stepper.step):
+                self.advance(normals)
+                if self.finished or (drop_stopped and self.drop_stopped()):
+                    break
+
+    def advance(self, normals: Floats) -> None:
+        """Take those of the steps of `normals` (step, block, cell, lane) that are needed."""
+        stepper = self.stepper
+        while len(normals) and not self.finished:
+            count = min(len(normals), self.last_step - stepper.step)
+            until_wanted = self._next_wanted() - stepper.step
+            if until_wanted < count and stepper.grid.dimension == 1:
+                # A step on a line is quicker than a call from Python, so one call takes the whole
+                # chunk and keeps every state. Beyond a line, pausing is cheaper than keeping them.
+                first = stepper.step + 1
+                self._show(stepper.trace(normals[:count]), first)
+            else:
+                count = min(count, until_wanted)
+                stepper.advance(normals[:count])
+                self._show_current_state()
+            normals = normals[count:]
+
+    def drop_stopped(self) -> bool:
+        """Go on with the running samples alone, if that saves a block. Say whether it did.
+
+        From then on, the normals must be those of the samples at `rows`. The others' paths change
+        by round-off at most. A user's scheme may have a memory, so its samples are never dropped.
+        """
+        grid = self.stepper.grid
+        if self._stop is None or isinstance(grid.method.scheme, OwnScheme):
+            return False
+        rows, lanes = np.unique(self.rows, return_index=True)  # spare lanes repeat a row
+        running = lanes[self._stop.step[rows] == NEVER]
+        if not len(running):
+            return False
+        ((_, padded),) = groups(len(running), len(running), block_width(grid, len(running)))
+        if len(padded) >= len(self.rows):
+            return False
+        self._keep_lanes(running[padded])
+        return True
+
+    def save(self) -> dict[str, NDArray[Any]] | None:
+        """The solver state and the trackers', or None if plain arrays cannot hold the solver's."""
+        solver_state = self.stepper.solver_state()
+        if solver_state is None:
+            return None
+        saved: dict[str, NDArray[Any]] = dict(solver_state)
+        for index, tracker in enumerate(self._trackers):
+            for name, values in tracker.save().items():
+                saved[f"tracker {index} {name}"] = values
+        if len(self.rows) < self._group_size:
+            saved["rows"] = self.rows
+        return saved
+
+    def _resume(self, step: int, saved: Saved) -> list[Saved]:
+        """Undo `save`, and return each tracker's part."""
+        solver_state: dict[str, Floats] = {}
+        by_tracker: list[dict[str, NDArray[Any]]] = [{} for _ in self._trackers]
+        for key, values in saved.items():
+            if key == "rows":
+                self._keep_lanes(values)
+            elif key.startswith("tracker "):
+                _, index, name = key.split(" ", 2)
+                by_tracker[int(index)][name] = values
+            else:
+                solver_state[key] = values
+        self.stepper.resume(step, solver_state)
+        return list(by_tracker)
+
+    def _keep_lanes(self, lanes: Integers) -> None:
+        """A scheme's step depends on u alone, so a new stepper can start from these lanes' u."""
+        old = self.stepper
+        u = old.grid.unknowns(np.moveaxis(old.state, -1, 0))[lanes]
+        self.stepper = Stepper(old.problem, old.grid, old._samples[lanes], old._source, u)
+        self.stepper.step = old.step
+        self.rows = self.rows[lanes]
+
+    def _next_wanted(self) -> int:
+        return min((int(steps[0]) for steps in self._pending if len(steps)), default=NEVER)
+
+    def _show_current_state(self) -> None:
+        if self._next_wanted() == self.stepper.step:
+            self._show(self.stepper.state[None], self.stepper.step)
+
+    def _show(self, history: Floats, first_step: int) -> None:
+        """`history` (step, nodes…, lane) holds consecutive states, from `first_step` on."""
+        end = first_step + len(history)
+        for index, tracker in enumerate(self._trackers):
+            pending = self._pending[index]
+            if not len(pending) or pending[0] >= end:
+                continue
+            count = bisect_left(pending, end, hi=min(len(pending), len(history)))
+            steps, self._pending[index] = _as_array(pending[:count]), pending[count:]
+            wanted = history if count == len(history) else history[steps - first_step]
+            running = None if self._stop is None else steps[:, None] <= self._stop.step[self.rows]
+            t = self.stepper.grid.tau * steps[:, None].astype(np.float64)
+            tracker.update(States(steps, t, np.moveaxis(wanted, -1, 1), self.rows, running))
+
+
+def _as_array(steps: Steps) -> Integers:
+    return np.arange(steps.start, steps.stop, steps.step) if isinstance(steps, range) else steps

@@ -1,5 +1,6 @@
 """whole commands on all cores once compiled, and the kernels' share of a study on one thread"""
 
+import re
 import tempfile
 import time
 from collections import Counter
@@ -13,6 +14,8 @@ from benchmarks.measure import report, run_command
 from chfdm_cli.solvers import entry_points
 
 _COMMANDS = {"strong-order": 10, "density --x 1.57": 5}  # `released` times the longer ones
+# In the source of an entry point, which names its kernel directly or looks it up.
+_KERNEL_NAME = re.compile(r"kernel = (?:find_kernel\('[\w.]+', ')?(\w+)")
 _STUDIES: dict[str, Callable[..., object]] = {
     "strong-order": chfdm.strong_order,
     "density": chfdm.density,
@@ -40,11 +43,12 @@ def main() -> None:
 
 
 def _kernel_seconds(study: Callable[..., object]) -> tuple[Counter[str], float]:
+    """The seconds in each compiled kernel, and in the whole study."""
     kernels: Counter[str] = Counter()
     compiled = entry_points.compiled
 
     def timed(source: str) -> Callable[..., Any]:
-        kernel, name = compiled(source), source.split("kernel = ")[1].split()[0].split("(")[0]
+        kernel, (name,) = compiled(source), _KERNEL_NAME.findall(source)
 
         def call(*arguments: Any) -> Any:
             start = time.perf_counter()

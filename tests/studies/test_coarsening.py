@@ -5,8 +5,11 @@ import pytest
 from PIL import Image
 
 import chfdm_cli as chfdm
+from chfdm_cli.problem.axis import Side
+from chfdm_cli.problem.boundaries import BOUNDARIES as BY_NAME
+from chfdm_cli.problem.grid import Domain, Grid
 from chfdm_cli.report.figures.ensemble import ensemble_figure
-from chfdm_cli.studies.coarsening import growth_law, history_steps
+from chfdm_cli.studies.coarsening import StructureFactor, growth_law, history_steps, wavenumbers
 from tests.support import BOUNDARIES, invoke, member, refusal, z_limit
 
 
@@ -41,6 +44,15 @@ def test_independent_values_have_a_flat_structure_factor(boundary):
     rows = result["sample_structure_factor"][:, 0]
     z = (result["structure_factor"][0] - (np.pi / 8) ** 2) / (rows.std(axis=0) / 20)
     assert np.abs(z).max() < z_limit(3 * len(z))
+
+
+def test_a_rectangles_shells_are_whole_and_a_mode_lies_in_its_own():
+    sides = Side(np.pi, BY_NAME["neumann"]), Side(4 * np.pi, BY_NAME["neumann"])
+    grid = Grid(Domain(sides).axes(24), m=1, T=1)
+    assert wavenumbers(grid) == pytest.approx([1, 2, 3, 4, 5])  # y's modes end at 23/4
+    x, y = grid.mesh().values()
+    factor = StructureFactor(grid)((np.cos(3 * x) * np.cos(4 * y))[None, None], np.zeros((1, 1)))
+    assert np.flatnonzero(factor > 1e-20).tolist() == [4]
 
 
 def test_the_history_has_the_energy_whatever_is_saved():

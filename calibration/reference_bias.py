@@ -128,7 +128,7 @@ def checks(config: Config, axis: Axis) -> Iterator[Coverage]:
     *means, reference = (
         exact_mean(config, grid.n, grid.m, grid.method.scheme.name) for grid in study.ladder(axis)
     )
-    n, m = (config.n, None) if axis == "time" else (_LIMIT_CELLS, config.m)
+    n, m = (config.grid.n, None) if axis == "time" else (_LIMIT_CELLS, config.m)
     limit, round_off = exact_mean(config, n, m, config.scheme), 1e-11 * abs(reference)
 
     def check(kind: str, entry: dict[str, Any], truth: float) -> Coverage:

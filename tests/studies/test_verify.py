@@ -24,20 +24,23 @@ QUICK_FAULTS = [name for name in FAULTS if name != "drifting clock"]
 
 def adjoint(config, increments, x):
     paths = chfdm.solve(config, increments)[:, :, 1:-1].transpose(1, 0, 2)
-    grid = papers_grid(config.n, config.m, config.T)
+    grid = papers_grid(config.grid.n, config.m, config.T)
     return malliavin_derivative(config.problem, grid, x, paths, increments.transpose(1, 0, 2))
 
 
 @pytest.mark.parametrize("settings", [{}, {"cutoff": 0.6}, {"n": 2}])
 def test_the_adjoint_matches_finite_differences(settings):
     config = small(m=5, **settings)
-    increments, weights = chfdm.increments(config, range(3)), oracles.node_weights(config.n, 1.0)
+    increments, weights = (
+        chfdm.increments(config, range(3)),
+        oracles.node_weights(config.grid.n, 1.0),
+    )
     nudges = 1e-4 * np.eye(increments[0].size).reshape(-1, *increments[0].shape)
     up, down = (
         chfdm.solve(config, increments[1] + sign * nudges)[:, -1, 1:-1] @ weights
         for sign in (1, -1)
     )
-    expected = (up - down).reshape(5, -1) / 2e-4 / math.sqrt(math.pi / config.n)
+    expected = (up - down).reshape(5, -1) / 2e-4 / math.sqrt(math.pi / config.grid.n)
     np.testing.assert_allclose(adjoint(config, increments, 1.0)[:, 1], expected, rtol=0, atol=1e-6)
 
 

@@ -13,18 +13,11 @@ NO_NOISE_ADVICE = "For no noise, set `sigma: 0`"
 
 # Keys that people look for at the top level and that are not there, by what to tell them.
 ABSENT = {
-    f"chfdm has no source term. {OWN_TERM_ADVICE}": "source source_term forcing reaction",
     f"chfdm has no advection. {OWN_TERM_ADVICE}": "advection convection velocity flow",
-    "chfdm reads the noise in the Itô sense only. For Stratonovich's, add the correction in "
-    + _OWN: "interpretation stratonovich ito calculus",
     "chfdm has no adaptive step. For an answer to a given error, use --tolerance with `expect` "
     "or `density`": "adaptive adaptivity adaptive_step rtol atol",
-    "chfdm has no values on the walls but u = 0, for `dirichlet`, and no flux, for `neumann`": (
-        "wall_value boundary_value boundary_values bc_value contact_angle wetting"
-    ),
-    "chfdm has only a uniform grid on an interval or a square, set by `n` and `length`": (
-        "mesh geometry ny nz ly lz"
-    ),
+    "chfdm's walls only hold a `wall_value`, or let nothing through": "contact_angle wetting",
+    "chfdm has only uniform grids on boxes, set by `n` and `length`": "mesh geometry",
     "chfdm cannot start from a stored state. Give `u0` as an expression": (
         "start restart initial_file"
     ),

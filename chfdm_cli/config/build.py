@@ -1,6 +1,6 @@
 """From written entries to a checked `Config`, by reading each declared key."""
 
-from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -12,11 +12,11 @@ from chfdm_cli.config.parameters import parameter_name
 from chfdm_cli.config.schema import DOTTED_KEYS, KEYS, Config
 from chfdm_cli.config.section import Section, blank_warnings
 from chfdm_cli.errors import InputError, warn
+from chfdm_cli.problem.excursion import wall_values
 from chfdm_cli.problem.grid import Grid
 
 # These define the constants that the other keys' expressions may use.
 _READ_FIRST = ("parameters", "length")
-_MOST_CHECKED = 256  # cells along each axis, beyond a line. A run checks all of its own.
 
 
 class _ConfigBeingRead:
@@ -39,6 +39,9 @@ def build_config(settings: Entry, name: str) -> Config:
     values = {key: getattr(being_read, key) for key in (*_READ_FIRST, *KEYS)}
     written = _as_written(settings) if values["vary"] else {}
     config = Config(**values, name=name, _formulas=top.context.formulas, _written=written)
+    for spelling, given in top.named("parameters", ""):
+        if config.dimension == 3 and parameter_name(top, spelling) == "z":
+            given.refuse("z is a coordinate in three dimensions. Rename it")
     _refuse_undefined(top, config)
     for message in blank_warnings(top):
         warn(message)
@@ -71,10 +74,7 @@ def _warn_of_unused_parameters(top: Section) -> None:
 def _refuse_undefined(top: Section, config: Config) -> None:
     """Refuse expressions that are not finite where the first step needs them."""
     problem = config.problem
-    axes = problem.domain.axes(config.n)
-    if len(axes) > 1:
-        axes = tuple(replace(axis, n=min(axis.n, _MOST_CHECKED)) for axis in axes)
-    grid = Grid(axes, config.m, config.T)
+    grid = Grid(problem.domain.axes(config.n), config.m, config.T).thinned()  # a run checks all
     u, mesh = problem.initial(grid), grid.mesh()
 
     def check(key: str, values: Any, **variables: Any) -> None:
@@ -92,12 +92,21 @@ def _refuse_undefined(top: Section, config: Config) -> None:
     check("u0", u, **mesh)
     in_sigma = {name: mesh[name] for name in mesh if name in config.sigma.tree.variables}
     check("sigma", config.sigma(u, t=0.0, **mesh), u=u, **in_sigma)
+    if problem.source is not None:
+        in_source = {name: mesh[name] for name in mesh if name in problem.source.tree.variables}
+        check("source", problem.source(u, t=0.0, **mesh), u=u, **in_source)
+    if problem.mobility_in_u is not None:
+        check("mobility", problem.mobility_in_u(u), u=u)
     if config.potential is None:
         check("f", config.f(u), u=u)
     else:
         check("potential", config.f(u), u=u)
         check("potential", config.potential(u), u=u)
-    try:
-        problem.noise.check(grid)
-    except InputError as error:
-        raise InputError(f"{top.with_default('spectrum', '').entry.origin}: {error}") from None
+    for key, check_on in (
+        ("spectrum", problem.noise.check),
+        ("wall_value", partial(wall_values, problem)),
+    ):
+        try:
+            check_on(grid)
+        except InputError as error:
+            raise InputError(f"{top.with_default(key, '').entry.origin}: {error}") from None

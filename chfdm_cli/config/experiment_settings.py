@@ -9,7 +9,7 @@ from chfdm_cli import limits
 from chfdm_cli.config.keys import Settings, key
 from chfdm_cli.config.ladders import Axis, Ladder
 from chfdm_cli.config.observables import read_observable
-from chfdm_cli.config.problem_settings import coordinates, side_length
+from chfdm_cli.config.problem_settings import coordinates, length_along, side_length
 from chfdm_cli.config.section import Section
 from chfdm_cli.expressions.tree import Expression
 from chfdm_cli.problem.grid import COORDINATES
@@ -53,14 +53,16 @@ def _observable_identity(observable: Expression, config: Config) -> Any:
 
 
 def coordinate_key(coordinate: str, listed_before: str = "") -> Any:
-    """Declare `x` or `y` of a point. It is None if the domain has no such axis."""
+    """Declare `x`, `y` or `z` of a point. It is None if the domain has no such axis."""
 
     def rule(section: Section, config: Config) -> float | None:
         if not has_coordinate(section, coordinate, config):
             return None
         length = side_length(config, coordinate)
-        is_shadowed = section.context.constants["length"] != length  # by a parameter
-        return section.with_default(coordinate, length / 2 if is_shadowed else MIDDLE).point(length)
+        with length_along(section, config, coordinate):
+            is_shadowed = section.context.constants["length"] != length  # by a parameter
+            given = section.with_default(coordinate, length / 2 if is_shadowed else MIDDLE)
+            return given.point(length)
 
     return key(
         f"The {coordinate} of the point at which u is taken",
@@ -77,7 +79,11 @@ def has_coordinate(section: Section, coordinate: str, config: Config) -> bool:
     if coordinate in coordinates(config):
         return True
     if given := section.optional(coordinate):
-        given.refuse("a line has no y. Leave it out, or set `dimension: 2`")
+        domain, needed = (
+            ("a line", "a plane")[config.dimension - 1],
+            COORDINATES.index(coordinate) + 1,
+        )
+        given.refuse(f"{domain} has no {coordinate}. Leave it out, or set `dimension: {needed}`")
     return False
 
 
@@ -99,6 +105,7 @@ class PointSection(LadderSection):
 
     x: float = coordinate_key("x", listed_before="samples")
     y: float | None = coordinate_key("y", listed_before="samples")
+    z: float | None = coordinate_key("z", listed_before="samples")
 
     @property
     def coordinates(self) -> dict[str, float]:

@@ -18,8 +18,10 @@ from chfdm_cli.expressions.parser import Call, Names, parse_expression
 from chfdm_cli.expressions.spelling import plain_mathematics, quoted
 from chfdm_cli.expressions.tree import Expression
 
+Value = TypeVar("Value")
 Number = TypeVar("Number", int, float)
 _SPELLINGS = {
+    "itô": "ito",
     "colored": "coloured",
     "finite-differences": "finite-difference",
     "implicit-euler": "backward-euler",
@@ -142,6 +144,25 @@ class Given:
         if guess := nearest(value, options):
             self.refuse(f"{quoted(self.text)} is unknown. Did you mean {guess}? {advice}")
         self.refuse(f"chfdm does not have {quoted(self.text)}. {advice}")
+
+    def per_axis(
+        self, read: Callable[["Given"], Value], dimension: int
+    ) -> Value | tuple[Value, ...]:
+        """One value for every axis, or a list with one for each. Equal ones become one value."""
+        items = self.entry.content
+        if not isinstance(items, list):
+            return read(self)
+        if len(items) != dimension:
+            or_dimension = f", set `dimension: {len(items)}`" if 1 <= len(items) <= 3 else ""
+            self.refuse(
+                f"a list gives a value for each axis, and this has {len(items):,} for "
+                f"`dimension: {dimension}`. Give a single value{or_dimension}, or run each in turn "
+                f"with --vary {self.key}=A,B,C"
+            )
+        values = tuple(read(replace(self, entry=item)) for item in items)
+        if self.key in self.context.formulas:  # an item uses a constant, so store them all as text
+            self.context.formulas[self.key] = [item.content for item in items]
+        return values if len(set(values)) > 1 else values[0]
 
     def increasing(
         self, read: Callable[["Given"], Number], longest: int = limits.LIST_LENGTH

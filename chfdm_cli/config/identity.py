@@ -13,6 +13,7 @@ from chfdm_cli.config.entry import Entry
 from chfdm_cli.config.given import Context
 from chfdm_cli.config.keys import Key, Settings, declared
 from chfdm_cli.config.named import Named
+from chfdm_cli.config.problem_settings import side_length
 from chfdm_cli.config.schema import Config
 from chfdm_cli.config.section import Section
 from chfdm_cli.errors import InputError
@@ -62,7 +63,9 @@ def _is_default(key: Key, identified: Any, config: Config) -> bool:
         return False
     if key.default is None:
         return identified is None or identified == {}
-    empty = Section(Entry(None, ""), [key.name], Context(constants={"length": config.length}))
+    empty = Section(
+        Entry(None, ""), [key.name], Context(constants={"length": side_length(config, "x")})
+    )
     try:
         default = key.value(empty, config)
     except InputError:  # this config could not have had the default

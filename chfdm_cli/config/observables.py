@@ -43,7 +43,7 @@ def read_observable(given: Given, config: Config) -> Expression:
 
 def _expression(given: Given, config: Config) -> Expression:
     without_brackets = Call(None)
-    over_domain = Call(1, "u", coordinates(config))
+    over_domain = Call(1, "u", (*coordinates(config), "t"))
     calls = {
         "energy": without_brackets,
         "mass": without_brackets,
@@ -51,8 +51,9 @@ def _expression(given: Given, config: Config) -> Expression:
         "integral": over_domain,
         "maximum": over_domain,
         "minimum": over_domain,
+        "regions": over_domain,
     }
-    expression = given.expression(None, calls=calls)
+    expression = given.expression(None, ("t",), calls)
     for term in expression.terms:
         if term.name != "at":
             continue

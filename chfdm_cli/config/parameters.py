@@ -10,12 +10,12 @@ from chfdm_cli.config.named import Named
 from chfdm_cli.config.section import Section
 from chfdm_cli.expressions.parser import RESERVED_NAMES
 from chfdm_cli.expressions.spelling import plain_mathematics
-from chfdm_cli.problem.grid import COORDINATES
 
 if TYPE_CHECKING:
     from chfdm_cli.config.schema import Config
 
-_VARIABLES = {"u", "t", *COORDINATES}
+# A parameter may be called z, unless the domain has that axis, or `regions`: stored configs may.
+_VARIABLES = {"u", "t", "x", "y"}
 _CALLS = {"rand", "randn", "energy", "mass", "at", "integral", "maximum", "minimum"}
 
 

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 import re
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TypeVar
 
 from chfdm_cli import limits
-from chfdm_cli.config.advice import OWN_SCHEME_ADVICE, OWN_TERM_ADVICE
+from chfdm_cli.config.advice import OWN_SCHEME_ADVICE
 from chfdm_cli.config.given import Given
 from chfdm_cli.config.section import Section
 from chfdm_cli.expressions.derivative import slope_where_defined
 from chfdm_cli.expressions.parser import Call
-from chfdm_cli.expressions.spelling import plain_mathematics
-from chfdm_cli.expressions.tree import Expression
+from chfdm_cli.expressions.tree import Expression, number
+from chfdm_cli.problem.boundaries import BOUNDARIES
 from chfdm_cli.problem.grid import COORDINATES
 from chfdm_cli.problem.noises import NOISES
 from chfdm_cli.schemes import SCHEMES
@@ -23,22 +25,47 @@ if TYPE_CHECKING:
 
 OWN_SCHEME = "own:"  # and the function's name: a config can say that much, and no more
 DEFAULT_F = "u^3 - u"
+INTERPRETATIONS = ("ito", "stratonovich")
+Value = TypeVar("Value")
 
 
 def coordinates(config: Config) -> tuple[str, ...]:
     return COORDINATES[: config.dimension]
 
 
+def along(setting: Value | tuple[Value, ...], coordinate: str) -> Value:
+    """One axis's value of a key that may have one for each."""
+    return setting[COORDINATES.index(coordinate)] if isinstance(setting, tuple) else setting
+
+
 def side_length(config: Config, coordinate: str) -> float:
-    """Of the domain along x or y. All sides have the same length."""
-    return config.length
+    return along(config.length, coordinate)
 
 
-def read_length(given: Given, config: Config) -> float:
-    """From here on, expressions may use `length`, unless a parameter has that name."""
-    length = given.real(limits.SMALLEST**0.5, limits.LARGEST**0.5)
-    given.context.constants.setdefault("length", length)
+def read_length(given: Given, config: Config) -> float | tuple[float, ...]:
+    """If all sides are alike, later expressions may use `length`, unless that is a parameter."""
+
+    def read(item: Given) -> float:
+        return item.real(limits.SMALLEST**0.5, limits.LARGEST**0.5)
+
+    is_list = isinstance(given.entry.content, list)  # if not, `dimension` need not be read yet
+    length = given.per_axis(read, config.dimension) if is_list else read(given)
+    if not isinstance(length, tuple):
+        given.context.constants.setdefault("length", length)
     return length
+
+
+@contextmanager
+def length_along(section: Section, config: Config, coordinate: str) -> Iterator[None]:
+    """While a key for one axis is read, `length` is that axis's."""
+    constants = section.context.constants
+    is_defined = "length" in constants
+    constants.setdefault("length", side_length(config, coordinate))
+    try:
+        yield
+    finally:
+        if not is_defined:
+            del constants["length"]
 
 
 def read_step_count(top: Section, config: Config) -> int:
@@ -82,6 +109,11 @@ def _steps_of_size(given: Given, final_time: float, origin_of_final_time: str) -
     return m
 
 
+def read_function_of_all(given: Given, config: Config) -> Expression:
+    """Of u, the place and the time."""
+    return given.expression("u", (*coordinates(config), "t"))
+
+
 def read_u0(given: Given, config: Config) -> Expression:
     first, *others = coordinates(config)
     return given.expression(first, others, calls={"rand": Call(0), "randn": Call(0)})
@@ -109,10 +141,36 @@ def read_potential(top: Section, config: Config) -> Expression | None:
     return given.expression("u")
 
 
-def read_mobility(given: Given, config: Config) -> float:
-    if re.search(r"\b[uxyt]\b", plain_mathematics(given.text, given.context.constants)):
-        given.refuse(f"chfdm has only a constant mobility. Give a number. {OWN_TERM_ADVICE}")
-    return given.real(limits.SMALLEST, limits.LARGEST)
+def read_mobility(given: Given, config: Config) -> float | Expression:
+    mobility = read_function_of_all(given, config)
+    if others := sorted(mobility.tree.variables - {"variable"}):
+        given.refuse(f"it may depend on u, but not on {others[0]}. Give a number, or use u alone")
+    return given.real(limits.SMALLEST, limits.LARGEST) if mobility.tree.is_number else mobility
+
+
+def read_wall_value(given: Given, config: Config) -> Expression:
+    first, *others = coordinates(config)
+    value = given.expression(first, (*others, "t"))
+    has_walls = any(BOUNDARIES[along(config.boundary, name)].walls for name in coordinates(config))
+    if unless_zero(value) and not has_walls and "boundary" not in map(str.lower, config.vary):
+        given.refuse(
+            "it is u on Dirichlet walls, and there are none. Leave it out, or use "
+            "`boundary: dirichlet`"
+        )
+    return value
+
+
+def read_interpretation(given: Given, config: Config) -> str:
+    interpretation = given.choice(INTERPRETATIONS)
+    if interpretation == "stratonovich" and NOISES[config.noise].on_faces:
+        given.refuse(
+            f"{config.noise} noise is read only in Itô's sense. Use `ito`, or another noise"
+        )
+    return interpretation
+
+
+def unless_zero(term: Expression) -> Expression | None:
+    return None if term.tree == number(0) else term
 
 
 def read_spectrum(top: Section, config: Config) -> Expression | None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from chfdm_cli import limits
 from chfdm_cli.config.experiment_settings import has_coordinate
 from chfdm_cli.config.keys import Settings, key
-from chfdm_cli.config.problem_settings import side_length
+from chfdm_cli.config.problem_settings import length_along, side_length
 from chfdm_cli.config.section import Section
 from chfdm_cli.problem.grid import COORDINATES
 
@@ -36,7 +36,8 @@ def _points_key(coordinate: str) -> Any:
             return None
         section.note_default(coordinate, _ALL_POINTS)
         given, length = section.optional(coordinate), side_length(config, coordinate)
-        return given.increasing(lambda item: item.point(length)) if given else None
+        with length_along(section, config, coordinate):
+            return given.increasing(lambda item: item.point(length)) if given else None
 
     return key(
         f"The points in {coordinate} that it keeps",
@@ -66,6 +67,7 @@ class Save(Settings):
     )
     x: tuple[float, ...] | None = _points_key("x")
     y: tuple[float, ...] | None = _points_key("y")
+    z: tuple[float, ...] | None = _points_key("z")
     paths: int = key(
         "Samples also kept for pictures, on up to 257 times and 257 nodes",
         read=lambda given, config: given.whole(0, limits.PATHS),

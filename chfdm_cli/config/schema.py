@@ -5,7 +5,8 @@ A config is frozen and checked, and two that mean the same are equal.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import yaml
@@ -27,10 +28,14 @@ from chfdm_cli.config.observables import read_observables
 from chfdm_cli.config.parameters import read_parameters
 from chfdm_cli.config.problem_settings import (
     DEFAULT_F,
+    INTERPRETATIONS,
     OWN_SCHEME,
+    along,
     coordinates,
     effective_stabilisation,
     read_f,
+    read_function_of_all,
+    read_interpretation,
     read_length,
     read_mobility,
     read_potential,
@@ -38,6 +43,8 @@ from chfdm_cli.config.problem_settings import (
     read_spectrum,
     read_step_count,
     read_u0,
+    read_wall_value,
+    unless_zero,
 )
 from chfdm_cli.config.save import Save
 from chfdm_cli.config.section import Section
@@ -51,10 +58,12 @@ from chfdm_cli.expressions.spelling import plain_mathematics, quoted
 from chfdm_cli.expressions.tree import Expression
 from chfdm_cli.problem.axis import Side
 from chfdm_cli.problem.boundaries import BOUNDARIES
+from chfdm_cli.problem.excursion import typical_mobility
 from chfdm_cli.problem.grid import COORDINATES, Domain, Grid
 from chfdm_cli.problem.method import LAPLACIANS, Method
 from chfdm_cli.problem.noises import NOISES
 from chfdm_cli.problem.problem import EQUATIONS, Problem
+from chfdm_cli.problem.refusals import refuse_unsupported
 from chfdm_cli.schemes import SCHEMES
 from chfdm_cli.schemes.own import OwnScheme
 
@@ -131,13 +140,15 @@ class Config(Settings):
         not_in_identity="it is T/m",
         also_called=("dt", "timestep", "time_step", "step_size"),
     )
-    n: int = key(
-        "Cells along an axis",
-        read=lambda given, config: given.whole(2, limits.CELLS[config.dimension]),
+    n: int | tuple[int, ...] = key(
+        "Cells along an axis, or a list with a number for each axis",
+        read=lambda given, config: given.per_axis(
+            lambda item: item.whole(2, limits.CELLS[config.dimension]), config.dimension
+        ),
         required="64",
         examples=(8, 6),
         identified_even_at_default=True,
-        also_called=("nx", "cells", "grid", "resolution"),
+        also_called=("nx", "ny", "nz", "cells", "grid", "resolution"),
         listed_before="tau",
     )
     m: int = key(
@@ -157,14 +168,14 @@ class Config(Settings):
         also_called=("t_end", "t_final", "t_max", "tmax", "final_time", "end_time", "duration"),
     )
     sigma: Expression = key(
-        "The strength of the noise, also spelt `σ`: an expression in `u`, `x`, `y` and `t`",
-        read=lambda given, config: given.expression("u", (*coordinates(config), "t")),
+        "The strength of the noise, also spelt `σ`: an expression in `u`, the coordinates and `t`",
+        read=read_function_of_all,
         required="1 + 0.5*sin(u)",
         examples=("1 + 0.5*sin(u)", 1),
         identified_even_at_default=True,
     )
     u0: Expression = key(
-        "The initial data: an expression in `x` and `y`. It may use `rand()` and `randn()`.",
+        "The initial data: an expression in `x`, `y` and `z`. It may use `rand()` and `randn()`.",
         read=read_u0,
         required="sin(x)",
         examples=("sin(x)", "rand()", "randn()"),
@@ -207,22 +218,31 @@ class Config(Settings):
         default="cahn-hilliard",
         examples=tuple(EQUATIONS),
     )
-    length: float = key(
-        "The domain is (0, length), or its square",
+    length: float | tuple[float, ...] = key(
+        "The domain is (0, length) along each axis. It may be a list, as `n` may.",
         read=read_length,
         default="pi",
         examples=(4,),
-        also_called=("l", "lx", "domain"),
+        also_called=("l", "lx", "ly", "lz", "domain"),
     )
-    boundary: str = key(
-        "`dirichlet`, `neumann` (also `no-flux`) or `periodic`",
-        read=lambda given, config: given.choice(list(BOUNDARIES)),
+    boundary: str | tuple[str, ...] = key(
+        "`dirichlet`, `neumann` (also `no-flux`) or `periodic`. It may be a list, as `n` may.",
+        read=lambda given, config: given.per_axis(
+            lambda item: item.choice(list(BOUNDARIES)), config.dimension
+        ),
         default="dirichlet",
         examples=tuple(BOUNDARIES),
         also_called=("bc", "boundary_condition", "boundary_conditions"),
     )
+    wall_value: Expression = key(
+        "[u on Dirichlet walls](terms.md#values-on-the-walls), in the coordinates and `t`",
+        read=read_wall_value,
+        default=0,
+        examples=(0.5, "t"),
+        also_called=("boundary_value", "boundary_values", "bc_value"),
+    )
     dimension: int = key(
-        "`1` or `2`",
+        "`1`, `2` or `3`",
         read=lambda given, config: given.whole(1, len(COORDINATES)),
         default=1,
         examples=(2,),
@@ -234,7 +254,20 @@ class Config(Settings):
         default=1,
         examples=(0.5,),
     )
-    mobility: float = key("The mobility M", read=read_mobility, default=1, examples=(0.5,))
+    mobility: float | Expression = key(
+        "The mobility M: a number, or [an expression in `u`](terms.md#a-mobility-in-u)",
+        read=read_mobility,
+        default=1,
+        examples=(0.5, "1 + u^2"),
+        needs={"scheme": "semi-implicit"},
+    )
+    source: Expression = key(
+        "[g, added to ∂u/∂t](terms.md#a-source): an expression in `u`, the coordinates and `t`",
+        read=read_function_of_all,
+        default=0,
+        examples=("1 - u", "x*t"),
+        also_called=("source_term", "forcing", "reaction"),
+    )
     potential: Expression | None = key(
         "In place of `f`: F, an expression in `u`. chfdm differentiates it for f = F′.",
         rule=read_potential,
@@ -260,6 +293,14 @@ class Config(Settings):
         rule=read_spectrum,
         examples=("(1 + lambda)^-2", "(1 + lambda)^-1"),
         needs={"noise": "coloured"},
+    )
+    interpretation: str = key(
+        "Of the noise: `ito` or [`stratonovich`](terms.md#stratonovich-noise)",
+        read=read_interpretation,
+        default="ito",
+        examples=INTERPRETATIONS,
+        needs={"sigma": "1 + 0.5*sin(u)"},
+        also_called=("stratonovich", "ito", "calculus"),
     )
     scheme: str = key(
         "The name of [a scheme](schemes.md)",
@@ -336,22 +377,34 @@ class Config(Settings):
         section: SomeSettings = getattr(self, name)
         return section
 
-    @property
+    @cached_property
     def problem(self) -> Problem:
         noise: Any = NOISES[self.noise]
-        side = Side(self.length, BOUNDARIES[self.boundary])
-        return Problem(
+        sides = (
+            Side(along(self.length, name), BOUNDARIES[along(self.boundary, name)])
+            for name in coordinates(self)
+        )
+        domain = Domain(tuple(sides))
+        is_multiplicative = "variable" in self.sigma.tree.variables
+        problem = Problem(
             f=self.f,
             sigma=self.sigma,
             u0=self.u0,
             cutoff=self.cutoff,
             equation=EQUATIONS[self.equation],
-            domain=Domain((side,) * self.dimension),
+            domain=domain,
             kappa=self.kappa,
-            mobility=self.mobility,
             noise=noise(self.spectrum) if noise.by_mode else noise(),
             potential=self.potential,
+            source=unless_zero(self.source),
+            wall_value=unless_zero(self.wall_value) if domain.has_walls else None,
+            # Additive noise means the same in either sense.
+            stratonovich=self.interpretation == "stratonovich" and is_multiplicative,
         )
+        if not isinstance(self.mobility, Expression):
+            return replace(problem, mobility=self.mobility)
+        problem = replace(problem, mobility_in_u=self.mobility)
+        return replace(problem, mobility=typical_mobility(problem))
 
     @property
     def grid(self) -> Grid:
@@ -380,7 +433,9 @@ class Config(Settings):
                 "Python, with scheme=function."
             )
         stabilisation = effective_stabilisation(stabilisation, scheme)
-        return Method(known[scheme], stabilisation, spectral=laplacian == "spectral")
+        method = Method(known[scheme], stabilisation, spectral=laplacian == "spectral")
+        refuse_unsupported(self.problem, method)
+        return method
 
     def to_yaml(self) -> str:
         """Every setting, as YAML that loads to an equal config."""

@@ -10,7 +10,7 @@ from chfdm_cli.problem.noises.white import White
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.schemes.phi import phi_1
 
-MOST_CELLS = {1: 2**16, 2: 2**10}  # of a grid that stands for the continuum, by dimension
+MOST_CELLS = {1: 2**16, 2: 2**10, 3: 2**7}  # of a grid that stands for the continuum, by dimension
 
 
 def variances_without_steps(problem: Problem, grid: Grid) -> Floats:

@@ -27,7 +27,7 @@ from chfdm_cli.problem.excursion import (
     wells_of,
 )
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.problem.orders import has_limit, why_no_limit
+from chfdm_cli.problem.orders import has_limit, uses_energy, why_no_limit
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.schemes.linear import is_linear
 
@@ -57,10 +57,16 @@ def observable_warnings(problem: Problem, grid: Grid, name: str, of: Expression)
     """If u has a limit as h → 0, but this observable has none."""
     if has_limit(problem, grid, of) or not has_limit(problem, grid):
         return []
+    if uses_energy(of):
+        cause = "the energy grows without bound"
+        instead = "the potential's part alone, such as integral((u^2 - 1)^2/4)"
+    else:
+        cause = "a finer grid finds ever more small regions"
+        instead = "a volume, such as integral(u > 0)"
     return [
         f"{name} has no limit as h -> 0, so it depends on the grid: with this "
-        f"{problem.noise.name} noise u has no derivative in x, and the energy grows without bound. "
-        "Use the potential's part alone, such as integral((u^2 - 1)^2/4), or a smoother noise."
+        f"{problem.noise.name} noise u has no derivative in x, and {cause}. "
+        f"Use {instead}, or a smoother noise."
     ]
 
 

@@ -7,6 +7,7 @@ source is left out.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice, product
 
 import numpy as np
@@ -24,7 +25,6 @@ _DEVIATIONS = 5
 # The least, a middling and the greatest likely value of each random term.
 _DRAWS = {"rand": (0.0, 0.5, 1.0), "randn": (-_DEVIATIONS, 0.0, _DEVIATIONS)}
 _MOST_DRAWS = 81  # combinations of those values that are tried, for a u₀ with several random terms
-_MOST_CELLS = 256  # along x, at which u₀ is probed beyond a line
 _WIDENINGS = 20
 
 
@@ -102,7 +102,7 @@ def largest_sigma(problem: Problem, grid: Grid, u: Floats) -> float:
 def source_decay(problem: Problem, grid: Grid, u: Floats) -> float:
     """The largest −∂g/∂u likewise, or 0. g includes Stratonovich's correction."""
     source = problem.source.tree if problem.source else number(0)
-    if problem.has_stratonovich_drift:
+    if problem.stratonovich:
         sigma, variance = problem.sigma.tree, float(np.max(problem.noise.point_variances(grid)))
         correction = apply("*", number(variance / 2), apply("*", sigma, derivative(sigma)))
         source = apply("+", source, correction)
@@ -131,8 +131,7 @@ def wall_values(problem: Problem, grid: Grid) -> Floats:
 
 def initial_range(problem: Problem, grid: Grid) -> Floats:
     """The least and the greatest u at t = 0, walls included."""
-    if grid.dimension > 1:
-        grid = grid.with_n(min(grid.n, _MOST_CELLS))
+    grid = grid.thinned()
     symbols = [term.symbol for term in problem.u0.terms]
     found = wall_values(problem, grid).tolist()
     for draws in islice(product(*(_DRAWS[term.name] for term in problem.u0.terms)), _MOST_DRAWS):
@@ -174,3 +173,12 @@ def _trapped(
         if wider == (first, last):
             return wider
         first, last = wider
+
+
+@lru_cache(maxsize=16)
+def typical_mobility(problem: Problem) -> float:
+    """The largest M(u) from u = 0 out to the wells of the potential, or 1 if none is positive."""
+    assert problem.mobility_in_u is not None
+    ends = np.append(wells_of(problem), 0.0)
+    values = problem.mobility_in_u(np.linspace(ends.min(), ends.max(), 257))
+    return float(values[np.isfinite(values)].max(initial=0)) or 1.0

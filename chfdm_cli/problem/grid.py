@@ -1,6 +1,6 @@
 """The domain, which is a box, and its grid in space and time.
 
-In an array of values, the axes of space come last, in the order x, y.
+In an array of values, the axes of space come last, in the order x, y, z.
 """
 
 import math
@@ -18,7 +18,8 @@ from chfdm_cli.problem.boundaries.boundary import Boundary
 from chfdm_cli.problem.bracket import Bracket, bracket
 from chfdm_cli.problem.method import Method
 
-COORDINATES = ("x", "y")
+COORDINATES = ("x", "y", "z")
+_PROBED_POINTS = 2**16
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,9 @@ class Domain:
         """Whether u is held on any part of the boundary. If not, the constant is a mode."""
         return any(side.boundary.walls for side in self.sides)
 
-    def axes(self, n: int) -> tuple[Axis, ...]:
-        """With n cells along each side."""
-        return tuple(Axis(n, side) for side in self.sides)
+    def axes(self, n: int | tuple[int, ...]) -> tuple[Axis, ...]:
+        """With n cells along every side, or with an n for each."""
+        return tuple(map(Axis, n if isinstance(n, tuple) else (n,) * self.dimension, self.sides))
 
     # TRANSITIONAL
     @property
@@ -74,6 +75,11 @@ class Grid:
         """With n cells along x. The other axes keep their proportion, as nearly as they can."""
         counts = (max(2, round(axis.n * n / self.n)) for axis in self.axes[1:])
         return replace(self, axes=tuple(map(Axis, (n, *counts), self.domain.sides)))
+
+    def thinned(self) -> Self:
+        """With few enough cells to probe an expression at once, however large this grid is."""
+        most = round(_PROBED_POINTS ** (1 / self.dimension))
+        return replace(self, axes=tuple(replace(axis, n=min(axis.n, most)) for axis in self.axes))
 
     @property
     def tau(self) -> float:

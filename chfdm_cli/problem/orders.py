@@ -43,10 +43,7 @@ def why_no_limit(problem: Problem, grid: Grid) -> str | None:
     if derivatives <= _MARGIN:
         where = f" in {grid.dimension}-D" if grid.dimension > 1 else ""
         return f"{problem.equation.name} with {noise} has no limit as h -> 0{where}"
-    if (
-        problem.has_stratonovich_drift
-        and problem.noise.smoothness(grid) - grid.dimension / 2 <= _MARGIN
-    ):
+    if problem.stratonovich and problem.noise.smoothness(grid) - grid.dimension / 2 <= _MARGIN:
         # The variance at a point, Σ qⱼeⱼ(x)², then diverges.
         return f"Stratonovich's correction for {noise} grows without bound as h -> 0"
     # M(u) multiplies three derivatives of u, or two for Allen–Cahn. A product of two rough
@@ -144,8 +141,10 @@ def uses_energy(of: Expression) -> bool:
 
 
 def _spare_derivatives(problem: Problem, grid: Grid, of: Expression | None) -> float:
-    """The energy takes one for its gradient."""
-    return regularity(problem, grid) - (1 if of is not None and uses_energy(of) else 0)
+    """The energy takes one for its gradient. So does a count of regions: a function without a
+    derivative crosses any level that it meets infinitely often."""
+    names = {term.name for term in of.terms} if of else set()
+    return regularity(problem, grid) - (1 if names & {"energy", "regions"} else 0)
 
 
 def _damps_stiff_modes(grid: Grid) -> bool:

@@ -56,7 +56,7 @@ class Problem:
     source: Expression | None = None  # g(u, x, y, z, t)
     wall_value: Expression | None = None  # u on Dirichlet walls, if it is not 0
     mobility_in_u: Expression | None = None
-    stratonovich: bool = False  # whether the noise is read in that sense, and not in Itô's
+    stratonovich: bool = False  # whether the noise is read in that sense, and σ depends on u
 
     @property
     def is_papers(self) -> bool:
@@ -81,13 +81,8 @@ class Problem:
         return self.starts_at_random or not self.is_noiseless
 
     @property
-    def has_stratonovich_drift(self) -> bool:
-        """Additive noise means the same in either sense."""
-        return self.stratonovich and "variable" in self.sigma.tree.variables
-
-    @property
     def has_source(self) -> bool:
-        return self.source is not None or self.has_stratonovich_drift
+        return self.source is not None or self.stratonovich
 
     def walls(self, grid: Grid) -> Walls | None:
         return None if self.wall_value is None else Walls(self.wall_value, grid)

@@ -7,67 +7,86 @@ from functools import reduce
 import numpy as np
 
 from chfdm_cli.arrays import Floats
-from chfdm_cli.expressions.tree import VARIABLE, Expression, Node, Term
+from chfdm_cli.expressions.tree import VARIABLE, Expression, Term
 from chfdm_cli.problem.axis import Axis
 from chfdm_cli.problem.grid import Grid
-from chfdm_cli.problem.modes import to_modes
+from chfdm_cli.problem.modes import from_modes, to_modes
+from chfdm_cli.problem.orders import uses_energy
 from chfdm_cli.problem.potential import potential_tree, potential_values
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.simd.coefficients import coefficient
+from chfdm_cli.solvers.regions import count_regions
 
 _CACHED_VALUES = 2**14  # larger temporary arrays leave the cache
 
 
 class Observer:
-    """Called on values at the nodes, it returns the observables along a last axis."""
+    """Called on values at the nodes, it returns the observables along a last axis.
+
+    It is a tracker's measure: t is one time, or has one for each entry of the first axis of u.
+    """
 
     def __init__(self, problem: Problem, grid: Grid, observables: Sequence[Expression]) -> None:
         self._problem, self._grid, self._observables = problem, grid, observables
         self._mesh = grid.mesh(*(axis.nodes for axis in grid.axes))
-        self._potential = potential_tree(problem)
+        self._potential, self._walls = potential_tree(problem), problem.walls(grid)
         self._weights = reduce(np.multiply.outer, map(_quadrature_weights, grid.axes))
+        # A term is evaluated at one time. The expression around the terms takes many at once.
+        trees = [tree for one in observables for term in one.terms for tree in term.arguments]
+        if self._walls is not None and any(map(uses_energy, observables)):
+            trees.append(self._walls.value.tree)
+        self._terms_use_t = any("t" in tree.variables for tree in trees)
 
-    def __call__(self, u: Floats) -> Floats:
-        if u.size > _CACHED_VALUES and u.ndim > self._grid.dimension + 1:
-            parts = np.array_split(u, min(len(u), math.ceil(u.size / _CACHED_VALUES)))
-            return np.concatenate(list(map(self._observe, parts)))
-        return self._observe(u)
+    def __call__(self, u: Floats, t: Floats | float) -> Floats:
+        times = np.broadcast_to(t, u.shape[: -self._grid.dimension])
+        parts = 1
+        if self._terms_use_t and np.ndim(t):
+            parts = len(u)
+        elif u.ndim > self._grid.dimension + 1:
+            parts = min(len(u), math.ceil(u.size / _CACHED_VALUES))
+        if parts <= 1:
+            return self._observe(u, times)
+        seen = map(self._observe, np.array_split(u, parts), np.array_split(times, parts))
+        return np.concatenate(list(seen))
 
-    def _observe(self, u: Floats) -> Floats:
-        u, zero = np.ascontiguousarray(u), np.zeros(u.shape[: -self._grid.dimension])
+    def _observe(self, u: Floats, times: Floats) -> Floats:
+        u, t, values = np.ascontiguousarray(u), float(times.flat[0]), []
         with np.errstate(all="ignore"):  # the study says what is not finite
-            return np.stack(
-                [
-                    observable(zero, **{t.symbol: self._term(t, u) for t in observable.terms})
-                    for observable in self._observables
-                ],
-                axis=-1,
-            )
+            for observable in self._observables:
+                terms = {term.symbol: self._term(term, u, t) for term in observable.terms}
+                values.append(observable(0.0, t=times, **terms))
+        return np.stack(values, axis=-1)
 
-    def _term(self, term: Term, u: Floats) -> Floats:
+    def _term(self, term: Term, u: Floats, t: float) -> Floats:
         if term.name == "energy":
-            return self._energy(self._grid.unknowns(u))
+            return self._energy(self._grid.unknowns(u), t)
         if term.name == "at":
             return self._grid.interpolate(u, *(argument.value for argument in term.arguments))
-        values = self._pointwise(term.arguments[0] if term.arguments else VARIABLE, u)
+        tree = term.arguments[0] if term.arguments else VARIABLE
+        values = u if tree == VARIABLE else coefficient(tree)(u, t, **self._mesh)
+        if term.name == "regions":
+            return count_regions(self._grid, values != 0)
         if term.name in ("maximum", "minimum"):
             return np.asarray(getattr(np, term.name).reduce(values, axis=self._grid.array_axes))
         return self._total(values * self._weights)
 
-    def _pointwise(self, tree: Node, u: Floats) -> Floats:
-        return u if tree == VARIABLE else coefficient(tree)(u, 0.0, **self._mesh)
-
-    def _energy(self, u: Floats) -> Floats:
+    def _energy(self, u: Floats, t: float) -> Floats:
         """∫ F(u) + (κ/2)|∇u|², where the grid's own Laplacian gives the gradient's part."""
         grid, problem = self._grid, self._problem
         if self._potential is None:
             bulk = potential_values(problem, u)
         else:
             bulk = coefficient(self._potential)(u)
+        if (
+            self._walls is not None
+        ):  # ∇ℓ is orthogonal to the gradient of u − ℓ, which is 0 on walls
+            u = u - from_modes(grid, self._walls.extension(t))
         if grid.method.spectral:
             gradient = self._total(-grid.eigenvalues * to_modes(grid, u) ** 2)
         else:
             gradient = reduce(np.add, (self._squared_slopes(u, *one) for one in grid.indexed_axes))
+        if self._walls is not None:
+            gradient = gradient + self._walls.extension_energy(t)
         return grid.cell_volume * (self._total(bulk) + problem.kappa / 2 * gradient)
 
     def _squared_slopes(self, u: Floats, index: int, axis: Axis) -> Floats:

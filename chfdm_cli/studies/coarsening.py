@@ -123,7 +123,7 @@ def stores(problem: Problem, grid: Grid, saved_times: Floats) -> dict[str, Store
     return {
         _SAVED_FACTOR: Store(grid, saved_times, factor),
         _HISTORY_FACTOR: Store(grid, history, factor),
-        _HISTORY_ENERGY: Store(grid, history, lambda u, t: energy(u)[..., 0]),
+        _HISTORY_ENERGY: Store(grid, history, lambda u, t: energy(u, t)[..., 0]),
     }
 
 

@@ -175,7 +175,7 @@ class Ensemble(SchemeStudy):
             stores = {"u": Store(grid, times, at_nodes)}
         if config.observables:
             observer = Observer(config.problem, grid, list(config.observables.values()))
-            stores["observables"] = Store(grid, observation_times(config), lambda u, t: observer(u))
+            stores["observables"] = Store(grid, observation_times(config), observer)
         if self._follows_coarsening:
             stores |= coarsening.stores(config.problem, grid, times)
         return stores

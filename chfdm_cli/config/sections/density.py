@@ -11,7 +11,7 @@ DENSITY_METHODS = ("conditional", "kde", "histogram")
 
 @dataclass(frozen=True)
 class DensitySection(Goal, PointSection):
-    identified_by_study = ("space", "time", "x", "y", "t", "tolerance", "budget", "method")
+    identified_by_study = ("space", "time", "x", "y", "z", "t", "tolerance", "budget", "method")
 
     space: Ladder = ladder_key(
         "space", on_line=Ladder((4, 8, 16, 32), 256), beyond_line=Ladder((4, 8, 16), 64)

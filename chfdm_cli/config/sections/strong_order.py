@@ -10,7 +10,7 @@ from chfdm_cli.config.ladders import Ladder, ladder_key
 
 @dataclass(frozen=True)
 class StrongOrderSection(PointSection):
-    identified_by_study = ("space", "time", "x", "y", "zeta")
+    identified_by_study = ("space", "time", "x", "y", "z", "zeta")
 
     space: Ladder = ladder_key(
         "space", on_line=Ladder((4, 8, 16, 32, 64), 512), beyond_line=Ladder((4, 8, 16, 32), 128)

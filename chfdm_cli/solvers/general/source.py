@@ -18,11 +18,11 @@ class Source:
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self._mesh, sigma = grid.mesh(), problem.sigma.tree
         self._parts: list[tuple[Coefficient, Floats | float]] = []  # each with its weight
-        self.depends_on_u = problem.has_stratonovich_drift
+        self.depends_on_u = problem.stratonovich
         if problem.source is not None:
             self._parts.append((coefficient(problem.source.tree), 1.0))
             self.depends_on_u |= "variable" in problem.source.tree.variables
-        if problem.has_stratonovich_drift:
+        if problem.stratonovich:
             product = coefficient(apply("*", sigma, derivative(sigma)))
             self._parts.append((product, problem.noise.point_variances(grid) / 2))
 

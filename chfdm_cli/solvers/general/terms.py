@@ -7,7 +7,6 @@ from chfdm_cli.arrays import Floats
 from chfdm_cli.problem.drift import drift_tree
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
-from chfdm_cli.problem.refusals import refuse_unsupported
 from chfdm_cli.schemes.terms import Field, ImplicitSolver, Terms
 from chfdm_cli.simd.coefficients import Coefficient, coefficient
 from chfdm_cli.solvers.general.mobility import VariableMobility
@@ -22,7 +21,6 @@ class GridTerms(Terms):
     basis: Transforms
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
-        refuse_unsupported(problem, grid.method)
         self._problem, self._grid = problem, grid
         self._stabilisation = grid.method.stabilisation
         self._minus_mobility = -problem.mobilities(grid)

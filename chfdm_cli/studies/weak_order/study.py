@@ -83,7 +83,10 @@ class WeakOrder(LadderStudy):
         problem, grids, of = self.config.problem, self.ladder(axis), self.section.of
         states = final_states(self.sheet(grids[-1]), grids, lanes)
         values = np.hstack(
-            [Observer(problem, grid, [of])(u) for grid, u in zip(grids, states, strict=True)]
+            [
+                Observer(problem, grid, [of])(u, grid.T)
+                for grid, u in zip(grids, states, strict=True)
+            ]
         )
         if not np.isfinite(values).all():
             lane, level = np.argwhere(~np.isfinite(values))[0]

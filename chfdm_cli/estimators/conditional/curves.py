@@ -1,14 +1,17 @@
-"""Each sample's curve g(Z), known at nodes of its own and interpolated between them, and its law.
+"""The curves of conditional Monte Carlo, and the conditional law that each one gives.
 
-The law of g(Z) for a standard normal Z is exact for any g, monotone or not.
+A sample's *curve* g(Z) is u(t, x) as a function of one standard normal Z, with the rest of that
+sample's noise held fixed. It is known at a few *nodes* in Z, where the equation was solved, and
+interpolated in the *intervals* between them. Its law is
+
+    P(g(Z) ≤ y) = Σ Φ(z) where g rises through y − Σ Φ(z) where it falls through y + [g(∞) ≤ y],
+
+so g need not be monotone. Φ is the normal distribution function.
 """
 
-import hashlib
-import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,51 +19,42 @@ from scipy.special import ndtr
 
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.estimators.conditional import kernels
-from chfdm_cli.simd.compile_cache import compiled
+from chfdm_cli.estimators.conditional.compiled import compiled_kernel
 from chfdm_cli.statistics.gaussian import normal_pdf
 
-_ENTRY_POINT = """\
-# {digest}
-from numba import njit
-from {module} import {name}
-
-@njit("({signature})", cache=CACHE, nogil=True)
-def entry({arguments}):
-    {name}({arguments})
-"""
-_CURVES, _1D, _2D = "int64[::1], float64[::1], float64[::1]", "float64[::1]", "float64[:, ::1]"
-_SIGNATURES = {
-    "midpoint_gaps": f"{_CURVES}, int64, int64, {_2D}, {_1D}",
-    "add_cdfs": f"{_CURVES}, float64, int64, int64, {_1D}, {_2D}, {_2D}, {_2D}, {_2D}",
-}
+_GAUSS_POINTS = 5  # in each interval, for a curve's moments
+# Where one g is flat its own law has a spike, but the average over samples does not. So in judging
+# an error, its slope is taken as at least this share of the typical one. The share is empirical.
+_LEAST_SLOPE = 0.1
 
 
 @dataclass(frozen=True)
-class Rule:
-    """How g is interpolated. In each interval it is the polynomial through `stencil` nearby nodes.
+class InterpolationRule:
+    """In each interval, g is the polynomial through the `stencil` nearest nodes.
 
-    Its distance from the one through `check_stencil` errs on the high side of its error.
+    Its distance from the one through `check_stencil` nodes estimates its error, on the high side.
     """
 
-    stencil: int = 6
-    check_stencil: int = 4
-    chords: int = 16  # to an interval; g is taken as a parabola along each
+    stencil: int
+    check_stencil: int
+    chords: int  # to find where g crosses a level, each interval is cut into so many parabolas
 
     @property
-    def rougher(self) -> "Rule":
+    def rougher(self) -> "InterpolationRule":
+        """A rule that is worse in both ways, to compare a law with."""
         return replace(self, stencil=self.check_stencil, chords=self.chords * 3 // 4)
 
 
-QUINTIC = Rule()
+QUINTIC = InterpolationRule(stencil=6, check_stencil=4, chords=16)
 
 
 @dataclass(frozen=True)
 class Curves:
-    """Sample after sample, `counts` nodes each: increasing `z`, and the values `u` there."""
+    """The curves of several samples, laid end to end, since each may have other nodes."""
 
-    counts: Integers
-    z: Floats
-    u: Floats
+    counts: Integers  # (sample): how many nodes each has
+    z: Floats  # (node), increasing within a sample
+    u: Floats  # (node): g(z)
 
     @classmethod
     def joined(cls, parts: Sequence["Curves"]) -> "Curves":
@@ -75,135 +69,125 @@ class Curves:
         return Curves(self.counts[chosen], self.z[nodes], self.u[nodes])
 
     def with_nodes(self, samples: Integers, z: Floats, u: Floats) -> "Curves":
-        """The same, with a further node for each of these samples."""
+        """The same, with a further node for each entry of `samples`."""
         samples = np.append(np.repeat(np.arange(len(self.counts)), self.counts), samples)
         z, u = np.append(self.z, z), np.append(self.u, u)
         order = np.lexsort((z, samples))
         return Curves(np.bincount(samples), z[order], u[order])
 
     @cached_property
-    def owner(self) -> Integers:
-        """The sample of each interval."""
+    def interval_sample(self) -> Integers:
+        """The sample to which each interval belongs."""
         return np.repeat(np.arange(len(self.counts)), self.counts - 1)
 
     @cached_property
-    def left(self) -> Integers:
-        """The node at the left of each interval."""
-        return np.arange(len(self.owner)) + self.owner
+    def left_node(self) -> Integers:
+        """Of each interval. Every earlier sample has one more node than it has intervals."""
+        return np.arange(len(self.interval_sample)) + self.interval_sample
 
     @property
     def widths(self) -> Floats:
-        return np.diff(self.z)[self.left]
-
-    @property
-    def rises(self) -> Floats:
-        return np.diff(self.u)[self.left]
+        """Of each interval, in Z."""
+        return np.diff(self.z)[self.left_node]
 
     @property
     def masses(self) -> Floats:
         """The probability that Z lies in each interval."""
-        return np.asarray(np.diff(ndtr(self.z))[self.left])
-
-    def interpolate(self, fractions: Floats) -> tuple[Floats, Floats]:
-        """z and g(z) at `fractions` of each interval, by a quintic through nearby nodes."""
-        stencil, ends = QUINTIC.stencil, np.cumsum(self.counts)[self.owner]
-        first = np.clip(
-            self.left + 1 - stencil // 2, ends - self.counts[self.owner], ends - stencil
-        )
-        nodes = first + np.arange(stencil)[:, None]
-        known, divided = self.z[nodes], self.u[nodes]
-        for order in range(1, stencil):
-            divided[order:] = (divided[order:] - divided[order - 1 : -1]) / (
-                known[order:] - known[:-order]
-            )
-        z = self.z[self.left, None] + self.widths[:, None] * fractions
-        values = np.zeros_like(z)
-        for order in reversed(range(stencil)):
-            values = values * (z - known[order, :, None]) + divided[order, :, None]
-        return z, values
+        return np.asarray(np.diff(ndtr(self.z))[self.left_node])
 
     def typical_slope(self) -> float:
-        return weighted_quantile(np.abs(self.rises) / self.widths, self.masses, 0.5)
+        """The median of |g′(Z)|."""
+        slopes = np.abs(np.diff(self.u)[self.left_node]) / self.widths
+        return weighted_quantile(slopes, self.masses, 0.5)
+
+    def interpolate(self, fractions: Floats) -> tuple[Floats, Floats]:
+        """z and g(z) at these fractions of each interval, by quintics: (interval, fraction)."""
+        z = self.z[self.left_node, None] + self.widths[:, None] * fractions
+        (g,) = _interpolated(self, [QUINTIC.stencil], fractions)
+        return z, g
 
 
 def weighted_quantile(values: Floats, weights: Floats, probability: float) -> float:
     return float(np.quantile(values, probability, weights=weights, method="inverted_cdf"))
 
 
+def conditional_cdfs(curves: Curves, edges: Floats, rule: InterpolationRule = QUINTIC) -> Floats:
+    """P(g(Z) ≤ edge), as (sample, edge)."""
+    return weighted_cdfs([curves], np.ones(1), edges, rule)
+
+
 def weighted_cdfs(
-    paths: Sequence[Curves], weights: Floats, edges: Floats, rule: Rule = QUINTIC
+    paths: Sequence[Curves], weights: Floats, edges: Floats, rule: InterpolationRule = QUINTIC
 ) -> Floats:
-    """Σ weight·P(g(Z) ≤ edge) over a sample's paths, for each (sample, edge)."""
-    cdfs, most = np.zeros((len(paths[0].counts), len(edges))), int(paths[0].counts.max())
-    differences, line = np.empty((rule.stencil, most)), np.empty((3, most * rule.chords + 4))
+    """Σ weight·P(g(Z) ≤ edge) over a sample's coupled paths, as (sample, edge)."""
+    cdfs, most_nodes = np.zeros((len(paths[0].counts), len(edges))), int(paths[0].counts.max())
+    differences = np.empty((rule.stencil, most_nodes))
+    polyline = np.empty((3, most_nodes * rule.chords + 4))
     for curves, weight in zip(paths, weights, strict=True):
         if weight:
-            _compiled("add_cdfs")(
-                *_arrays(curves),
+            compiled_kernel("add_cdfs")(
+                *_kernel_arrays(curves),
                 weight,
                 rule.stencil,
                 rule.chords,
                 np.ascontiguousarray(edges),
                 kernels.NORMAL_TABLE,
                 differences,
-                line,
+                polyline,
                 cdfs,
             )
     return cdfs
 
 
-def conditional_cdfs(curves: Curves, edges: Floats, rule: Rule = QUINTIC) -> Floats:
-    """P(g(Z) ≤ edge) for each (sample, edge)."""
-    return weighted_cdfs([curves], np.ones(1), edges, rule)
-
-
-def conditional_moments(curves: Curves) -> Floats:
-    """The mean and the variance of g(Z): (sample, 2)."""
-    points, weights = np.polynomial.legendre.leggauss(5)
+def conditional_moments(curves: Curves) -> tuple[Floats, Floats]:
+    """The mean and the variance of each sample's g(Z), by Gauss–Legendre in each interval."""
+    points, gauss_weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
     z, g = curves.interpolate((points + 1) / 2)
-    weights = normal_pdf(z) * weights * curves.widths[:, None]
+    weights, samples = (
+        normal_pdf(z) * gauss_weights * curves.widths[:, None],
+        curves.interval_sample,
+    )
 
     def expected(values: Floats) -> Floats:
-        total = np.bincount(curves.owner, (weights * values).sum(axis=1))
-        return np.asarray(total / np.bincount(curves.owner, weights.sum(axis=1)))
+        totals = np.bincount(samples, (weights * values).sum(axis=1))
+        return np.asarray(totals / np.bincount(samples, weights.sum(axis=1)))
 
-    mean = expected(g)
-    return np.stack([mean, expected((g - mean[curves.owner, None]) ** 2)], axis=1)
+    means = expected(g)
+    return means, expected((g - means[samples, None]) ** 2)
 
 
-def interval_errors(paths: Sequence[Curves], typical_slope: float, rule: Rule) -> Floats:
-    """What interpolation in each interval may add to the error in L¹ of its sample's worst path.
+def interval_errors(
+    paths: Sequence[Curves], typical_slope: float, rule: InterpolationRule
+) -> Floats:
+    """What interpolation in each interval may add to the L¹ error of its sample's worst path.
 
-    If g errs by a share of its rise over the interval, that share of the interval's mass moves.
+    If g errs by some share of its rise over the interval, that share of the interval's mass is
+    misplaced, which counts twice in L¹. All the `paths` have the same nodes.
     """
-    shared = paths[0]
-    gaps, shares = np.empty(len(shared.owner)), np.zeros(len(shared.owner))
-    work = np.empty((rule.stencil, int(shared.counts.max())))
-    # Where g is flat its own law has a spike, but the average over samples does not.
-    least_rises = np.maximum(0.1 * typical_slope * shared.widths, 1e-300)
+    nodes, middle = paths[0], np.array([0.5])
+    least_rises = np.maximum(_LEAST_SLOPE * typical_slope * nodes.widths, 1e-300)
+    shares = np.zeros(len(least_rises))
     for curves in paths:
-        _compiled("midpoint_gaps")(*_arrays(curves), rule.stencil, rule.check_stencil, work, gaps)
-        rises = np.abs(np.diff(curves.u))[shared.left]
-        np.maximum(shares, gaps / np.maximum(rises, least_rises), out=shares)
-    return np.asarray(2 * shared.masses * np.minimum(shares, 1))
+        value, check = _interpolated(curves, [rule.stencil, rule.check_stencil], middle)[..., 0]
+        rises = np.abs(np.diff(curves.u))[nodes.left_node]
+        np.maximum(shares, np.abs(value - check) / np.maximum(rises, least_rises), out=shares)
+    return np.asarray(2 * nodes.masses * np.minimum(shares, 1))
 
 
-def _arrays(curves: Curves) -> tuple[Integers, Floats, Floats]:
+def _interpolated(curves: Curves, stencils: Sequence[int], fractions: Floats) -> Floats:
+    """g, as (stencil, interval, fraction)."""
+    values = np.empty((len(stencils), len(curves.z) - len(curves.counts), len(fractions)))
+    differences = np.empty((max(stencils), int(curves.counts.max())))
+    compiled_kernel("interpolate")(
+        *_kernel_arrays(curves), np.array(stencils, np.int64), fractions, differences, values
+    )
+    return values
+
+
+def _kernel_arrays(curves: Curves) -> tuple[Integers, Floats, Floats]:
+    """Contiguous and writable, as the compiled signatures demand."""
     return (
         np.require(curves.counts, np.int64, ["C", "W"]),
         np.require(curves.z, np.float64, ["C", "W"]),
         np.require(curves.u, np.float64, ["C", "W"]),
     )
-
-
-@cache
-def _compiled(name: str) -> Any:
-    """The digest makes an edit of the kernels compile anew."""
-    source = _ENTRY_POINT.format(
-        digest=hashlib.sha256(inspect.getsource(kernels).encode()).hexdigest(),
-        module=kernels.__name__,
-        name=name,
-        signature=_SIGNATURES[name],
-        arguments=", ".join(inspect.signature(getattr(kernels, name).py_func).parameters),
-    )
-    return compiled(source)

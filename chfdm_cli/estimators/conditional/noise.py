@@ -1,4 +1,14 @@
-"""The noise that drives a sample's paths up to the time t, on one grid or on several at once."""
+"""The noise that drives one sample up to the time t, on one grid or on several coupled ones.
+
+This is all that conditional Monte Carlo needs to know of its caller. A *sample* is one independent
+draw, and consists of one or more *paths*, all driven by that draw:
+
+    a density on one grid     one path                                       SheetNoise
+    a ladder of grids         one path on each                               SheetNoise
+    a multilevel correction   a coarse path and an antithetic pair of fine   multilevel/coupling.py
+
+A stepper advances many paths of one grid side by side, one in each *lane*.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -18,11 +28,9 @@ from chfdm_cli.solvers.stepper import Stepper, block_width
 
 @dataclass(frozen=True)
 class CoupledNoise(ABC):
-    """The finest grid comes last. A sample has one path on each grid, or more."""
-
     problem: Problem
     seed: int
-    grids: tuple[Grid, ...]
+    grids: tuple[Grid, ...]  # the finest comes last
     t: float
     pilot: bool = False
 
@@ -32,12 +40,12 @@ class CoupledNoise(ABC):
 
     @abstractmethod
     def chunks(self, samples: Integers) -> Iterator[tuple[int, Floats]]:
-        """A few steps of normals (step, block, cell, lane) at a time, with their grid's index."""
+        """A grid's index and a few steps of its normals (step, block, cell, lane), in turn."""
 
     @property
     @abstractmethod
     def weights(self) -> Floats:
-        """Of a sample's paths, in the law that is sought."""
+        """Of a sample's paths: what is estimated is Σ weight·(that path's quantity)."""
 
     @property
     @abstractmethod
@@ -50,7 +58,7 @@ class CoupledNoise(ABC):
 
     @property
     def width(self) -> int:
-        """A group of samples is padded to a multiple of this."""
+        """The lanes of one block. A group of samples is padded to a multiple of this."""
         return block_width(self.finest, LANES)
 
     @property
@@ -66,16 +74,17 @@ class CoupledNoise(ABC):
         )
 
     def step_on(self, grid: Grid, finest_step: int) -> int:
+        """How many steps `grid` has completed when the finest has taken so many."""
         return finest_step * grid.m // self.finest.m
 
     def for_pilot(self) -> Self:
-        """Independent noise, so that what a pilot chooses cannot bias the samples."""
+        """Independent noise, so that what a pilot run chooses cannot bias the samples."""
         return replace(self, pilot=True)
 
 
 @dataclass(frozen=True)
 class SheetNoise(CoupledNoise):
-    """One Brownian sheet, as `simulate` draws it. The law that is sought is the finest grid's."""
+    """One Brownian sheet, as `simulate` draws it. Coarser grids sum the finest one's increments."""
 
     @property
     def _sheet(self) -> Sheet:
@@ -89,6 +98,7 @@ class SheetNoise(CoupledNoise):
 
     @property
     def weights(self) -> Floats:
+        """The law that is sought is the finest grid's."""
         return np.append(np.zeros(len(self.grids) - 1), 1.0)
 
     @property
@@ -97,7 +107,7 @@ class SheetNoise(CoupledNoise):
 
 
 def by_path(rows_of_steppers: list[Floats], samples: int) -> Floats:
-    """From a row for each lane of each stepper, to (sample, path, …)."""
+    """From an array (lane, …) for each grid's stepper, to one array (sample, path, …)."""
     rows = np.concatenate(rows_of_steppers)
     return rows.reshape(-1, samples, *rows.shape[1:]).swapaxes(0, 1)
 

@@ -1,7 +1,11 @@
-"""Conditional paths: a sample's solution with its noise ξ moved to ξ + s·d, for several s.
+"""Conditional paths: a sample solved again with its normals ξ moved to ξ + s·d, for several s.
 
-The direction d is zero until a last window of steps. So each path is solved once up to there, and
-only then branches, into one path for each s.
+Conditional Monte Carlo needs u(t, x) as a function of Z = ξ·d, for a unit vector d, with the rest
+of the noise held fixed. The *shift* s = z − ξ·d gives the path on which Z = z.
+
+d is zero before a last *window* of steps, which may be the whole path. So each path is solved once
+up to there, as a *trunk*, and only then splits into one *branch* for each s. A sample may have
+several coupled paths, on several grids (see noise.py), and each grid has its own d.
 """
 
 import math
@@ -17,17 +21,26 @@ from chfdm_cli.solvers.entry_points import entry_point
 from chfdm_cli.solvers.recorder import Probe, Recorder
 from chfdm_cli.solvers.stepper import Stepper
 
-KEPT_NORMALS = 2**22  # a window with more is drawn again for each solve
+MOST_CACHED_NORMALS = 2**22  # 32 MB. A window with more is drawn again for each solve.
 
 
 def window_normals(noise: CoupledNoise, start: int) -> int:
-    """About how many one sample has, in the steps from `start`."""
+    """About how many normals one sample has, in the steps from `start`."""
     cells = math.prod(noise.problem.noise.sheet_shape(noise.finest))
     return len(noise.weights) * cells * (noise.steps - start)
 
 
+def add_projections(normals: Floats, direction: Floats, totals: Floats) -> None:
+    """Add ξ·direction to each lane's total, for these normals (step, block, cell, lane)."""
+    entry_point("project", normals.shape[3])(normals, direction, totals)
+
+
 class ConditionalPaths:
-    """Those of one group of `samples`. The window starts at the finest grid's step `start`."""
+    """Those of one group of `samples`. The window starts at the finest grid's step `start`.
+
+    Making it solves the trunks. Where a method takes `rows`, they pick some of the samples by their
+    places in the group, and may repeat them.
+    """
 
     def __init__(
         self,
@@ -39,76 +52,95 @@ class ConditionalPaths:
     ) -> None:
         self.directions, self.samples = directions, samples
         self._noise, self._place = noise, place
-        self._starts = [noise.step_on(grid, start) for grid in noise.grids]
+        self._window_starts = [noise.step_on(grid, start) for grid in noise.grids]
         self._trunks = noise.steppers(samples)
-        self._keeps_noise = window_normals(noise, start) * len(samples) <= KEPT_NORMALS
-        self._kept: list[tuple[int, Floats]] = []
-        totals = [aligned_zeros(trunk.state.shape[-1]) for trunk in self._trunks]
-        steps = self._starts.copy()
-        for index, before, within in self._drawn(samples):
+        self._is_cached = window_normals(noise, start) * len(samples) <= MOST_CACHED_NORMALS
+        self._cached_chunks: list[tuple[int, Floats]] = []
+        self.z = self._solve_trunks()  # each path's unshifted Z = ξ·d, as (sample, path)
+
+    def _solve_trunks(self) -> Floats:
+        """Pass once over the noise: solve up to the window, and sum ξ·d within it."""
+        z = [aligned_zeros(_lane_count(trunk)) for trunk in self._trunks]
+        next_steps = self._window_starts.copy()
+        for index, before, within in self._split_chunks(self.samples):
             if len(before):
                 self._trunks[index].advance(before)
             if len(within):
-                unit = directions[index].unit[steps[index] : steps[index] + len(within)]
-                entry_point("project", noise.width)(within, unit, totals[index])
-                steps[index] += len(within)
-                if self._keeps_noise:
-                    self._kept.append((index, _aligned_copy(within)))
-        self.z = by_path(totals, len(samples))  # each path's own Z = ξ·d, as (sample, path)
+                steps = slice(next_steps[index], next_steps[index] + len(within))
+                add_projections(within, self.directions[index].unit[steps], z[index])
+                next_steps[index] = steps.stop
+                if self._is_cached:
+                    self._cached_chunks.append((index, _aligned_copy(within)))
+        return by_path(z, len(self.samples))
 
     def solve(self, shifts: Floats, rows: Integers | None = None) -> Floats:
-        """u(t, x) for each s in `shifts` (sample, path, s), of all samples or of those `rows`."""
+        """u(t, x) for each of the `shifts`. Both are (sample, path, branch)."""
         count, _, branches = shifts.shape
         steppers, first_path = self.branched(branches, rows), 0
         for stepper, direction in zip(steppers, self.directions, strict=True):
-            paths = stepper.state.shape[-1] // (count * branches)
-            own_shifts = shifts[:, first_path : first_path + paths]
-            stepper.shift_noise(direction.unit, own_shifts.T.ravel())
+            paths = _lane_count(stepper) // (count * branches)  # of a sample, on this grid
+            on_this_grid = shifts[:, first_path : first_path + paths]
+            stepper.shift_noise(direction.unit, on_this_grid.T.ravel())
             first_path += paths
         recorders = [
             Recorder(stepper, Probe(stepper.grid, [self._noise.t], *self._place))
             for stepper in steppers
         ]
-        for index, normals in self.window(rows):
+        for index, normals in self.window_chunks(rows):
             recorders[index].advance(normals)
         return by_path([one.values().reshape(branches, -1).T for one in recorders], count)
 
     def branched(self, branches: int, rows: Integers | None = None) -> list[Stepper]:
-        """For each grid, so many copies of its paths as they stand at the window's start."""
-        samples, steppers = self.samples if rows is None else self.samples[rows], []
+        """For each grid, so many copies of its trunks. The lanes run as (branch, path, sample)."""
+        samples = self.samples if rows is None else self.samples[rows]
+        steppers = []
         for index, trunk in enumerate(self._trunks):
             lanes = np.tile(self._lanes(index, rows), branches)
-            all_alike = trunk.step == 0 and not trunk.problem.starts_at_random
-            states = states_of(trunk)[0 if all_alike else lanes]
-            names = np.resize(samples, len(lanes))
-            steppers.append(Stepper(trunk.problem, trunk.grid, names, self._noise.source, states))
-            steppers[-1].step = trunk.step
+            if trunk.step == 0 and not trunk.problem.starts_at_random:
+                states = states_of(trunk)[0]  # all are u₀, so one serves for all
+            else:
+                states = states_of(trunk)[lanes]
+            lane_samples = np.resize(samples, len(lanes))
+            stepper = Stepper(trunk.problem, trunk.grid, lane_samples, self._noise.source, states)
+            stepper.step = trunk.step
+            steppers.append(stepper)
         return steppers
 
-    def window(self, rows: Integers | None = None) -> Iterator[tuple[int, Floats]]:
-        """The window's noise, as `CoupledNoise.chunks` gives it."""
-        if not self._keeps_noise:
-            drawn = self._drawn(self.samples if rows is None else self.samples[rows])
-            return ((index, within) for index, _, within in drawn if len(within))
-        if rows is None:
-            return iter(self._kept)
-        return ((index, _gathered(kept, self._lanes(index, rows))) for index, kept in self._kept)
+    def window_chunks(self, rows: Integers | None = None) -> Iterator[tuple[int, Floats]]:
+        """The window's unshifted normals, as `CoupledNoise.chunks` gives them."""
+        if not self._is_cached:
+            samples = self.samples if rows is None else self.samples[rows]
+            for index, _, within in self._split_chunks(samples):
+                if len(within):
+                    yield index, within
+        elif rows is None:
+            yield from self._cached_chunks
+        else:
+            for index, normals in self._cached_chunks:
+                yield index, _gathered(normals, self._lanes(index, rows))
 
-    def _drawn(self, samples: Integers) -> Iterator[tuple[int, Floats, Floats]]:
-        """Each chunk of noise, cut into its steps before the window and those within it."""
-        until_window = self._starts.copy()
+    def _split_chunks(self, samples: Integers) -> Iterator[tuple[int, Floats, Floats]]:
+        """Draw each chunk, and give its grid's index, its steps before the window and the rest."""
+        steps_to_window = self._window_starts.copy()
         for index, normals in self._noise.chunks(samples):
-            cut = min(until_window[index], len(normals))
-            until_window[index] -= cut
+            cut = min(steps_to_window[index], len(normals))
+            steps_to_window[index] -= cut
             yield index, normals[:cut], normals[cut:]
 
     def _lanes(self, index: int, rows: Integers | None) -> Integers:
-        """Where those samples' paths lie in one grid's stepper."""
-        lanes = np.arange(self._trunks[index].state.shape[-1])
-        return lanes if rows is None else lanes.reshape(-1, len(self.samples))[:, rows].ravel()
+        """Where those samples' paths lie in the trunks of one grid."""
+        lanes = np.arange(_lane_count(self._trunks[index]))
+        if rows is None:
+            return lanes
+        return lanes.reshape(-1, len(self.samples))[:, rows].ravel()
+
+
+def _lane_count(stepper: Stepper) -> int:
+    return int(stepper.state.shape[-1])
 
 
 def _gathered(normals: Floats, lanes: Integers) -> Floats:
+    """The normals (step, block, cell, lane) of these lanes, packed into blocks again."""
     steps, _, cells, width = normals.shape
     chosen = normals[:, lanes // width, :, lanes % width]  # (lane, step, cell)
     return _aligned_copy(chosen.reshape(-1, width, steps, cells).transpose(2, 0, 3, 1))

@@ -5,9 +5,11 @@ Let Qₗ be the quantity of interest on the grid of level l. Its mean on the fin
     E Q_L = E Q₀ + Σ E(Qₗ − Qₗ₋₁),      l = 1 … L.
 
 Each term, a correction, has samples of its own. Both of its grids are driven by the same noise,
-so it varies little, and the dear fine levels need few samples. If the bias of Qₗ is c·2^(−pl), then
-(2ᵖ E Q_L − E Q_{L−1})/(2ᵖ − 1) is free of it: that is Richardson's extrapolation. So the estimate
-is a weighted sum of the corrections, and the last of them show how much bias is left.
+so it varies little, and the costly fine levels need few samples. This is Giles's method.
+
+If the bias of Qₗ is c·2^(−pl), then (2ᵖ E Q_L − E Q_{L−1})/(2ᵖ − 1) is free of it: that is
+Richardson extrapolation. So the estimate is a weighted sum of the corrections, and the last of them
+show how much bias is left.
 
 They cannot show an error that all levels share. Each such error is removed or measured apart:
 
@@ -25,7 +27,9 @@ The method itself is in:
     first_level.py       where the levels start
     series.py            u as a sum of modes, which all grids have in common
     coupling.py          a level's noise, with antithetic paths
-    control_variates.py  what else lowers the variance of a density
+    control_variates.py  a density's control variates
     correction.py        a level's mean and its sampling error
     extrapolation.py     the limit, and its error
+
+`studies/multilevel/` decides how many levels and samples to take.
 """

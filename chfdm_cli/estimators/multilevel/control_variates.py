@@ -1,9 +1,18 @@
-"""Control variates for a density: functions of a path's noise that have mean zero.
+"""Control variates for a density: functions of a path's normals ξ whose mean is known to be zero.
 
-What they explain of a sample's law is sampling error, so `correction.py` regresses it out. They are
-two sums like Z with its steps weighted by cosines, the products of these and Z, and the
-martingale Σ Gᵢ·kickᵢ, where G is the Green function. That holds the term which limits a
-multiplicative noise's strong order to a half.
+Whatever they explain of a sample's conditional law is sampling error, so `correction.py` regresses
+it out. Conditioning has already integrated over Z₀ = ξ·d, where the unit vector d is the direction
+in which u(t, x) varies most. The variates catch the leading terms of what is left:
+
+    Z₁, Z₂                  Zₖ = Σᵢ cos(kπsᵢ) ξᵢ·dᵢ over the steps i, where sᵢ is the share of |d|²
+                            that has passed. They say when along d the noise came.
+    ZⱼZₖ − E ZⱼZₖ           for 0 ≤ j ≤ k ≤ 2: the terms of second order, which antithetic paths
+                            do not cancel.
+    Σᵢ Gᵢ·kickᵢ − Z₀        G is the Green function, and kickᵢ = σ(Uᵢ)ΔWᵢ. The sum is a martingale,
+                            and holds the term that limits a multiplicative noise's strong order to
+                            a half. If σ does not depend on u it equals Z₀, and this variate is 0.
+
+The choice is our own, and affects only the variance.
 """
 
 import numpy as np
@@ -11,64 +20,71 @@ import numpy as np
 from chfdm_cli.arrays import Floats
 from chfdm_cli.estimators.conditional.direction import Direction
 from chfdm_cli.estimators.conditional.noise import by_path
-from chfdm_cli.estimators.conditional.paths import ConditionalPaths
+from chfdm_cli.estimators.conditional.paths import ConditionalPaths, add_projections
 from chfdm_cli.simd.blocks import aligned_zeros
-from chfdm_cli.solvers.entry_points import entry_point
 from chfdm_cli.solvers.kicks import Kicks
 from chfdm_cli.solvers.stepper import Stepper
 from chfdm_cli.solvers.transforms.compiled import Transforms
 
-_PARTS = 3  # Z itself, and two more
-_PAIRS = np.triu_indices(_PARTS)
-_OF_A_PATH = _PARTS + len(_PAIRS[0])
-CONTROL_VARIATES = 2 * _OF_A_PATH
+_COSINES = 3  # Z₀, Z₁ and Z₂
+_J, _K = np.triu_indices(_COSINES)  # of the products
+_PER_PATH = 1 + (_COSINES - 1) + len(_J)
+CONTROL_VARIATES = 2 * _PER_PATH
 
 
 def control_variates(paths: ConditionalPaths) -> Floats:
-    """(sample, variate): the means of the antithetic pair's, and then the coarse path's."""
-    grids = list(map(_OnOneGrid, paths.branched(1), paths.directions))
-    for index, normals in paths.window():
-        grids[index].advance(normals)
-    values = by_path([grid.values() for grid in grids], len(paths.samples))
-    return np.hstack([values[:, -2:].mean(axis=1), values[:, :-2].sum(axis=1)])
+    """(sample, variate): the means over the fine antithetic pair, and then the coarse path's own.
+
+    Level 0 has no coarse path, so there the second half is zero.
+    """
+    on_grids = [
+        _Variates(stepper, direction)
+        for stepper, direction in zip(paths.branched(1), paths.directions, strict=True)
+    ]
+    for index, normals in paths.window_chunks():
+        on_grids[index].advance(normals)
+    values = by_path([one.values() for one in on_grids], len(paths.samples))
+    coarse, pair = values[:, :-2], values[:, -2:]
+    return np.hstack([pair.mean(axis=1), coarse.sum(axis=1)])
 
 
-class _OnOneGrid:
+class _Variates:
+    """Sums the variates of each of a stepper's paths, as the normals of its steps arrive."""
+
     def __init__(self, stepper: Stepper, direction: Direction) -> None:
-        self._stepper, self._responses, self._step = stepper, direction.responses, stepper.step
+        self._stepper, self._green, self._step = stepper, direction.responses, stepper.step
         self._kicks = Kicks(stepper.problem, stepper.grid, Transforms(stepper.grid))
-        # Part k weights d by cos(kπs), where s is the share of d's square that has passed.
-        shares = np.sum(direction.unit**2, axis=1)
-        waves = np.cos(np.pi * np.outer(range(_PARTS), np.cumsum(shares) - shares / 2))
-        self._parts = waves[:, :, None] * direction.unit
-        self._covariances = ((waves * shares) @ waves.T)[_PAIRS]
+        self._is_multiplicative = "variable" in stepper.problem.sigma.tree.variables  # that is, u
+        shares = np.sum(direction.unit**2, axis=1)  # of |d|², in each step
+        s = np.cumsum(shares) - shares / 2
+        cosines = np.cos(np.pi * np.outer(range(_COSINES), s))  # (k, step)
+        self._directions = cosines[:, :, None] * direction.unit  # (k, step, cell)
+        self._covariances = ((cosines * shares) @ cosines.T)[_J, _K]
         lanes = stepper.state.shape[-1]
-        self._totals, self._martingale = aligned_zeros(_PARTS, lanes), np.zeros(lanes)
-        # Otherwise the martingale is Z itself.
-        self._is_multiplicative = "variable" in stepper.problem.sigma.tree.variables
+        self._z, self._martingale = aligned_zeros(_COSINES, lanes), np.zeros(lanes)
 
     def advance(self, normals: Floats) -> None:
-        span = slice(self._step, self._step + len(normals))
-        for part, total in zip(self._parts, self._totals, strict=True):
-            entry_point("project", normals.shape[3])(normals, part[span], total)
+        steps = slice(self._step, self._step + len(normals))
+        for direction, z in zip(self._directions, self._z, strict=True):
+            add_projections(normals, direction[steps], z)
         if self._is_multiplicative:
-            self._add_kicks(normals, self._responses[span])
-        self._step = span.stop
+            self._add_kicks(normals)
+        self._step = steps.stop
 
     def values(self) -> Floats:
         """(lane, variate)."""
-        parts = self._totals.T
-        products = parts[:, _PAIRS[0]] * parts[:, _PAIRS[1]] - self._covariances
-        martingale = self._martingale - parts[:, 0] if self._is_multiplicative else self._martingale
-        return np.column_stack([martingale, parts[:, 1:], products])
+        z = self._z.T
+        products = z[:, _J] * z[:, _K] - self._covariances
+        martingale = self._martingale - z[:, 0] if self._is_multiplicative else np.zeros(len(z))
+        return np.column_stack([martingale, z[:, 1:], products])
 
-    def _add_kicks(self, normals: Floats, responses: Floats) -> None:
+    def _add_kicks(self, normals: Floats) -> None:
+        """The kicks depend on the path, so this solves it."""
         stepper, grid = self._stepper, self._stepper.grid
-        before_steps = [stepper.state.copy(), *stepper.trace(normals)[:-1]]
-        for index, state in enumerate(before_steps):
-            u = np.ascontiguousarray(grid.unknowns(np.moveaxis(state, -1, 0)))
-            t = (self._step + index) * grid.tau
-            kick = self._kicks(u, self._kicks.sheets(normals[index, None])[0], t).reshape(
-                len(u), -1
-            )
-            self._martingale += np.einsum("lc,c->l", kick, responses[index].ravel())
+        states_before = [stepper.state.copy(), *stepper.trace(normals)[:-1]]
+        for index, state in enumerate(states_before):
+            step, u = self._step + index, grid.unknowns(np.moveaxis(state, -1, 0))
+            (sheets,) = self._kicks.sheets(normals[index, None])
+            kicks = self._kicks(np.ascontiguousarray(u), sheets, step * grid.tau)
+            green = self._green[step].ravel()
+            self._martingale += np.einsum("lc,c->l", kicks.reshape(len(u), -1), green)

@@ -1,6 +1,15 @@
-"""An observable of one known field, which shows the levels' errors without any sampling error.
+"""An observable of one known field, which shows errors that multilevel Monte Carlo cannot see.
 
-The field's first modes are those of a pilot path, and the rest are the linear model's mean.
+The levels' differences miss whatever all of them get wrong alike. So we build one plausible field,
+with no randomness in it, and observe it as each level would. Its first modes are those of a pilot
+path, and the rest are the mean of the linear model (linear_model.py). This gives two errors:
+
+    misfit       how far the levels' weighted sum is from the value on the *continuum*, the very
+                 fine grid that stands for h → 0
+    precision    how far that value moves when u₀ and the observable are sampled on another fine
+                 grid, the *check*, which is not nested in it
+
+A field is given by the amplitudes of its modes (series.py).
 """
 
 from collections.abc import Sequence
@@ -16,8 +25,8 @@ from chfdm_cli.estimators.multilevel.linear_model import LinearModel
 from chfdm_cli.estimators.multilevel.observables import SeriesObserver
 from chfdm_cli.estimators.multilevel.series import (
     amplitudes_of,
-    held,
     initial_amplitudes,
+    truncated,
     values_on,
 )
 from chfdm_cli.expressions.tree import Expression
@@ -25,45 +34,48 @@ from chfdm_cli.problem.grid import Grid
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.solvers.stepper import Stepper
 
-# The checking grid is about half as fine. If the error falls only like √h, as for u₀ = 1/√x, it
-# is this many times the difference between the two grids.
+# The check is about half as fine. If the error falls only like √h, as for u₀ = 1/√x, it is
+# 1/(√2 − 1) times the difference between the two grids.
 _CHECK_MARGIN = 2.5
-_ROUND_OFF = 1e-15
+_ROUND_OFF = 1e-15  # of u₀'s amplitudes, relative to the largest
 
 
 class ModelObservable:
-    """`typical` is the pilot path's amplitudes, on the `first` grid. Its values may be NaN."""
+    """`of` is the observable, and `typical` the pilot path's amplitudes on the `first` grid.
+
+    The observable may have no value on this field. It then shows no error.
+    """
 
     def __init__(self, model: LinearModel, of: Expression, first: Grid, typical: Floats) -> None:
         self._model, self._of, self._first = model, of, first
-        self._offset = typical - model.mean(first)
+        self._fluctuation = typical - model.mean(first)
         self._on_levels: dict[Grid, float] = {}
 
     def of_field(self, amplitudes: Floats) -> float:
-        """As level 0 would observe it."""
+        """The observable of any other field, as level 0 would see it. It may be NaN."""
         return _value(self._observer(self._first), amplitudes)
 
     def misfit(self, grids: Sequence[Grid], weights: Floats) -> float:
-        """The error that the levels' modes and quadratures leave, if they have these weights."""
+        """For levels on these grids, whose corrections have these weights."""
         for grid in grids:
             if grid not in self._on_levels:
                 self._on_levels[grid] = _value(self._observer(grid), self._field(grid))
         corrections = np.diff([self._on_levels[grid] for grid in grids], prepend=0)
-        return float(np.nan_to_num(abs(weights @ corrections - self._limit)))
+        return float(np.nan_to_num(abs(weights @ corrections - self._on_continuum)))
 
-    def sampling_error(self, finest: Grid) -> float:
-        """That of the grid which stands for the continuum, in u₀ and in the observable.
+    def precision(self, finest: Grid) -> float:
+        """Without noise there is one real path, so that is solved and observed instead.
 
-        Without noise the real path can show it, and it may have magnified an error in u₀. It
-        may even have decayed under the round-off of u₀, which every level shares.
+        It may have magnified an error in u₀, or even have decayed under the round-off of u₀.
         """
         if not self._model.problem.is_noiseless:
-            return self._sampling_error_of_model
-        checks = [self._solved(finest, True, side * _ROUND_OFF) for side in (-1, 1)]
-        return self._largest_change(self._solved(finest, False, 0), checks)
+            return self._precision_of_model
+        usual = self._solved(finest, check=False, round_off=0)
+        checks = [self._solved(finest, check=True, round_off=side * _ROUND_OFF) for side in (-1, 1)]
+        return self._largest_change(usual, checks)
 
     @cached_property
-    def _sampling_error_of_model(self) -> float:
+    def _precision_of_model(self) -> float:
         return self._largest_change(self._field(None), [self._field(None, check=True)])
 
     def _largest_change(self, usual: Floats, checks: Sequence[Floats]) -> float:
@@ -74,32 +86,37 @@ class ModelObservable:
         return _CHECK_MARGIN * float(changes.max())
 
     @cached_property
-    def _limit(self) -> float:
+    def _on_continuum(self) -> float:
         return _value(SeriesObserver.on_continuum(self._model.problem, self._of), self._field(None))
 
     def _observer(self, grid: Grid) -> SeriesObserver:
-        """The lattices' own errors cancel over the samples, so here they are made small."""
+        """A level's, but with many points in cells that a jump cuts.
+
+        The error of a few such points cancels over a level's samples, so it must not show here.
+        """
         observer = SeriesObserver.on_level(self._model.problem, self._of, grid)
         return replace(observer, lattice_points=MOST_POINTS)
 
     def _field(self, grid: Grid | None, check: bool = False) -> Floats:
+        """The amplitudes that a grid holds, or all of them."""
         amplitudes = self._model.mean(grid, check).copy()
-        amplitudes[*map(slice, self._offset.shape)] += self._offset
+        truncated(self._first, amplitudes)[...] += self._fluctuation
         return amplitudes
 
     def _solved(self, grid: Grid, check: bool, round_off: float) -> Floats:
-        """On this grid, with the modes beyond it from the model."""
-        problem, lanes = self._model.problem, np.arange(1)
+        """The noiseless path's last amplitudes on this grid, and the model's beyond it."""
+        problem, one_sample = self._model.problem, np.arange(1)
         initial = initial_amplitudes(problem, check)
         initial = initial + round_off * np.abs(initial).max()
-        stepper = Stepper(problem, grid, lanes, initial=values_on(grid, initial))
-        for normals in Sheet(problem, 0, grid).chunks(lanes):
-            stepper.advance(normals)
+        stepper = Stepper(problem, grid, one_sample, initial=values_on(grid, initial))
+        for zeros in Sheet(problem, 0, grid).chunks(one_sample):
+            stepper.advance(zeros)
         amplitudes = self._model.mean(None, check).copy()
-        held(grid, amplitudes)[...] = amplitudes_of(grid, states_of(stepper)[0])
+        truncated(grid, amplitudes)[...] = amplitudes_of(grid, states_of(stepper)[0])
         return amplitudes
 
 
 def _value(observer: SeriesObserver, amplitudes: Floats) -> float:
+    """Of one field, or NaN if it is not finite."""
     value = float(observer(amplitudes[None], np.zeros(1, np.int64))[0])
     return value if np.isfinite(value) else np.nan

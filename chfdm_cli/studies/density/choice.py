@@ -12,7 +12,7 @@ from chfdm_cli.studies.ladders import chosen_axes
 
 
 def density_study(config: Config, source: Source, converge: bool, axis: str | None) -> SchemeStudy:
-    """`config` is `source` with overrides."""
+    """For a density on given grids. `config` is that of `source`, with any overrides."""
     if converge and config.density.tolerance is not None:
         raise InputError(
             "--converge measures the config's own scheme, and a tolerance chooses another. Leave "
@@ -31,6 +31,7 @@ def density_study(config: Config, source: Source, converge: bool, axis: str | No
         )
     if config.density.method == "conditional":
         return ConditionalDensity(config)
-    if (stored := stored_source(source)) is not None and stored.kind == "ensemble":
+    stored = stored_source(source)
+    if stored is not None and stored.kind == "ensemble":
         return stored_density(config, stored)
     return PlainDensity(config)

@@ -1,4 +1,8 @@
-"""What the three estimators of one density share."""
+"""The result that every estimator of one density gives: conditional, kernel or histogram.
+
+Its arrays are the density, the distribution function and a pointwise 95% band, on points y. Its
+summary has the law's mean and quantiles, the L¹ error, and the exact law if the problem is linear.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,7 +18,7 @@ from chfdm_cli.statistics.means import MeanEstimate
 from chfdm_cli.studies.base import FEWEST_SAMPLES, SchemeStudy, few_samples
 from chfdm_cli.studies.density.target import density_time, refuse_without_density
 
-PROBABILITIES = (0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
+PROBABILITIES = (0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99)  # of the quantiles in the summary
 
 
 def density_arrays(estimate: DensityEstimate) -> dict[str, Variable]:
@@ -26,21 +30,27 @@ def density_arrays(estimate: DensityEstimate) -> dict[str, Variable]:
         "pdf_high": estimate.high,
         "pdf_reliable": estimate.reliable.astype(np.int8),
     }
-    return coordinate("y", estimate.y) | {
-        name: Variable(("y",), curve) for name, curve in curves.items()
-    }
+    arrays = coordinate("y", estimate.y)
+    for name, curve in curves.items():
+        arrays[name] = Variable(("y",), curve)
+    return arrays
 
 
 def quantile_rows(estimate: DensityEstimate, quantiles: Floats) -> list[dict[str, Any]]:
-    return [
-        {"probability": probability, "y": y}
-        | dict(zip(("pdf", "ci", "reliable"), estimate.at_quantile(y), strict=True))
-        for probability, y in zip(PROBABILITIES, quantiles.tolist(), strict=True)
-    ]
+    """The density and its band at each of the `quantiles`, which are those of `PROBABILITIES`."""
+    rows = []
+    for probability, y in zip(PROBABILITIES, quantiles.tolist(), strict=True):
+        pdf, band, reliable = estimate.at_quantile(y)
+        rows.append(
+            {"probability": probability, "y": y, "pdf": pdf, "ci": band, "reliable": reliable}
+        )
+    return rows
 
 
 @dataclass(frozen=True)
 class DensityStudy(SchemeStudy):
+    """Every method stores each sample's `plain` u(t, x). stored_curves.py has the other arrays."""
+
     kind = "density"
     axes = {
         "plain": ("sample",),
@@ -58,7 +68,7 @@ class DensityStudy(SchemeStudy):
         return self.config.density.samples
 
     def identity(self) -> dict[str, Any]:
-        return super().identity() | self._question()
+        return super().identity() | self._target()
 
     def warnings(self) -> list[str]:
         return super().warnings() + few_samples(self.samples)
@@ -67,47 +77,50 @@ class DensityStudy(SchemeStudy):
         self,
         estimate: DensityEstimate,
         quantiles: Floats,
-        centre: MeanEstimate,
-        figures: dict[str, Any],
+        mean: MeanEstimate,
+        entries: dict[str, Any],
         warnings: list[str],
     ) -> Findings:
-        """`quantiles` are those of `PROBABILITIES`, and `centre` estimates the law's mean."""
+        """`quantiles` are those of `PROBABILITIES`, and `entries` are the method's own."""
         config, enough = self.config, self.samples >= FEWEST_SAMPLES
         estimate = replace(estimate, reliable=estimate.reliable & enough)
         variables, rows = density_arrays(estimate), quantile_rows(estimate, quantiles)
-        summary = self._question() | {
+        summary = {
+            **self._target(),
             "samples": self.samples,
-            "mean": float(centre.mean),
-            "mean_standard_error": float(centre.std) / self.samples**0.5,
-            **centre.entry(prefix="mean_"),
-            **figures,
+            "mean": float(mean.mean),
+            "mean_standard_error": float(mean.std) / self.samples**0.5,
+            **mean.entry(prefix="mean_"),
+            **entries,
             "l1_error": estimate.l1_error,
             "l1_error_reliable": estimate.resolved and enough,
             "quantiles": rows,
         }
+        warnings = self.warnings() + warnings
         doubted = [f"{row['probability']:.0%}" for row in rows if row["ci"] and not row["reliable"]]
-        if enough and estimate.resolved and doubted:
-            warnings = [*warnings, self._band_warning(doubted)]
-        warnings = warnings + (centre.warnings("the mean") if enough else [])
+        if enough and estimate.resolved and doubted:  # otherwise a wider warning covers it
+            warnings.append(self._band_warning(doubted))
+        if enough:
+            warnings += mean.warnings("the mean")
         if linear := LinearCase.of(config.problem, config.grid):
-            mean, std = linear.law(config.grid, density_time(config), *config.density.place)
-            variables["exact_pdf"] = Variable(("y",), normal_pdf(estimate.y, mean, std))
-            summary["exact"] = {"mean": mean, "std": std}
-        return Findings(
-            summary | self.notes() | {"warnings": self.warnings() + warnings}, variables
-        )
+            exact_mean, std = linear.law(config.grid, density_time(config), *config.density.place)
+            variables["exact_pdf"] = Variable(("y",), normal_pdf(estimate.y, exact_mean, std))
+            summary["exact"] = {"mean": exact_mean, "std": std}
+        return Findings({**summary, **self.notes(), "warnings": warnings}, variables)
 
     def _band_warning(self, quantiles: list[str]) -> str:
-        cause = (
-            "a few samples decide the density there. Use more samples"
-            if self.config.density.method == "conditional"
-            else "the density bends too sharply there for this smoothing. Use more samples, or "
-            "--method conditional"
-        )
-        places = ", ".join(quantiles) + " quantile" + "s" * (len(quantiles) > 1)
-        return f"the band is unreliable at the {places}: {cause}."
+        if self.config.density.method == "conditional":
+            cause = "a few samples decide the density there. Use more samples"
+        else:
+            cause = (
+                "the density bends too sharply there for this smoothing. Use more samples, or "
+                "--method conditional"
+            )
+        noun = "quantile" if len(quantiles) == 1 else "quantiles"
+        return f"the band is unreliable at the {', '.join(quantiles)} {noun}: {cause}."
 
-    def _question(self) -> dict[str, Any]:
+    def _target(self) -> dict[str, Any]:
+        """Where, when and by which method."""
         return {
             **self.config.density.coordinates,
             "t": density_time(self.config),

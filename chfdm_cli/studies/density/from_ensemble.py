@@ -1,4 +1,8 @@
-"""Reads u(t, x) out of a stored ensemble, interpolating only as the paper does."""
+"""Takes the samples for a kernel estimate or a histogram from a stored ensemble, solving nothing.
+
+u(t, x) must be what a new run would give. So t, and each coordinate, must either have been saved,
+or lie between two saved neighbours of the grid, where the solution is defined to be linear.
+"""
 
 import math
 from dataclasses import replace
@@ -15,38 +19,45 @@ from chfdm_cli.studies.base import barrier_identity, noise_identity, scheme_iden
 from chfdm_cli.studies.density.smoothed import StoredDensity
 from chfdm_cli.studies.density.target import density_time, refuse_without_density
 
-_SLICE_SAMPLES = 2**14
+_SLICE_SAMPLES = 2**14  # read at once
+_SAME_PLACE = 1e-9  # in cells or steps
 _FIRST_CORRECTED_REVISION = 3  # earlier files predate `noise_identity` and `barrier_identity`
 
 
 def stored_density(config: Config, ensemble: Result) -> StoredDensity:
     _refuse_other_samples(config, ensemble)
     refuse_without_density(config)
-    grid, t, count = config.grid, density_time(config), config.density.samples
+    grid, t = config.grid, density_time(config)
     when = grid.in_time(t)
-    brackets = [
-        _locate(ensemble, "time", t, when, grid.tau * np.array([when.lower, when.upper]), grid.tau)
-    ]
-    for name, at in config.density.coordinates.items():
-        where = grid.in_space(at)
-        brackets.append(
-            _locate(ensemble, name, at, where, grid.nodes[[where.lower, where.upper]], grid.h)
-        )
+    times = grid.tau * np.array([when.lower, when.upper])
+    brackets = [_among_saved(ensemble, "time", t, when, times, grid.tau)]
+    for axis, (name, at) in zip(grid.axes, config.density.coordinates.items(), strict=True):
+        where = axis.locate(at)
+        nodes = axis.nodes[[where.lower, where.upper]]
+        brackets.append(_among_saved(ensemble, name, at, where, nodes, axis.h))
+    return StoredDensity(config, _interpolated(ensemble, brackets, config.density.samples))
+
+
+def _interpolated(ensemble: Result, brackets: list[Bracket], count: int) -> Floats:
+    """The stored u (sample, time, x…), interpolated linearly along each axis after the first."""
+    neighbours = [[(int(b.lower), 1 - b.weight), (int(b.upper), b.weight)] for b in brackets]
     values = np.zeros(count)
-    corners = product(*([(b.lower, 1 - b.weight), (b.upper, b.weight)] for b in brackets))
     with reading(ensemble.path) as file, reporting_damage(ensemble.path):
-        for indices, weights in (zip(*corner, strict=True) for corner in corners):
-            for start in range(0, count if math.prod(weights) else 0, _SLICE_SAMPLES):
+        for corner in product(*neighbours):
+            indices, weights = zip(*corner, strict=True)
+            weight = math.prod(weights)
+            if weight == 0:
+                continue
+            for start in range(0, count, _SLICE_SAMPLES):
                 rows = slice(start, min(start + _SLICE_SAMPLES, count))
-                values[rows] += math.prod(weights) * file["u"][(rows, *map(int, indices))]
-    return StoredDensity(config, values)
+                values[rows] += weight * file["u"][(rows, *indices)]
+    return values
 
 
 def _refuse_other_samples(config: Config, ensemble: Result) -> None:
-    ours, theirs = (
-        scheme_identity(one)
-        for one in (config, replace(ensemble.config, _own_schemes=config._own_schemes))
-    )
+    """The ensemble must hold the samples that this config would solve."""
+    ours = scheme_identity(config)
+    theirs = scheme_identity(replace(ensemble.config, _own_schemes=config._own_schemes))
     if changed := [key for key in ours | theirs if ours.get(key) != theirs.get(key)]:
         raise InputError(
             f"{ensemble.path}: its samples were solved with another {changed[0]}, which cannot be "
@@ -73,23 +84,27 @@ def _earlier_fault(config: Config) -> str | None:
     return None
 
 
-def _locate(
-    ensemble: Result, axis: str, wanted: float, on_grid: Bracket, lines: Floats, spacing: float
+def _among_saved(
+    ensemble: Result,
+    axis: str,
+    wanted: float,
+    on_grid: Bracket,
+    neighbours: Floats,
+    spacing: float,
 ) -> Bracket:
-    """The point itself if it was saved, or else the two grid lines around it."""
+    """Where `wanted` lies among the saved values: at one, or between its grid `neighbours`."""
     saved = ensemble[axis]
 
-    def indices(*values: float) -> list[int]:
-        return [
-            int(index)
-            for value in values
-            for index in np.flatnonzero(np.abs(saved - value) <= 1e-9 * spacing)[:1]
-        ]
+    def index_of(value: float) -> int | None:
+        matches = np.flatnonzero(np.abs(saved - value) <= _SAME_PLACE * spacing)
+        return int(matches[0]) if len(matches) else None
 
-    if exact := indices(wanted):
-        return Bracket(np.array(exact[0]), np.array(exact[0]), np.array(0.0))
-    if len(around := indices(*lines)) == 2:
-        return Bracket(np.array(around[0]), np.array(around[1]), on_grid.weight)
+    itself = index_of(wanted)
+    if itself is not None:
+        return Bracket(np.array(itself), np.array(itself), np.array(0.0))
+    lower, upper = map(index_of, neighbours)
+    if lower is not None and upper is not None:
+        return Bracket(np.array(lower), np.array(upper), on_grid.weight)
     option, setting = ("t", "save.times") if axis == "time" else (axis, f"save.{axis}")
     raise InputError(
         f"{ensemble.path} does not hold {option} = {wanted:g}. It has {option} = {_listed(saved)}. "

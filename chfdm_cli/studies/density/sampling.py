@@ -1,4 +1,11 @@
-"""Puts the conditional estimator to work on a config's own grids."""
+"""Sets up conditional Monte Carlo on a config's own grids, draws its samples, and says their cost.
+
+A sample is a curve g(Z): u(t, x) as a function of one standard normal Z, with the rest of the noise
+held fixed. It takes a solve at each *node* in Z. If Z involves only a last *window* of steps, from
+the step `start` on, only those are solved again. `estimators/conditional/` has the method.
+
+Work is counted in node-steps, each one step of one unknown of a grid.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -7,7 +14,7 @@ import numpy as np
 
 from chfdm_cli.config.schema import Config
 from chfdm_cli.estimators.conditional.noise import SheetNoise
-from chfdm_cli.estimators.conditional.paths import KEPT_NORMALS
+from chfdm_cli.estimators.conditional.paths import MOST_CACHED_NORMALS
 from chfdm_cli.estimators.conditional.sampler import Sampler
 from chfdm_cli.estimators.conditional.window import best_start
 from chfdm_cli.forks import fork_safe_lock
@@ -18,17 +25,19 @@ from chfdm_cli.solvers.stepper import StepError
 from chfdm_cli.studies.base import joined, working_bytes
 from chfdm_cli.studies.density.target import PointMassError, density_time, refuse_if_constant
 
-# Closer together where Z is likely. A ladder's distances need the tails less than a density does.
+# They are empirical, and closer together where Z is likely. A ladder's distances need the tails
+# less than a density does. Both have as many.
 FIRST_NODES = (-5, -3.55, -2.45, -1.55, -0.75, 0, 0.75, 1.55, 2.45, 3.55, 5)
 _LADDER_NODES = (-4.2, -2.5, -1.9, -1.15, -0.68, 0, 0.68, 1.15, 1.9, 2.5, 4.2)
 _FEWEST_WINDOW_STEPS = 2  # t may lie between the last two
-_NOISE_SOLVES = 0.5  # the cost of drawing a path's noise
-_LAW_NODE_STEPS = 2e4  # the cost of finding one sample's law
+_NOISE_SOLVES = 0.5  # drawing a path's noise takes about this share of solving it
+_LAW_NODE_STEPS = 2e4  # finding one sample's law takes about as long as this much solving
+_PILOT_ARRAYS = 10  # an allowance for the direction and its pilot, in arrays of (step, unknown)
 _PILOT_LOCK = fork_safe_lock()
 
 
 def sampler(config: Config, grids: Sequence[Grid], start: int = 0) -> Sampler:
-    """With its pilot run. `start` is the first step of the direction's window."""
+    """With its pilot run done, which one thread does for all."""
     with _PILOT_LOCK:
         return _sampler(config, tuple(grids), start)
 
@@ -36,19 +45,19 @@ def sampler(config: Config, grids: Sequence[Grid], start: int = 0) -> Sampler:
 @lru_cache(maxsize=2)
 def _sampler(config: Config, grids: tuple[Grid, ...], start: int) -> Sampler:
     nodes = FIRST_NODES if len(grids) == 1 else _LADDER_NODES
-    found = Sampler(_noise(config, grids), config.density.place, nodes, start=start)
-    refuse_if_constant(config, found.pilot.u)
-    return found
+    made = Sampler(_noise(config, grids), config.density.place, nodes, start=start)
+    refuse_if_constant(config, made.pilot.u)
+    return made
 
 
 def sampled_curves(sampler: Sampler, samples: range) -> Batch:
-    """Each sample's plain value of u and its curve, with a column for each grid."""
+    """The arrays of stored_curves.py, and each sample's `plain` u(t, x) as (sample, grid)."""
     batches = []
     for paths, curves in sampler.curves(samples):
-        counts = curves[0].counts
+        counts, no_shifts = curves[0].counts, np.zeros((*paths.z.shape, 1))
         batches.append(
             {
-                "plain": paths.solve(np.zeros((*paths.z.shape, 1)))[: len(counts), :, 0],
+                "plain": paths.solve(no_shifts)[: len(counts), :, 0],
                 "node_count": counts,
                 "node_z": curves[0].z,
                 "node_u": np.stack([one.u for one in curves], axis=1),
@@ -58,18 +67,21 @@ def sampled_curves(sampler: Sampler, samples: range) -> Batch:
 
 
 def window_share(config: Config, grids: Sequence[Grid], start: int) -> float:
+    """Of the steps up to t."""
     return 1 - start / max(_noise(config, grids).steps, 1)
 
 
 def sampling_cost(config: Config, grids: Sequence[Grid], start: int = 0) -> Cost:
-    """Before refinement, which adds solves where g is steep."""
-    node_steps = sum(grid.node_steps for grid in grids) * _noise(config, grids).steps / grids[-1].m
+    """Of one sample at its first nodes. Refinement adds solves where g is steep."""
+    whole = sum(grid.node_steps for grid in grids)
+    one_solve = whole * _noise(config, grids).steps / grids[-1].m  # it stops at t
+    values = len(FIRST_NODES) + 1  # with the plain one
+    cache_bytes = 8 * 2 * MOST_CACHED_NORMALS  # and the copy that refinement gathers from it
+    pilot_bytes = 8 * _PILOT_ARRAYS * one_solve
     return Cost(
-        node_steps=(1 + window_share(config, grids, start) * len(FIRST_NODES)) * node_steps,
-        stored_bytes=8 * (len(FIRST_NODES) + 1) * (len(grids) + 2),
-        working_bytes=working_bytes(config.problem, grids, 1 + len(FIRST_NODES))
-        + 8 * 2 * KEPT_NORMALS
-        + 8 * 10 * node_steps,  # and the pilot's
+        node_steps=(1 + window_share(config, grids, start) * len(FIRST_NODES)) * one_solve,
+        stored_bytes=8 * values * (len(grids) + 2),  # u on each grid, z, and the node's index
+        working_bytes=working_bytes(config.problem, grids, values) + cache_bytes + pilot_bytes,
     )
 
 
@@ -77,7 +89,7 @@ def sampling_cost(config: Config, grids: Sequence[Grid], start: int = 0) -> Cost
 def window_start(config: Config) -> int:
     """The first step of the window that gives the least error for the work, by a pilot."""
     grid = config.grid
-    if isinstance(grid.method.scheme, OwnScheme):  # its memory cannot be copied
+    if isinstance(grid.method.scheme, OwnScheme):  # a branch would lose the user's `step.memory`
         return 0
     drawing = _NOISE_SOLVES * grid.node_steps * _noise(config, [grid]).steps / grid.m
 

@@ -1,4 +1,8 @@
-"""The density from plain samples, by a kernel estimate or a histogram."""
+"""`density --method kde` and `histogram`: the density from plain Monte Carlo samples of u(t, x).
+
+Both smooth the samples, so unlike conditional Monte Carlo they are biased.
+`statistics/estimators.py` has the two estimators and their bands.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -19,6 +23,7 @@ from chfdm_cli.studies.base import working_bytes
 from chfdm_cli.studies.density.estimate import PROBABILITIES, DensityStudy
 from chfdm_cli.studies.density.target import density_probe, density_time, refuse_if_constant
 
+# Each method's estimator, and what the summary calls its width.
 _ESTIMATORS = {
     "kde": (kernel_estimate, "bandwidth"),
     "histogram": (histogram_estimate, "bin_width"),
@@ -32,8 +37,8 @@ class PlainDensity(DensityStudy):
         node_steps = self.config.grid.node_steps * density_time(self.config) / self.config.T
         return Cost(
             node_steps,
-            8,
-            working_bytes(self.config.problem, self.grids),
+            stored_bytes=8,
+            working_bytes=working_bytes(self.config.problem, self.grids),
             reduction_bytes=8 * _ESTIMATOR_COPIES * self.samples,
         )
 
@@ -41,18 +46,14 @@ class PlainDensity(DensityStudy):
         refuse_if_constant(self.config, self._values(np.arange(LANES), pilot=True))
 
     def compute(self, samples: range) -> Batch:
-        return {
-            "plain": np.concatenate(
-                [self._values(lanes)[:used] for lanes, used in self.groups(samples)]
-            )
-        }
+        parts = [self._values(lanes)[:count] for lanes, count in self.groups(samples)]
+        return {"plain": np.concatenate(parts)}
 
     def _values(self, lanes: Integers, pilot: bool = False) -> Floats:
+        """u(t, x) of these samples."""
         config, grid = self.config, self.config.grid
-        probe, sheet = (
-            density_probe(config, grid),
-            Sheet(config.problem, config.seed, grid, pilot),
-        )
+        probe = density_probe(config, grid)
+        sheet = Sheet(config.problem, config.seed, grid, pilot)
         recorder = Recorder(sheet.stepper(lanes), probe)
         for normals in sheet.chunks(lanes, probe.last_step):
             recorder.advance(normals)
@@ -61,21 +62,18 @@ class PlainDensity(DensityStudy):
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
         values = stored["plain"][: self.samples]
         estimator, width_name = _ESTIMATORS[self.config.density.method]
-        estimate, centre = (
-            estimator(values),
-            estimate_mean(RunningMoments(slices(values, len(values)))),
-        )
-        figures = {"solves": self.samples, "std": float(centre.std), width_name: estimate.width}
-        spike = (
-            "the band and the L1 error are unreliable: the law has a spike that this estimate "
-            "smooths away, and whose shape the samples do not show. The "
-            "quantiles and the distribution function are the samples' own, and are not affected."
-        )
-        # Smoothing would widen the quantiles.
-        quantiles = np.quantile(values, PROBABILITIES)
-        return self.findings(
-            estimate, quantiles, centre, figures, [spike] * (not estimate.resolved)
-        )
+        estimate = estimator(values)
+        mean = estimate_mean(RunningMoments(slices(values, len(values))))
+        entries = {"solves": self.samples, "std": float(mean.std), width_name: estimate.width}
+        warnings = []
+        if not estimate.resolved:
+            warnings.append(
+                "the band and the L1 error are unreliable: the law has a spike that this estimate "
+                "smooths away, and whose shape the samples do not show. The quantiles and the "
+                "distribution function are the samples' own, and are not affected."
+            )
+        quantiles = np.quantile(values, PROBABILITIES)  # smoothing would move them outwards
+        return self.findings(estimate, quantiles, mean, entries, warnings)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Where and when a density is sought, and the laws that have none."""
+"""Where and when a density is sought, and the refusal of a law that has none: a point mass."""
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from chfdm_cli.errors import InputError
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.solvers.recorder import Probe
 
-_ROUND_OFF = 1e-11
+_ROUND_OFF = 1e-11  # samples that differ by less, relative to their size, are all alike
+_UNDERFLOW = 1e-100  # so are those that differ by less than this, whose powers would underflow
 
 
 class PointMassError(InputError):
@@ -27,13 +28,11 @@ def refuse_without_density(config: Config) -> None:
     """Refuse what can be seen without solving."""
     problem, weights = config.problem, config.grid.node_weights(*config.density.place)
     if not weights.any():
-        raise _point_mass(
-            config, 0.0, "that point is on the boundary. Choose one inside the domain"
-        )
+        cause = "that point is on the boundary. Choose one inside the domain"
+        raise _point_mass(config, 0.0, cause)
     if problem.starts_at_random:
-        if config.density.method == "conditional" and (
-            problem.is_noiseless or not density_time(config)
-        ):
+        only_u0_is_random = problem.is_noiseless or density_time(config) == 0
+        if only_u0_is_random and config.density.method == "conditional":
             raise InputError(
                 "the conditional method integrates over the noise, and here only u0 is random. "
                 "Use --method kde."
@@ -48,7 +47,8 @@ def refuse_without_density(config: Config) -> None:
 
 
 def refuse_if_constant(config: Config, values: Floats) -> None:
-    if np.ptp(values) <= max(_ROUND_OFF * np.abs(values).max(), 1e-100):
+    """`values` are some samples of u(t, x)."""
+    if np.ptp(values) <= max(_ROUND_OFF * np.abs(values).max(), _UNDERFLOW):
         cause = (
             f"sigma = {config.sigma} has added no noise above round-off by then. Change sigma or t"
         )
@@ -57,7 +57,7 @@ def refuse_if_constant(config: Config, values: Floats) -> None:
 
 def _point_mass(config: Config, value: float, cause: str) -> PointMassError:
     place = ", ".join(f"{number:g}" for number in (density_time(config), *config.density.place))
+    value += 0.0  # turns −0 into 0
     return PointMassError(
-        f"the law of u({place}) is a point mass at "
-        f"{value + 0.0:.6g}, so it has no density: {cause}."
+        f"the law of u({place}) is a point mass at {value:.6g}, so it has no density: {cause}."
     )

@@ -1,4 +1,8 @@
-"""Measures what a density will cost, by making a few of its samples, refinement and all."""
+"""Forecasts the cost of a conditional density, by drawing a few of its samples.
+
+Each sample takes more solves where u depends steeply on the noise, so no formula gives the cost.
+Work is counted in node-steps, each one step of one unknown.
+"""
 
 import time
 from contextlib import suppress
@@ -6,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from chfdm_cli.config.schema import Config
+from chfdm_cli.estimators.by_dimension import ByDimension
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.runner.study import Cost
 from chfdm_cli.simd.blocks import LANES
@@ -15,8 +20,12 @@ from chfdm_cli.studies.base import SchemeStudy
 from chfdm_cli.studies.density.sampling import FIRST_NODES, sampled_curves, sampler, sampling_cost
 from chfdm_cli.studies.density.target import PointMassError
 
-_NODE_STEPS, _MOST_SAMPLES = 5e6, 128
-_MOST_PILOT_NODE_STEPS = {1: 5e8, 2: 1e7}  # by dimension; a forecast must come at once
+# For each ladder, the grids that one sheet drives together. A single density has one of one grid.
+Ladders = tuple[tuple[Grid, ...], ...]
+
+_TRIAL_WORK, _MOST_SAMPLES = 5e6, 128  # a trial takes whole blocks of samples, up to about these
+# If one block would take more, there is no trial, since a forecast must come at once.
+_MOST_BLOCK_WORK = ByDimension(line=5e8, beyond=1e7)
 
 
 @dataclass(frozen=True)
@@ -25,7 +34,8 @@ class Trial:
     seconds_per_node_step: float
 
 
-def ladders_cost(config: Config, ladders: tuple[tuple[Grid, ...], ...]) -> Cost:
+def ladders_cost(config: Config, ladders: Ladders) -> Cost:
+    """Without a trial, and so without those further solves."""
     costs = [sampling_cost(config, grids) for grids in ladders]
     return Cost(
         node_steps=sum(cost.node_steps for cost in costs),
@@ -34,33 +44,34 @@ def ladders_cost(config: Config, ladders: tuple[tuple[Grid, ...], ...]) -> Cost:
     )
 
 
-def trial(study: SchemeStudy, ladders: tuple[tuple[Grid, ...], ...], window: int = 0) -> Trial:
-    """`window` is the first step of the direction's window."""
-    if LANES * study.cost().node_steps <= _MOST_PILOT_NODE_STEPS[study.config.dimension]:
+def trial(study: SchemeStudy, ladders: Ladders, start: int = 0) -> Trial:
+    """`start` is the first step of the window on which the samples are conditioned."""
+    if LANES * study.cost().node_steps <= _MOST_BLOCK_WORK.at(study.config.dimension):
         with suppress(PointMassError, StepError):  # the run itself will report it
-            return _cached_trial(study.config, ladders, window)
+            return _cached_trial(study.config, ladders, start)
     return Trial(study.cost(), SchemeStudy.seconds_per_node_step(study))
 
 
 @lru_cache(maxsize=2)
-def _cached_trial(config: Config, ladders: tuple[tuple[Grid, ...], ...], window: int) -> Trial:
+def _cached_trial(config: Config, ladders: Ladders, start: int) -> Trial:
     for grids in ladders:
-        sampler(config, grids, window)
-    return without_compiling(lambda: _trial(config, ladders, window))
+        sampler(config, grids, start)  # its pilot run must not be timed
+    return without_compiling(lambda: _timed_trial(config, ladders, start))
 
 
-def _trial(config: Config, ladders: tuple[tuple[Grid, ...], ...], window: int) -> Trial:
+def _timed_trial(config: Config, ladders: Ladders, start: int) -> Trial:
     least, total = ladders_cost(config, ladders), config.density.samples
-    count = min(total, _MOST_SAMPLES, LANES * (1 + int(_NODE_STEPS / least.node_steps / LANES)))
-    spread = range(0, total, total // count)[:count]  # later samples are refined further
-    node_steps = stored_bytes = seconds = 0.0
+    blocks = 1 + int(_TRIAL_WORK / least.node_steps / LANES)
+    count = min(total, _MOST_SAMPLES, LANES * blocks)
+    samples = range(0, total, total // count)[:count]  # from all over: later ones get more nodes
+    node_steps = stored_bytes = seconds = 0.0  # for one sample
     for grids in ladders:
-        ready, start = sampler(config, grids, window), time.perf_counter()
-        batch = sampled_curves(ready, spread)
-        seconds += (time.perf_counter() - start) / count
-        solves = (1 + batch["node_count"].mean()) / (1 + len(FIRST_NODES))
-        node_steps += solves * sampling_cost(config, grids, window).node_steps
-        # Each node also has a place in its axis's index.
-        stored_bytes += sum(rows.nbytes for rows in (*batch.values(), batch["node_z"])) / count
+        ready, began = sampler(config, grids, start), time.perf_counter()
+        batch = sampled_curves(ready, samples)
+        seconds += (time.perf_counter() - began) / count
+        refinement = (1 + batch["node_count"].mean()) / (1 + len(FIRST_NODES))
+        node_steps += refinement * sampling_cost(config, grids, start).node_steps
+        index_bytes = batch["node_z"].nbytes  # the file also numbers the nodes
+        stored_bytes += (sum(rows.nbytes for rows in batch.values()) + index_bytes) / count
     cost = replace(least, node_steps=node_steps, stored_bytes=stored_bytes)
     return Trial(cost, seconds / node_steps)

@@ -1,4 +1,12 @@
-"""What the pilot chooses: the levels' grids and their estimator. No tolerance plays a part."""
+"""Sets up multilevel Monte Carlo for a quantity of interest, by a *pilot*: a few trial paths.
+
+A design is the hierarchy of grids, the level estimator, and the linear model that measures what no
+level resolves. The coarsest grid starts from what the data need, and is refined until the pilot and
+that model accept it (`estimators/multilevel/first_level.py` has their tests).
+
+The tolerance plays no part. So a tighter one has the same levels, and extends their stored samples.
+Work is counted in node-steps, each one step of one unknown. The limits below are empirical.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +17,7 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.errors import InputError
+from chfdm_cli.estimators.by_dimension import ByDimension
 from chfdm_cli.estimators.multilevel.first_level import Pilot, resolving_data, resolving_model
 from chfdm_cli.estimators.multilevel.hierarchy import Hierarchy
 from chfdm_cli.estimators.multilevel.linear_model import LinearModel
@@ -17,11 +26,14 @@ from chfdm_cli.problem.drift import drift_tree
 from chfdm_cli.studies.multilevel.level import Level, rows_for, samples_in
 from chfdm_cli.studies.multilevel.quantity import Estimator, Quantity
 
-_FEWEST_SAMPLES = {1: 128, 2: 32}  # of a level, by dimension
-_SMOOTH_BY = {1: 512, 2: 64}  # an overshoot that so many cells leave is taken for Gibbs's
-_PILOT_SHARE = 0.1  # of the budget, for the first samples of the first levels
+_FEWEST_SAMPLES = ByDimension(line=128, beyond=32)  # of a level, to estimate its variance
+# An overshoot that so many cells still leave is taken for the Gibbs phenomenon, which none cure.
+_GIBBS_CELLS = ByDimension(line=512, beyond=64)
+_FIRST_SHARE = 0.1  # of the budget, for the first samples of the first levels
 # The linear model's error is measured in any case, so it may ask for only this much work at first.
-_MODEL_WORK = {1: 2e9, 2: 2e8}
+_MOST_WORK_FOR_MODEL = ByDimension(line=2e9, beyond=2e8)
+
+_shared_model = lru_cache(maxsize=2)(LinearModel)  # a later pilot often finds the same one
 
 
 @dataclass(frozen=True)
@@ -33,6 +45,7 @@ class Design(Generic[Estimator]):
 
     @property
     def fewest_rows(self) -> int:
+        """That a level starts with. A row is the sum of a few samples (level.py)."""
         return rows_for(_fewest_samples(self.quantity))
 
     def level(self, index: int, rows: int) -> Level:
@@ -40,16 +53,17 @@ class Design(Generic[Estimator]):
         return Level(config, self.hierarchy.coupling(index, config.seed), self.estimator, rows)
 
     def costs(self, levels: int) -> Floats:
-        """Of one sample of each, in node-steps."""
-        couplings = (self.hierarchy.coupling(index, 0) for index in range(levels))
-        return np.array(list(map(self.estimator.work, couplings)), dtype=np.float64)
+        """The work of one sample of each of the first levels."""
+        couplings = [self.hierarchy.coupling(index, seed=0) for index in range(levels)]
+        return np.array([self.estimator.work(coupling) for coupling in couplings], np.float64)
 
     def work(self, rows: Sequence[int]) -> float:
+        """Of so many rows of each level."""
         return float(self.costs(len(rows)) @ [float(samples_in(count)) for count in rows])
 
 
 def coarsest(quantity: Quantity[Estimator]) -> Hierarchy:
-    """What the data alone ask for."""
+    """The hierarchy that the data alone ask for."""
     problem = quantity.config.problem
     n, m = resolving_data(problem, quantity.t, quantity.integrands)
     return Hierarchy(problem, quantity.t, n, m, quantity.order, quantity.smoothness)
@@ -58,69 +72,76 @@ def coarsest(quantity: Quantity[Estimator]) -> Hierarchy:
 def design_or_finer(
     quantity: Quantity[Estimator], hierarchy: Hierarchy
 ) -> Design[Estimator] | Hierarchy:
-    """A design on this hierarchy if a pilot finds it fine enough, and otherwise one to try next."""
+    """A design on this hierarchy if it is fine enough, and otherwise the hierarchy to try next."""
     _refuse_unless_affordable(quantity, hierarchy)
     if _overshoots(hierarchy):
-        if _overshoots(replace(hierarchy, n=_SMOOTH_BY[quantity.config.dimension])):
+        if _overshoots(replace(hierarchy, n=_GIBBS_CELLS.at(quantity.config.dimension))):
             raise InputError(
                 f"a tolerance starts from the modes of u0 = {quantity.config.u0}, whose sum leaves "
                 "the range in which f is defined, as it may beside a jump. Smooth the jump with "
                 "tanh, or use simulate or density on a grid of your choice."
             )
-        return replace(hierarchy, n=2 * hierarchy.n)
+        return hierarchy.with_more_cells()
     pilot = Pilot.run(hierarchy, quantity.config.seed)
-    if (finer := pilot.refined(quantity.needs_overlap)) != hierarchy:
+    finer = pilot.refined(quantity.needs_overlap)
+    if finer != hierarchy:
         return finer
-    problem, t = hierarchy.problem, hierarchy.t
-    slope, typical_u = LinearModel.averages(problem, pilot.states)
-    steps = resolving_data(problem, t, ())[1] if "t" in problem.sigma.tree.variables else 1
-    model = _model(problem, t, slope, typical_u, steps, quantity.places, quantity.field_derivatives)
-    most_work = min(_MODEL_WORK[problem.domain.dimension], _PILOT_SHARE * quantity.goal.most_work)
-    while (tried := resolving_model(finer, model)) != finer:
-        spare_level = tried.has_level(tried.rates.fewest_levels)
-        if not spare_level or _first_work(quantity, tried) > most_work:
-            break
-        finer = tried
+    model = _linear_model(quantity, pilot)
+    finer = _refined_for_model(quantity, hierarchy, model)
     if finer != hierarchy:
         return finer
     return Design(quantity, hierarchy, quantity.estimator(pilot), model)
 
 
-_model = lru_cache(maxsize=2)(LinearModel)  # a later pilot often finds the same one
-
-
 def _overshoots(hierarchy: Hierarchy) -> bool:
-    """Whether f has no value somewhere on the first levels' series of u₀."""
+    """Whether the first levels' truncated series of u₀ goes where f has no value."""
     f, amplitudes = drift_tree(hierarchy.problem), initial_amplitudes(hierarchy.problem)
     grids = map(hierarchy.grid, range(hierarchy.rates.fewest_levels))
     return not all(np.isfinite(f(values_on(grid, amplitudes))).all() for grid in grids)
 
 
-def with_shorter_steps(hierarchy: Hierarchy) -> Hierarchy:
-    return replace(hierarchy, m=2 * hierarchy.m)
+def _linear_model(quantity: Quantity[Estimator], pilot: Pilot) -> LinearModel:
+    problem, t, steps = quantity.config.problem, quantity.t, 1
+    if "t" in problem.sigma.tree.variables:
+        _, steps = resolving_data(problem, t, integrands=())
+    slope, typical_u = LinearModel.averages(problem, pilot.states)
+    places, field_derivatives = quantity.places, quantity.field_derivatives
+    return _shared_model(problem, t, slope, typical_u, steps, places, field_derivatives)
+
+
+def _refined_for_model(
+    quantity: Quantity[Estimator], hierarchy: Hierarchy, model: LinearModel
+) -> Hierarchy:
+    """As far as the model asks, while that is cheap and leaves room to add a level later."""
+    most_work = _MOST_WORK_FOR_MODEL.at(quantity.config.dimension)
+    most_work = min(most_work, _FIRST_SHARE * quantity.goal.most_work)
+    while True:
+        finer = resolving_model(hierarchy, model)
+        has_spare_level = finer.has_level(finer.rates.fewest_levels)
+        if finer == hierarchy or not has_spare_level or _first_work(quantity, finer) > most_work:
+            return hierarchy
+        hierarchy = finer
 
 
 def _fewest_samples(quantity: Quantity[Estimator]) -> int:
     problem = quantity.config.problem
-    return 1 if problem.is_noiseless else _FEWEST_SAMPLES[problem.domain.dimension]
+    return 1 if problem.is_noiseless else _FEWEST_SAMPLES.at(problem.domain.dimension)
 
 
 def _first_work(quantity: Quantity[Estimator], hierarchy: Hierarchy) -> float:
     """About that of the first estimate of an error, which its finest level dominates."""
-    coupling = hierarchy.coupling(hierarchy.rates.fewest_levels - 1, 0)
+    coupling = hierarchy.coupling(hierarchy.rates.fewest_levels - 1, seed=0)
     return _fewest_samples(quantity) * quantity.solves * coupling.node_steps
 
 
 def _refuse_unless_affordable(quantity: Quantity[Estimator], hierarchy: Hierarchy) -> None:
-    last, budget = (
-        hierarchy.rates.fewest_levels - 1,
-        _first_work(quantity, hierarchy) / _PILOT_SHARE,
-    )
-    if hierarchy.has_level(last) and budget <= quantity.goal.most_work:
+    last = hierarchy.rates.fewest_levels - 1
+    least_budget = _first_work(quantity, hierarchy) / _FIRST_SHARE
+    if hierarchy.has_level(last) and least_budget <= quantity.goal.most_work:
         return
     grid, cure = hierarchy.grid(last), "Use simulate or density on a grid of your choice"
-    if hierarchy.has_level(last):
-        cure += f", or set {quantity.kind}.budget above {1.05 * budget:.1e}"
+    if hierarchy.has_level(last):  # 5% more, since two digits may round it down
+        cure += f", or set {quantity.kind}.budget above {1.05 * least_budget:.1e}"
     raise InputError(
         f"no tolerance is within reach: this problem needs at least n = {hierarchy.n:,} and m = "
         f"{hierarchy.m:,} on the coarsest level, and n = {grid.n:,} and m = {grid.m:,} to "

@@ -1,7 +1,10 @@
-"""One level's correction, as an ordinary study.
+"""One level of multilevel Monte Carlo, as an ordinary study that samples its correction Qₗ − Qₗ₋₁.
 
-A density's samples are too many and too large to keep one by one. So each stored row is the sum of
-a few, and later rows hold more: N samples take about 4√N rows.
+So the runner gives each level a file, and resumes, extends and distributes it like any other study.
+
+A density's samples are too many and too large to store one by one. So each stored *row* is the sum
+of a few: the first 8 rows have one sample each, the next 8 have two, and so on. N samples then take
+about 4√N rows, which still show their variance, and a longer run begins with the same rows.
 """
 
 import math
@@ -27,50 +30,58 @@ from chfdm_cli.studies.base import SchemeStudy, method_identity, scheme_identity
 # Raise it whenever the levels' samples or the answer's error change, so that no older file is used.
 _METHOD_REVISION = 2
 _ROWS_OF_A_SIZE = 8
-_NOISE_BYTES = 150e6
+_NOISE_BYTES = 150e6  # an allowance for a worker's chunks of noise and their copies
+_FIRST_TIMED_SAMPLE = 2**10  # earlier samples take longer checks, so they are not typical
 
 
 class LevelEstimator(ABC):
-    """What a level takes from its paths.
+    """Turns a level's coupled paths into samples of its correction, for one quantity of interest.
 
-    A row's `sums` add up its samples' corrections. Its `checks` measure errors that all
-    levels share.
+    It fills two arrays (row, column). `sums` adds up each row's samples. `checks` holds what the
+    quantity needs to measure errors that the corrections cannot show.
     """
 
-    columns: ClassVar[dict[str, int]]  # of the two arrays
+    columns: ClassVar[dict[str, int]]  # how many each of the two arrays has
 
     @property
     @abstractmethod
     def solves(self) -> float:
-        """For one path, in whole solves."""
+        """How many times each path is solved, counted in whole paths."""
 
     @abstractmethod
-    def identity(self) -> dict[str, Any]: ...
+    def identity(self) -> dict[str, Any]:
+        """All of its settings that decide the samples, as JSON."""
 
     @abstractmethod
     def add(self, coupling: Coupling, samples: range, rows: Integers, batch: Batch) -> None:
-        """Add each of the samples to its row of the batch, one after another."""
+        """Add the k-th of the samples to row `rows[k]` of the batch.
+
+        They must be added in order, so that no bit depends on where the batches are cut.
+        """
 
     @abstractmethod
     def correction(self, batch: Mapping[str, Floats], level: int) -> Correction:
-        """From a level's first rows."""
+        """The mean and its error, from all of a level's rows so far."""
 
     def work(self, coupling: Coupling) -> float:
-        """Of one sample, in node-steps."""
+        """Of one sample, in node-steps. A node-step is one step of one unknown."""
         return self.solves * coupling.node_steps
 
 
 def row_sizes(rows: int) -> Integers:
+    """How many samples each of the first rows adds up."""
     return 1 + np.arange(rows) // _ROWS_OF_A_SIZE
 
 
 def samples_in(rows: int) -> int:
-    full, extra = divmod(rows, _ROWS_OF_A_SIZE)
-    return (full + 1) * (_ROWS_OF_A_SIZE * full // 2 + extra)
+    """The sum of `row_sizes`."""
+    complete_sizes, extra_rows = divmod(rows, _ROWS_OF_A_SIZE)
+    in_complete_sizes = _ROWS_OF_A_SIZE * complete_sizes * (complete_sizes + 1) // 2
+    return in_complete_sizes + extra_rows * (complete_sizes + 1)
 
 
 def rows_for(samples: float) -> int:
-    """The fewest that hold so many."""
+    """The fewest rows that hold so many samples. The search starts just under them."""
     rows = max(int(math.sqrt(2 * _ROWS_OF_A_SIZE * samples)) - _ROWS_OF_A_SIZE, 1)
     while samples_in(rows) < samples:
         rows += 1
@@ -78,7 +89,7 @@ def rows_for(samples: float) -> int:
 
 
 def equation_identity(config: Config) -> dict[str, Any]:
-    """The config's own grid and scheme play no part in a limit."""
+    """What names a file's equation. The config's own grid and scheme play no part in a limit."""
     unused = {"n", "m", "T", *method_identity(config.grid.method)}
     used = {key: value for key, value in scheme_identity(config).items() if key not in unused}
     return used | {"multilevel": _METHOD_REVISION}
@@ -120,21 +131,21 @@ class Level(SchemeStudy):
         fine, solves = self.coupling.finest, math.ceil(self.estimator.solves)
         row_bytes = 8 * sum(self.estimator.columns.values())
         lanes = len(self.coupling.weights) * solves * self.block
+        solver_bytes = engine_for(self.config.problem, fine).working_bytes(fine, lanes)
         return Cost(
             node_steps=self.estimator.work(self.coupling) * samples_in(self.rows) / self.rows,
             stored_bytes=row_bytes,
-            working_bytes=_NOISE_BYTES
-            + engine_for(self.config.problem, fine).working_bytes(fine, lanes),
-            reduction_bytes=3 * row_bytes * self.rows,
+            working_bytes=_NOISE_BYTES + solver_bytes,
+            reduction_bytes=3 * row_bytes * self.rows,  # the rows, and two temporary copies
         )
 
     def prepare(self) -> None:
         """The pilot has compiled all that a level needs."""
 
     def seconds_per_node_step(self) -> float:
-        """On one group of late samples, since the first ones take longer checks."""
-        count, seconds = min(self.coupling.group_size, samples_in(self.rows)), []
-        samples, rows = range(2**10, 2**10 + count), np.zeros(count, np.int64)
+        count = min(self.coupling.group_size, samples_in(self.rows))
+        samples = range(_FIRST_TIMED_SAMPLE, _FIRST_TIMED_SAMPLE + count)
+        rows, seconds = np.zeros(count, np.int64), []
         for _ in range(2):  # the first may have a pilot to run
             start = time.perf_counter()
             self.estimator.add(self.coupling, samples, rows, self._empty(1))
@@ -142,13 +153,15 @@ class Level(SchemeStudy):
         return min(seconds) / (count * self.estimator.work(self.coupling))
 
     def compute(self, samples: range) -> Batch:
-        summed = range(samples_in(samples.start), samples_in(samples.stop))
-        rows = np.repeat(np.arange(len(samples)), row_sizes(samples.stop)[samples.start :])
-        batch = self._empty(len(samples))
-        self.estimator.add(self.coupling, summed, rows, batch)
+        rows = samples  # what the runner calls samples
+        summed = range(samples_in(rows.start), samples_in(rows.stop))
+        row_of_each = np.repeat(np.arange(len(rows)), row_sizes(rows.stop)[rows.start :])
+        batch = self._empty(len(rows))
+        self.estimator.add(self.coupling, summed, row_of_each, batch)
         return batch
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
+        """Only a label. The search reads the rows itself."""
         fine = self.coupling.finest
         return Findings({"n": fine.n, "m": fine.m, "summed": samples_in(self.rows), "warnings": []})
 

@@ -1,4 +1,9 @@
-"""The quantity of interest: what the search needs to know of a mean, or of a density."""
+"""The quantity of interest Q of multilevel Monte Carlo: a mean (mean.py) or a density (density.py).
+
+The driver estimates E Q as h, τ → 0 without knowing which it has. A quantity tells it how fast to
+expect convergence and where in the domain Q looks at u. It also supplies the level estimator, the
+errors that the levels' differences cannot show, and the final result.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -25,20 +30,23 @@ Estimator = TypeVar("Estimator", bound=LevelEstimator)
 class Quantity(ABC, Generic[Estimator]):
     config: Config
 
-    kind: ClassVar[str]
-    error_key: ClassVar[str]
-    solves: ClassVar[int]  # of each path, as a rule
-    needs_overlap: ClassVar[bool] = False  # whether the levels' laws must lie on the same cells
+    kind: ClassVar[str]  # of its result, and its section of the config
+    error_key: ClassVar[str]  # the summary's name for its error
+    solves: ClassVar[int]  # of each path, as a guess before any pilot has run
+    # Whether level 0's error must be small beside the width of u's law. Otherwise the coarse and
+    # the fine densities would not overlap, and their difference would follow no rate.
+    needs_overlap: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
+        """Refuse a config that has no limit to estimate."""
         config, problem = self.config, self.config.problem
-        if isinstance(config.grid.method.scheme, OwnScheme):
+        if isinstance(config.grid.method.scheme, OwnScheme):  # the user's code would be ignored
             raise InputError(
                 "with a tolerance, chfdm chooses the scheme, since it must know its orders. Leave "
                 "out your own scheme, or measure it with weak-order or density --converge."
             )
         if not has_limit(problem, config.grid):
-            where = " in 2-D" if config.dimension == 2 else ""
+            where = f" in {config.dimension}-D" if config.dimension > 1 else ""
             raise InputError(
                 f"{config.equation} with this {config.noise} noise has no limit as h -> 0{where}, "
                 "so no tolerance can be met. Use a smoother noise, or simulate or density on a "
@@ -52,7 +60,8 @@ class Quantity(ABC, Generic[Estimator]):
 
     @property
     @abstractmethod
-    def goal(self) -> Goal: ...
+    def goal(self) -> Goal:
+        """The time, the tolerance and the budget that the config asks for."""
 
     @property
     def t(self) -> float:
@@ -65,37 +74,39 @@ class Quantity(ABC, Generic[Estimator]):
 
     @property
     def order(self) -> float:
-        """The weak order in space. The modes left out have a variance of this order."""
+        """The weak order in space: that of the variance in the modes that a grid leaves out."""
         return 2 * self.smoothness
 
     @property
     def integrands(self) -> Sequence[Node]:
+        """Functions of u and x in Q, whose features level 0 must resolve."""
         return ()
 
     @property
     @abstractmethod
     def places(self) -> tuple[tuple[float, ...], ...]:
-        """Those at which the law of u matters."""
+        """The points at which the law of u matters, where the linear model checks the levels."""
 
     @property
     def field_derivatives(self) -> int | None:
-        """How many derivatives it takes of u over the whole domain, or None if it needs no such."""
+        """1 if Q takes ∇u over the whole domain, 0 if only u, and None if u at points alone."""
         return None
 
     @abstractmethod
     def asked(self) -> dict[str, Any]:
-        """For the summary."""
+        """The entries of the summary that say what Q is."""
 
     def identity(self) -> dict[str, Any]:
         return self.asked()
 
     @abstractmethod
     def estimator(self, pilot: Pilot) -> Estimator:
-        """It may run a further pilot."""
+        """The level estimator, tuned on these trial paths or on further ones of its own."""
 
     @abstractmethod
     def shared_errors(self, state: "State[Estimator]") -> dict[str, float]:
-        """Those that the corrections cannot show. More levels lower `resolution`, and no other."""
+        """Those that all levels share, by name. More levels lower `resolution`, and no other."""
 
     @abstractmethod
-    def findings(self, state: "State[Estimator]") -> Findings: ...
+    def findings(self, state: "State[Estimator]") -> Findings:
+        """The estimate, as entries of the summary and arrays."""

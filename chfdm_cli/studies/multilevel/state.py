@@ -1,29 +1,44 @@
-"""What so many samples of each level show: the estimate, and its whole error."""
+"""Where a multilevel Monte Carlo run stands: its estimate and whole error, from the samples so far.
+
+    error = a 95% bound on the sampling error and the finest level's bias + Σ shared errors.
+
+The first part follows from the levels' corrections (extrapolation.py). The *shared* errors are
+those that every level makes alike, so that the corrections cannot show them. The quantity of
+interest measures them in other ways.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Generic
 
-from chfdm_cli.arrays import Floats
+import numpy as np
+
+from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.estimators.multilevel.correction import Correction
 from chfdm_cli.estimators.multilevel.extrapolation import Limit, extrapolate
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.studies.multilevel.design import Design
 from chfdm_cli.studies.multilevel.quantity import Estimator
 
-_MATTERS = 0.1  # a level's share of the estimate's variance
+_LEAST_VARIANCE_SHARE = 0.1  # a level with less of the estimate's may have heavy tails; empirical
 
 
 @dataclass(frozen=True)
 class State(Generic[Estimator]):
     design: Design[Estimator]
-    rows: tuple[int, ...]  # of each level
+    # These have an entry for each level.
+    rows: tuple[int, ...]  # how many are stored, each the sum of a few samples (level.py)
     corrections: tuple[Correction, ...]
-    checks: tuple[Floats, ...]
+    checks: tuple[Floats, ...]  # (row, check), from which the quantity finds its shared errors
 
     @property
     def grids(self) -> list[Grid]:
         return [self.design.hierarchy.grid(level) for level in range(len(self.rows))]
+
+    @property
+    def counts(self) -> Integers:
+        """The samples of each level."""
+        return np.array([correction.count for correction in self.corrections])
 
     @cached_property
     def limit(self) -> Limit:
@@ -34,21 +49,26 @@ class State(Generic[Estimator]):
         return self.design.quantity.shared_errors(self)
 
     @property
-    def error_parts(self) -> dict[str, float]:
-        seen = {"sampling": self.limit.estimate.noise, "discretisation": self.limit.bias}
-        return seen | self.shared_errors
-
-    @property
     def error(self) -> float:
-        """A 95% bound."""
         return self.limit.error + sum(self.shared_errors.values())
 
     @property
-    def heavy(self) -> list[int]:
-        """The levels that matter to the error, and whose own a few samples decide."""
-        shares = (self.limit.estimate.weights * [c.error.sum() for c in self.corrections]) ** 2
+    def error_parts(self) -> dict[str, float]:
+        """Each source alone. The error is at least the largest, and at most their sum."""
+        return {
+            "sampling": self.limit.estimate.sampling_bound,
+            "discretisation": self.limit.bias,
+            **self.shared_errors,
+        }
+
+    @property
+    def heavy_tailed(self) -> list[int]:
+        """The levels whose variance a few samples decide, and which matter to the error."""
+        errors = [correction.error.sum() for correction in self.corrections]
+        variances = (self.limit.estimate.weights * errors) ** 2
         return [
-            index
-            for index, level in enumerate(self.corrections)
-            if not level.reliable and shares[index] > _MATTERS * shares.sum()
+            level
+            for level, correction in enumerate(self.corrections)
+            if not correction.reliable
+            and variances[level] > _LEAST_VARIANCE_SHARE * variances.sum()
         ]

@@ -27,7 +27,8 @@ _HARD_CASES = {
     "two modes": {"f": "4*(u^3 - u)", "sigma": 0.6, "u0": 0, "T": 2, "n": 16, "m": 256},
     "deep quench": {"f": "60*(u^3 - u)", "sigma": 1, "u0": 0, "T": 1 / 32, "n": 64, "m": 256},
 }
-_EULER_ORDER, _BOUND_OVER_MEAN = 0.75, 1.9  # the second turns a mean L¹ error into a 95% bound
+_EULER_ORDER = 0.75  # of the bias of backward Euler's density, in τ
+_BOUND_OVER_MEAN = 1.9  # turns a mean L¹ error into a 95% bound
 
 
 def main(tolerances: Sequence[float] = (3e-3, 1e-3, 3e-4), samples: int = 2048) -> None:
@@ -50,7 +51,8 @@ def main(tolerances: Sequence[float] = (3e-3, 1e-3, 3e-4), samples: int = 2048) 
         report("  memory", [usage.megabytes for usage in usages], "MB", at_most=1000)
     growth = math.log(seconds[-1] / seconds[-2]) / math.log(tolerances[-2] / tolerances[-1])
     report("time grows like 1/tolerance to the power", growth)
-    rival = _euler_seconds(Law(limit["y"], limit["pdf"]), tolerances[-1], 8 * samples) / 2
+    on_one_thread = _euler_seconds(Law(limit["y"], limit["pdf"]), tolerances[-1], 8 * samples)
+    rival = on_one_thread / 2
     report("one backward Euler level, projected, over this", rival / seconds[-1], at_least=20)
     for name, settings in _HARD_CASES.items():
         _windows(name, chfdm.load_config(None, settings | {"density.samples": samples}))
@@ -83,15 +85,17 @@ def _euler_seconds(limit: Law, tolerance: float, samples: int) -> float:
     bias = limit.distance(Law(*(found.variables[name].values for name in ("y", "pdf"))))
     share = 1 / (1 + 2 * _EULER_ORDER)  # of the tolerance for the bias, at the least cost
     noise = _BOUND_OVER_MEAN * found.summary["l1_error_parts"]["sampling"]
-    steps = (bias / (share * tolerance)) ** (1 / _EULER_ORDER)
-    return float(seconds * steps * (noise / ((1 - share) * tolerance)) ** 2)
+    more_steps = (bias / (share * tolerance)) ** (1 / _EULER_ORDER)
+    more_samples = (noise / ((1 - share) * tolerance)) ** 2
+    return float(seconds * more_steps * more_samples)
 
 
 def _windows(name: str, config: Config) -> None:
     """Stated errors times √seconds, so that runs of unequal length compare."""
     prices, spent = [], 0.0
     for start in (0, window_start(config)):
-        (study := ConditionalDensity(config, start)).prepare()
+        study = ConditionalDensity(config, start)
+        study.prepare()
         begin = time.process_time()
         error = study.reduce(solved(study)).summary["l1_error"]
         spent = time.process_time() - begin

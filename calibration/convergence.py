@@ -23,7 +23,7 @@ class Distances(Case):
         return DensityConvergence(config, (self.axis,))
 
     def truth(self) -> list[Law]:
-        """Each level's law, and the reference's."""
+        """Each level's law, and the reference's. Quadrature needs n = 2, so it is for time only."""
         config = self.config()
         if self.axis == "time":
             return [Law.of(config, grid.m) for grid in self.study(config).ladder("time")]
@@ -32,7 +32,8 @@ class Distances(Case):
         return [Law(variables["space_y"].values, pdf) for pdf in variables["space_pdf"].values]
 
     def checks(self, findings: Findings, truth: list[Law]) -> Iterator[Check]:
-        ladder, reference, fitted = findings.summary[self.axis], truth[-1], {}
+        ladder, reference = findings.summary[self.axis], truth[-1]
+        fitted = {}  # the true distances to which the order was fitted, by level
         y, low, high, reliable = (
             findings.variables[f"{self.axis}_{name}"].values
             for name in ("y", "difference_low", "difference_high", "difference_reliable")

@@ -38,13 +38,16 @@ class Density(Case):
             which = f"{row['probability']} in the table"
             yield Coverage("band", which, row["ci"], truth.at(row["y"]), row["reliable"])
         yield Coverage("mean", "it", summary["mean_ci"], truth.mean, summary["mean_reliable"])
-        if summary["method"] == "histogram":
-            y, pdf = (y[:, None] + (y[1] - y[0]) * np.array([-0.499, 0.499])).ravel(), pdf.repeat(2)
+        if summary["method"] == "histogram":  # as steps, with a point just inside each bin's ends
+            y = (y[:, None] + (y[1] - y[0]) * np.array([-0.499, 0.499])).ravel()
+            pdf = pdf.repeat(2)
         error = truth.distance(Law(y, pdf))
         yield StatedError("l1_error", summary["l1_error"], error, summary["l1_error_reliable"])
 
 
 class Windowed(Density):
+    """Conditioned on the last quarter of the steps."""
+
     def study(self, config: Config) -> Study:
         return ConditionalDensity(config, start=config.m - config.m // 4)
 
@@ -52,12 +55,12 @@ class Windowed(Density):
 CASES = [
     Density(
         f"{name}, {method}",
-        conditional if method == "conditional" else plain,
+        conditional_samples if method == "conditional" else plain_samples,
         settings | {"density.method": method},
         easy,
     )
     for method in ("conditional", "kde", "histogram")
-    for name, conditional, plain, settings, easy in (
+    for name, conditional_samples, plain_samples, settings, easy in (
         ("Cubic", 512, 4000, laws.SMOOTH, True),
         ("Cubic", 100, 100, laws.SMOOTH, False),
         ("Two modes", 256, 1000, laws.TWO_MODES, False),

@@ -4,7 +4,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,11 @@ from chfdm_cli.studies.multilevel.search import Fetch, Search
 # The method's thresholds were chosen on seeds under 1,000, and never on these.
 SEEDS = range(20_000, 20_320)
 _BUDGET = 5e9  # a twentieth of the default, so that no problem takes minutes
+# One problem in so many is run again, with this share of its tolerance and on this budget.
 _STARVED_EVERY, _STARVED_TOLERANCE, _STARVED_BUDGET = 3, 1e-3, 1e9
 _ROUND_OFF = 1e-15  # of the exact answers, where the true value is zero
+# To pass: the share of answers within their bound, the share that reach their tolerance, and the
+# largest true error among those, in tolerances.
 _LEAST_WITHIN, _LEAST_REACHED, _MOST_ERROR = 0.95, 0.85, 2
 
 
@@ -35,20 +38,20 @@ class Outcome:
     stated: float = np.nan
     error: float = np.nan  # NaN if it was refused
     seconds: float = 0.0
-    detail: Any = None
+    detail: Any = None  # the summary, or the refusal
 
 
 def in_memory() -> Fetch:
     """Gives a level's rows, and computes only those that it has not given before."""
-    kept = {}
+    stored = {}
 
     def fetch(level):
         key = repr(level.identity())
-        old = kept.setdefault(key, level.compute(range(0)))
+        old = stored.setdefault(key, level.compute(range(0)))
         if (count := len(old["sums"])) < level.rows:
             new = level.compute(range(count, level.rows))
-            kept[key] = {name: np.concatenate([old[name], new[name]]) for name in new}
-        return {name: rows[: level.rows] for name, rows in kept[key].items()}
+            stored[key] = {name: np.concatenate([old[name], new[name]]) for name in new}
+        return {name: rows[: level.rows] for name, rows in stored[key].items()}
 
     return fetch
 
@@ -72,15 +75,23 @@ def answered(problem: Problem, tolerance: float, budget: float) -> tuple[dict[st
 
 def outcome(seed: int, starved: bool = False) -> Outcome:
     problem, start = random_problem(seed), time.process_time()
-    tolerance = problem.tolerance * (_STARVED_TOLERANCE if starved else 1)
-    asked = seed, problem.features, starved, tolerance
+    tolerance, budget = problem.tolerance, _BUDGET
+    if starved:
+        tolerance, budget = tolerance * _STARVED_TOLERANCE, _STARVED_BUDGET
+    asked = Outcome(seed, problem.features, starved, tolerance)
     try:
         with warnings.catch_warnings(action="ignore", category=chfdm.ChfdmWarning):
-            summary, error = answered(problem, tolerance, _STARVED_BUDGET if starved else _BUDGET)
+            summary, error = answered(problem, tolerance, budget)
     except chfdm.ChfdmError as refusal:
-        return Outcome(*asked, detail=str(refusal))
-    stated = summary["error" if problem.of else "l1_error"]
-    return Outcome(*asked, summary["reached"], stated, error, time.process_time() - start, summary)
+        return replace(asked, detail=str(refusal))
+    return replace(
+        asked,
+        reached=summary["reached"],
+        stated=summary["error" if problem.of else "l1_error"],
+        error=error,
+        seconds=time.process_time() - start,
+        detail=summary,
+    )
 
 
 def submitted(pool: Executor) -> Callable[[], tuple[str, int]]:
@@ -99,24 +110,28 @@ def report(outcomes: Iterable[Outcome]) -> tuple[str, int]:
     outcomes = list(outcomes)
     ordinary = [one for one in outcomes if not one.starved]
     lines = ["| Problems | Count | Reached | Within | Median | Largest |", "|---" * 6 + "|"]
-    for feature in [*sorted({f for one in ordinary for f in one.features}, key=str.lower), None]:
-        own = [one for one in ordinary if feature in (None, *one.features)]
-        ratios = np.array([one.error / one.tolerance for one in own if one.reached] or [np.nan])
-        reached, within = np.mean([one.reached for one in own]), np.mean(ratios <= 1)
+    features = sorted({feature for one in ordinary for feature in one.features}, key=str.lower)
+    by_feature = [(name, [one for one in ordinary if name in one.features]) for name in features]
+    for name, chosen in [*by_feature, ("All", ordinary)]:
+        ratios = np.array([one.error / one.tolerance for one in chosen if one.reached] or [np.nan])
+        reached, within = np.mean([one.reached for one in chosen]), np.mean(ratios <= 1)
         lines.append(
-            f"| {feature or 'All'} | {len(own)} | {reached:.1%} | {within:.1%} | "
+            f"| {name} | {len(chosen)} | {reached:.1%} | {within:.1%} | "
             f"{np.median(ratios):.2f} | {ratios.max():.2f} |"
         )
+    # The limits apply to the last line, which is of all the problems.
     misses = [reached < _LEAST_REACHED, within < _LEAST_WITHIN, ratios.max() > _MOST_ERROR]
+
     lines += ["", "| Answers | Count | Stated error holds | Median | Largest |", "|---" * 5 + "|"]
     for name, wanted in (("Reached", True), ("Not reached", False)):
-        own = [one for one in outcomes if one.reached == wanted and np.isfinite(one.error)]
-        ratios = np.array([one.error / max(one.stated, _ROUND_OFF) for one in own] or [0])
+        chosen = [one for one in outcomes if one.reached == wanted and np.isfinite(one.error)]
+        ratios = np.array([one.error / max(one.stated, _ROUND_OFF) for one in chosen] or [0])
         misses.append(np.mean(ratios <= 1) < _LEAST_WITHIN)
         lines.append(
-            f"| {name} | {len(own)} | {np.mean(ratios <= 1):.1%} | {np.median(ratios):.2f} | "
+            f"| {name} | {len(chosen)} | {np.mean(ratios <= 1):.1%} | {np.median(ratios):.2f} | "
             f"{ratios.max():.2f} |"
         )
-    refused = [sum(np.isnan(one.error) for one in group) for group in (ordinary, outcomes)]
-    lines.append(f"\nRefused: {refused[0]}, and {refused[1] - refused[0]} on the small budget.")
+    refused = sum(np.isnan(one.error) for one in ordinary)
+    refused_when_starved = sum(np.isnan(one.error) for one in outcomes if one.starved)
+    lines.append(f"\nRefused: {refused}, and {refused_when_starved} on the small budget.")
     return "\n".join(lines), int(sum(misses))

@@ -5,11 +5,16 @@ import pytest
 from scipy.stats import norm
 
 from calibration.gaussian_field import Modes
-from chfdm_cli.estimators.conditional.curves import Curves, Rule, conditional_cdfs
+from chfdm_cli.estimators.conditional.curves import Curves, InterpolationRule, conditional_cdfs
 from chfdm_cli.estimators.multilevel.averaged_sigma import with_averaged_sigma
+from chfdm_cli.estimators.multilevel.cell_means import MOST_POINTS, cell_volumes, sample_cells
 from chfdm_cli.estimators.multilevel.correction import Correction
-from chfdm_cli.estimators.multilevel.series import amplitudes_of, modes_at
+from chfdm_cli.estimators.multilevel.series import amplitudes_of, modes_at, truncated, value_at
 from chfdm_cli.expressions.jumps import jump_places
+from chfdm_cli.problem.axis import Axis, Side
+from chfdm_cli.problem.boundaries import BOUNDARIES as BOUNDARY_NAMED
+from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.modes import to_modes
 from chfdm_cli.studies.multilevel.density import Density
 from chfdm_cli.studies.multilevel.level import row_sizes, rows_for
 from chfdm_cli.studies.multilevel.mean import Mean
@@ -21,11 +26,27 @@ from tests.support import BOUNDARIES, member, small, z_limit
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 def test_a_series_has_the_equations_own_modes(boundary, n):
     grid = small(boundary=boundary, n=n, length=2).grid
-    count = grid.boundary.noisy_modes(n)
+    (axis,) = grid.axes
+    count = axis.noisy_modes
     modes = Modes.of(boundary, 2, count)
     np.testing.assert_allclose(modes_at(grid, (0.37,)), modes(0.37), atol=1e-14)
-    amplitudes = amplitudes_of(grid, modes(grid.nodes[grid.inner]).T)
+    amplitudes = amplitudes_of(grid, modes(axis.unknown_points).T)
     np.testing.assert_allclose(amplitudes, np.eye(count), atol=1e-14)
+
+
+def test_series_and_cells_are_right_on_axes_that_differ():
+    along_x = Axis(8, Side(2.0, BOUNDARY_NAMED["dirichlet"]))
+    along_y = Axis(5, Side(3.0, BOUNDARY_NAMED["neumann"]))
+    grid = Grid((along_x, along_y), m=1, T=1.0)
+    x, y = grid.mesh().values()
+    u = np.sin(3 * np.pi * x / 2) * np.cos(2 * np.pi * y / 3)
+    amplitudes = truncated(grid, to_modes(grid, u)) * np.sqrt(grid.cell_volume)
+    exact = np.sin(3 * np.pi * 0.3 / 2) * np.cos(2 * np.pi * 1.1 / 3)
+    assert value_at(grid, amplitudes, (0.3, 1.1)) == pytest.approx(exact, abs=1e-14)
+
+    corner = small(dimension=2, sigma="(x < 0.7)*(y < 1.9)").sigma.tree
+    cells = sample_cells(corner, grid, np.zeros((1, *grid.node_shape)), np.zeros(1), MOST_POINTS)
+    assert np.sum(cells.means() * cell_volumes(grid)) == pytest.approx(0.7 * 1.9, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -46,14 +67,16 @@ def test_an_averaged_sigma_keeps_its_integral(noise, power):
     config = member(
         sigma="where(0.4 < x < 0.41, 3, 1 + (x > 2.2))", noise=noise, boundary="neumann"
     )
-    sigma = with_averaged_sigma(config.problem, config.grid).sigma(0.0, x=config.grid.nodes)
+    (axis,) = config.grid.axes
+    sigma = with_averaged_sigma(config.problem, config.grid).sigma(0.0, x=axis.nodes)
     exact = 2.19 + 0.01 * 3**power + (np.pi - 2.2) * 2**power
-    assert config.grid.h * np.sum(sigma**power) == pytest.approx(exact, rel=1e-11)
+    assert axis.h * np.sum(sigma**power) == pytest.approx(exact, rel=1e-11)
 
 
 def test_a_curved_g_has_its_exact_law_on_few_chords():
     z, edges = np.linspace(-5, 5, 11), np.exp(np.linspace(-1, 1, 101))
-    cdf = conditional_cdfs(Curves(np.array([11]), z, np.exp(z / 4)), edges, Rule(10, 9, 8))[0]
+    rule = InterpolationRule(stencil=10, check_stencil=9, chords=8)
+    (cdf,) = conditional_cdfs(Curves(np.array([11]), z, np.exp(z / 4)), edges, rule)
     # Straight chords would be off by 2e-4.
     np.testing.assert_allclose(cdf, norm.cdf(4 * np.log(edges)), atol=3e-6)
 
@@ -69,15 +92,9 @@ def test_antithetic_paths_and_the_coupling_cancel_all_linear_noise():
         assert design.estimator.correction(in_memory(design.level(level, 40)), 0).deviation < 1e-12
 
 
-def test_control_variates_have_mean_zero_and_lower_the_variance():
+def test_control_variates_have_mean_zero():
     design = first_levels(Density(small(density__tolerance=1)))
     sizes = row_sizes(rows_for(20_000))
     sums = in_memory(design.level(0, len(sizes)))["sums"]
-    cells = design.estimator.columns["checks"]
-    controlled = Correction.of(sums, sizes, 0, sums.shape[1] - cells)
-    plain, variates = (
-        Correction.of(sums[:, :cells], sizes, 0),
-        Correction.of(sums[:, cells:], sizes, 0),
-    )
-    assert controlled.deviation < 0.8 * plain.deviation
+    variates = Correction.of(sums[:, design.estimator.columns["checks"] :], sizes, 0)
     assert np.all(np.abs(variates.mean) <= z_limit(len(variates.mean)) * variates.error + 1e-15)

@@ -159,7 +159,7 @@ def test_the_law_of_a_known_map(g, law):
     z, edges = np.linspace(-5, 5, 41), np.linspace(0.05, 6, 50)
     curves = Curves(np.array([41]), z, g(z))
     np.testing.assert_allclose(conditional_cdfs(curves, edges)[0], law.cdf(edges), atol=2e-4)
-    assert conditional_moments(curves)[0] == pytest.approx(law.stats(), rel=3e-3, abs=1e-12)
+    assert np.ravel(conditional_moments(curves)) == pytest.approx(law.stats(), rel=3e-3, abs=1e-12)
 
 
 def test_convergence_in_the_linear_case_matches_the_closed_form():

@@ -8,9 +8,11 @@ import pytest
 from scipy.stats import norm
 
 import chfdm_cli as chfdm
+from calibration.tolerance import in_memory
 from chfdm_cli.estimators.multilevel.correction import Correction
 from chfdm_cli.estimators.multilevel.extrapolation import Rates, extrapolate
 from chfdm_cli.estimators.multilevel.hierarchy import Hierarchy
+from chfdm_cli.studies.multilevel.density import Density
 from chfdm_cli.studies.multilevel.search import Search
 from tests.runner.test_cluster import IN_PROCESS
 from tests.series import linear_law, linear_square
@@ -138,17 +140,17 @@ def test_a_tolerance_out_of_reach_gives_the_best_answer_so_far():
     assert 1e-9 < found["error"] <= best["error"] and "out of reach" in outcome.stderr
 
 
-def test_a_new_level_with_few_samples_does_not_spoil_the_best_answer_so_far(monkeypatch):
-    errors, state = [], Search._state
+def test_a_new_level_with_few_samples_does_not_spoil_the_best_answer_so_far():
+    errors = []
 
-    def recorded(*arguments):
-        errors.append((found := state(*arguments)).error)
-        return found
+    class Recorded(Search):
+        def state_for(self, *arguments):
+            state = super().state_for(*arguments)
+            errors.append(state.error)
+            return state
 
-    monkeypatch.setattr(Search, "_state", recorded)
-    config = write_config(sigma="0.3 + 0.2*sin(u)")
-    found = json.loads(invoke("density", config, "--tolerance", 1e-7, "--no-plot", "--json").stdout)
-    assert found["l1_error"] == min(errors) < errors[-1] / 2
+    quantity = Density(small(sigma="0.3 + 0.2*sin(u)", density__tolerance=1e-7))
+    assert Recorded(quantity, in_memory()).run().error == min(errors) < errors[-1] / 2
 
 
 def test_sweeps_and_dry_runs():

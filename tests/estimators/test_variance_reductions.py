@@ -105,10 +105,12 @@ def test_the_coupling_weights_each_step_by_its_decay():
     check(over_variant(1, EqualSteps), 256, measured=0.726, error=0.023)
 
 
-@pytest.mark.parametrize(("level", "measured", "error"), [(0, 0.0155, 0.015), (1, 0.605, 0.014)])
-def test_the_fine_paths_are_antithetic(level, measured, error):
-    # Even an independent second path would halve the variance that the antithetic one removes.
-    check(over_variant(level, OneFinePath), 2048, measured, error, without=(1 + measured) / 2)
+@pytest.mark.parametrize(
+    ("level", "measured", "error", "without"), [(0, 0.0155, 0.015, 0.5), (1, 0.605, 0.014, 0.74)]
+)
+def test_the_fine_paths_are_antithetic(level, measured, error, without):
+    """A second path helps even if what it does not share with the coarse one is independent."""
+    check(over_variant(level, OneFinePath), 2048, measured, error, without)
 
 
 # The columns of one path's control variates.

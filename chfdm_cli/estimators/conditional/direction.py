@@ -138,6 +138,6 @@ def _add_path(
             t = grid.tau * np.arange(steps.start, steps.stop)
             sigma = problem.sigma(u, t=np.expand_dims(t, tuple(range(1, u.ndim))), **sites)
         else:  # the compiled σ is far quicker, but takes one t a call
-            sigma = coefficient(problem.sigma.tree)(u, **sites)
+            sigma = coefficient(problem.sigma.tree)(u, 0.0, **sites)
         averages.sigma[sheet][steps] += weight * sigma.mean(axis=1)
         averages.sigma_squared[sheet][steps] += weight * (sigma**2).mean(axis=1)

@@ -48,6 +48,7 @@ from chfdm_cli.schemes.phi import phi_1
 # continuum's: this one and its double. With these odd counts, no level nests in them.
 _REFERENCE_CELLS = CellsPerAxis(line=3**2 * 5**4, plane=3**3 * 5)
 _HIGHEST_ORDER = 8  # to extrapolate those two on; a smooth noise's own is infinite
+_MOST_SHORTFALL = 1e12  # so that a level with no variance at all leaves the error finite
 _PANEL_RATIO = 4.0  # between the lengths of neighbouring panels of the quadrature in the age
 _PANEL_POINTS = ByDimension(line=6, beyond=4)
 _U_QUANTILES = (0.1, 0.5, 0.9)  # σ is averaged over these values of u
@@ -95,6 +96,13 @@ class LinearModel:
         sizes = np.maximum(np.maximum(self.limit_variances, on_grids[0]), 1e-300)
         return float(np.max(np.abs(estimates - self.limit_variances) / sizes, initial=0))
 
+    def variance_shortfall(self, finest: Grid) -> float:
+        """The largest ratio of a functional's variance in the limit to that on the finest level."""
+        if self.problem.is_noiseless or not self.t:
+            return 1.0
+        on_grid = np.maximum(_variances_on(self, finest), self.limit_variances / _MOST_SHORTFALL)
+        return float(np.max(self.limit_variances / np.maximum(on_grid, 1e-300), initial=1))
+
     @cached_property
     def limit_variances(self) -> Floats:
         """Of each functional as h, τ → 0, by Richardson extrapolation from two fine grids."""
@@ -129,7 +137,8 @@ class LinearModel:
             ages, durations = self._age_quadrature(float(rates.max()))
             times = self.t - ages
         else:  # a step's age is counted from its end, and σ is asked for at its start
-            ages, durations = np.arange(grid.m) * grid.tau, np.full(grid.m, grid.tau)
+            durations = np.full(grid.m, grid.tau)
+            ages = np.arange(grid.m) * durations
             times = self.t - grid.tau - ages
             noise_factor = noise_factor * np.sqrt(phi_1(2 * rates * grid.tau))
         variances, at_once = np.zeros(len(functionals)), max(1, _VALUES_AT_ONCE // rates.size)

@@ -232,6 +232,9 @@ class Mean(Quantity[MeanEstimator]):
         deviation = float(first.error[0]) * math.sqrt(first.count)
         due_to_noise = abs(np.nan_to_num(value - on_model.of_field(design.estimator.pilot_mean)))
         of_variance = (deviation + due_to_noise) * design.model.variance_misfit(grids, weights)
+        # That slope is the one at the levels' own variance. For Q = u² it grows in proportion to
+        # the variance, which matters if they miss a third of it or more. The 2 is a safety factor.
+        of_variance *= max(1, 2 * (design.model.variance_shortfall(grids[-1]) - 1))
         least_precision = _LEAST_PRECISION.at(self.config.dimension) * abs(value)
         return {
             "resolution": float(on_model.misfit(grids, weights) + of_variance),

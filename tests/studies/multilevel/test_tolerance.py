@@ -105,6 +105,14 @@ def test_a_feature_that_the_first_grids_would_miss_is_counted():
     assert abs(value - linear_square(config)) < 1e-4
 
 
+@pytest.mark.parametrize("x", [2e-3, 2e-4, 1e-5])
+def test_a_variance_that_the_levels_mostly_miss_is_not_understated(x):
+    """This near a wall, u has the variance x/2 of a Brownian bridge, to within 1%."""
+    config = small(equation="allen-cahn", f=0, sigma=1, u0=0, expect__budget=1e7)
+    summary = chfdm.expect(config, of=f"at({x})^2", tolerance=x / 4, **QUIET).summary
+    assert abs(summary["value"] - x / 2) < summary["error"] and not summary["reached"]
+
+
 def test_a_stiff_problem_starts_from_stable_steps():
     config = small(**HEAT | {"f": "400*u", "sigma": 0, "u0": "1e8*sin(pi*x)", "T": 0.05})
     summary = chfdm.expect(config, of="at(0.5)", tolerance=1e-2, **QUIET).summary

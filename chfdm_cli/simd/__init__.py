@@ -1,1 +1,1 @@
-"""The vector type, elementary functions, compiled expressions and their cache."""
+"""The means to write compiled kernels that work on sixteen numbers at once. Start at lanes.py."""

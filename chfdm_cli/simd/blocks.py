@@ -8,13 +8,15 @@ from chfdm_cli.arrays import Floats
 
 # Samples to a block. 8 and 32 are slower, with AVX2 as with AVX-512.
 LANES = 16
+_CACHE_LINE = 64  # bytes
+_FLOAT = 8  # likewise
 
 
 def aligned_empty(*shape: int) -> Floats:
     """An array that starts on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
-    memory = np.empty(size + 8)
-    start = -memory.ctypes.data % 64 // 8
+    memory = np.empty(size + _CACHE_LINE // _FLOAT)
+    start = -memory.ctypes.data % _CACHE_LINE // _FLOAT
     return memory[start : start + size].reshape(shape)
 
 

@@ -1,4 +1,7 @@
-"""Compiles expressions apart from the solver, so that a new one costs a second or so.
+"""Compiles a user's expression, such as f or σ, into a function on vectors: a *coefficient*.
+
+It is compiled apart from the solver, which calls it by its address. So a new expression costs a
+second or so, and not the compiling of a whole solver.
 
 The generated code holds only fixed names, never the user's text. Its numbers are passed in, so
 expressions that differ only in them share their machine code.
@@ -40,6 +43,7 @@ def entry(numbers, variable, x, y, values, slopes, t, count, wants_slopes):
 _PROTOTYPE = ctypes.CFUNCTYPE(
     None, *[ctypes.c_void_p] * 6, ctypes.c_double, ctypes.c_int64, ctypes.c_int64
 )
+# The code of each operation. Any other is a call of the function of its name.
 _CODE = {
     **{symbol: f"{{}} {symbol} {{}}" for symbol in "+-*/"},
     **{symbol: f"where({{}} {symbol} {{}}, 1.0, 0.0)" for symbol in COMPARISONS},
@@ -64,8 +68,8 @@ _LARGEST_UNROLLED_POWER = 16
 class Coefficient:
     """A compiled function of u, x, y and t. It works in whole vectors."""
 
-    code: int
-    numbers: Floats
+    code: int  # the address of the machine code
+    numbers: Floats  # the expression's constants
     variables: set[str]
 
     @cached_property
@@ -88,27 +92,31 @@ class Coefficient:
     def _evaluate(
         self, u: ArrayLike, t: float, place: dict[str, ArrayLike], wants_slopes: bool
     ) -> Floats:
+        """The values, and the slopes if they are wanted, along a new first axis."""
         points = np.asarray(u)
         flat = _flat(points)
-        values = np.empty((1 + wants_slopes, len(flat)))
+        results = np.empty((2 if wants_slopes else 1, len(flat)))
         mesh = {
             name: _flat(np.broadcast_to(place[name], points.shape))
             for name in self.variables & place.keys()
         }
-        start, out = flat.ctypes.data, values.ctypes.data
-        x, y = (mesh[name].ctypes.data if name in mesh else start for name in "xy")
-        starts, whole = (
-            (start, x, y, out, out + 8 * len(flat) * wants_slopes),
-            len(flat) // LANES * LANES,
-        )
-        self._function(self.addresses[1], *starts, t, whole, wants_slopes)
-        if whole < len(flat):  # the last vector overlaps the one before
-            ends = (start + 8 * (len(flat) - LANES) for start in starts)
-            self._function(self.addresses[1], *ends, t, LANES, wants_slopes)
-        return values[:, : points.size].reshape(len(values), *points.shape)
+        # Their addresses. The code does not touch an array that it has no use for, so any will do.
+        variable, values = flat.ctypes.data, results.ctypes.data
+        x = mesh["x"].ctypes.data if "x" in mesh else variable
+        y = mesh["y"].ctypes.data if "y" in mesh else variable
+        slopes = values + flat.nbytes if wants_slopes else values
+        arrays = (variable, x, y, values, slopes)
+        _, numbers = self.addresses
+        in_whole_vectors = len(flat) // LANES * LANES
+        self._function(numbers, *arrays, t, in_whole_vectors, wants_slopes)
+        if in_whole_vectors < len(flat):  # the last vector overlaps the one before
+            offset = flat.itemsize * (len(flat) - LANES)
+            self._function(numbers, *(array + offset for array in arrays), t, LANES, wants_slopes)
+        return results[:, : points.size].reshape(len(results), *points.shape)
 
 
 def _flat(values: ArrayLike) -> Floats:
+    """Contiguous, and repeated if need be to fill one vector."""
     flat = np.ascontiguousarray(values, dtype=np.float64).ravel()
     return flat if len(flat) >= LANES else np.resize(flat, LANES)
 
@@ -134,16 +142,17 @@ class _Program:
     """Straight-line code in which each distinct value is computed once."""
 
     def __init__(self) -> None:
-        self.numbers: dict[float, str] = {}
-        self._names: dict[str, str] = {}
+        self.numbers: dict[float, str] = {}  # the variable that holds each constant
+        self._names: dict[str, str] = {}  # and that which holds the result of each piece of code
 
     def store(self, target: str, tree: Node) -> list[str]:
         """The lines that compute `tree`, beyond those returned before, and store it."""
-        known, done = len(self._names), dict[int, str]()
+        earlier_lines = len(self._names)
+        name_of: dict[int, str] = {}  # by each node's id
         for node in tree.walk():
-            done[id(node)] = self._translate(node, [done[id(item)] for item in node.operands])
-        lines = [f"{name} = {code}" for code, name in list(self._names.items())[known:]]
-        return [*lines, f"rows({target}, zero)[row] = {done[id(tree)]}"]
+            name_of[id(node)] = self._translate(node, [name_of[id(item)] for item in node.operands])
+        lines = [f"{name} = {code}" for code, name in self._names.items()]
+        return [*lines[earlier_lines:], f"rows({target}, zero)[row] = {name_of[id(tree)]}"]
 
     def _translate(self, node: Node, operands: list[str]) -> str:
         if node.is_number:

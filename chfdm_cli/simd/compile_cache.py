@@ -48,8 +48,9 @@ def compiled(source: str) -> Any:
 
 def without_compiling(trial: Callable[[], Measured]) -> Measured:
     """Repeat a timed trial if it had to compile, as it may when a step first needs a fallback."""
-    known, measured = len(_ENTRIES), trial()
-    return measured if len(_ENTRIES) == known else trial()
+    entries_before = len(_ENTRIES)
+    measured = trial()
+    return measured if len(_ENTRIES) == entries_before else trial()
 
 
 def _load(source: str) -> Any:
@@ -81,6 +82,7 @@ def _import(path: Path, source: str) -> Any:
 
 @cache
 def _toolchain() -> str:
+    """All but its own source that decides an entry's machine code, as one text."""
     package = Path(__file__).parent.parent
     # Hidden files are not source: macOS and editors leave binary ones.
     sources = sorted([*package.glob("simd/[!.]*.py"), *package.glob("solvers/**/kernels/[!.]*.py")])

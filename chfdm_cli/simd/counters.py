@@ -1,4 +1,4 @@
-"""Counters in an array of integers, through which threads share one kernel's work."""
+"""Atomic counters in an array of integers, through which threads share one kernel's work."""
 
 from typing import Any
 
@@ -27,6 +27,8 @@ def count_up(context: Any, counters: Any, index: Any) -> Definition:
 
 @intrinsic
 def count_of(context: Any, counters: Any, index: Any) -> Definition:
+    """The count, read afresh each time, so that a thread can wait on it."""
+
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         return builder.load_atomic(_place(context, builder, signature, given), "acquire", 8)
 

@@ -1,12 +1,18 @@
 """Elementary functions on lanes, good to a few ulp. numba's own work on one number at a time.
 
-Each reduces its argument to a short interval, where a polynomial is exact to round-off.
+Each reduces its argument to a short interval, where a polynomial is exact to round-off:
+
+    sin x = ±sin(x − kπ),                with |x − kπ| ≤ π/2, and cos x likewise with k − ½;
+    exp x = 2ᵏ·exp(x − k log 2),         with |x − k log 2| ≤ (log 2)/2;
+    log x = k log 2 + 2 artanh(s),       with x = 2ᵏm, √½ ≤ m < √2 and s = (m − 1)/(m + 1).
+
+π and log 2 are subtracted in parts whose multiples are exact (Cody and Waite's reduction).
 """
 
 import math
 from fractions import Fraction
 
-from chfdm_cli.simd.economy import economised
+from chfdm_cli.simd.chebyshev import economised
 from chfdm_cli.simd.lanes import Lanes, inlined
 from chfdm_cli.simd.primitives import (
     absolute,
@@ -37,11 +43,13 @@ _LOG_TWO = _split(Fraction("0.69314718055994530941723212145817656807550013436025
 _LARGEST_REDUCIBLE = 1e6  # beyond it, multiples of the parts of π are no longer exact
 # Adding this rounds to a whole number, and leaves that number in the low bits.
 _ROUNDER = 1.5 * 2.0**52
+# A float's bits are its sign, 11 for its exponent plus 1023, and 52 for its mantissa.
 _TWO_52, _TWO_52_BITS = 2.0**52, 0x433 << 52
 _ONE_BITS, _ROOT_HALF_BITS = 0x3FF << 52, 0x3FE6A09E667F3BCD
 _MANTISSA = (1 << 52) - 1
 _SMALLEST_NORMAL = 2.0**-1022
 
+# (sin x − x)/x³ in x² ≤ (π/2)², (exp x − 1 − x)/x² in x, and 2(artanh s − s)/s³ in s² < 0.03.
 _SINE = economised(
     (Fraction((-1) ** k, math.factorial(2 * k + 1)) for k in range(1, 12)), 2.5, terms=8
 )
@@ -83,6 +91,7 @@ def cos(x: Lanes) -> Lanes:
 
 @inlined
 def _two_to(whole: Lanes) -> Lanes:
+    """2 to a whole power, which is written straight into the exponent's bits."""
     return from_bits((to_bits(whole + _ROUNDER) << 52) + _ONE_BITS)
 
 
@@ -96,6 +105,7 @@ def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes]:
 
 @inlined
 def exp(x: Lanes) -> Lanes:
+    # Beyond ±750 the result is 0 or ∞ anyway. This way of clipping passes on a NaN.
     whole, excess = _exp_parts(larger(-750.0, where(x > 750.0, 750.0, x)))
     # Two factors, so that overflow and gradual underflow come out of the last product.
     half = muladd(whole, 0.5, _ROUNDER) - _ROUNDER
@@ -104,6 +114,7 @@ def exp(x: Lanes) -> Lanes:
 
 @inlined
 def tanh(x: Lanes) -> Lanes:
+    """|e/(e + 2)| with e = exp(−2|x|) − 1, which loses no digits near 0. exp(−40) is negligible."""
     whole, excess = _exp_parts(larger(-40.0, -2.0 * absolute(x)))
     scale = _two_to(whole)
     exp_minus_one = muladd(scale, excess, scale - 1.0)
@@ -113,6 +124,7 @@ def tanh(x: Lanes) -> Lanes:
 @inlined
 def scaled_log(x: Lanes, doublings: Lanes) -> Lanes:
     """log(x / 2^doublings) for a positive, normal x."""
+    # Adding this carries into the exponent just where the mantissa passes √2.
     shifted = to_bits(x) + (_ONE_BITS - _ROOT_HALF_BITS)
     exponent = small_integer(shifted >> 52) - (1023.0 + doublings)
     excess = from_bits((shifted & _MANTISSA) + _ROOT_HALF_BITS) - 1.0

@@ -3,6 +3,23 @@
 The type is LLVM's portable vector: it becomes AVX-512, AVX2, NEON or scalar code as the
 processor allows. Operations are plain IEEE arithmetic, never reordered, so a lane's bits depend
 neither on the other lanes nor on the width.
+
+A kernel meets three types:
+
+    Lanes   a vector of numbers. Arithmetic acts on each lane, and a scalar is repeated in all.
+    Mask    a vector of truth values, from a comparison. `where` chooses by it, in place of `if`.
+    Rows    a pointer to vectors: `rows[k]` is one, and `rows + k` points k further on.
+
+and a few idioms:
+
+    zero            The first argument of a kernel. Its type sets the width, and `zero + x` is x
+                    in every lane. `zero == zero` is the mask of all lanes, `zero < zero` of none.
+    ~(x < inf)      True also for NaN, since any comparison with NaN is false.
+    np.int64(1)     numba compiles a function anew for each literal that it is given. A constant
+                    that is wrapped like this, or as np.bool_(True), is no literal.
+
+primitives.py has the named operations. The rest of this file teaches numba the types and their
+operators.
 """
 
 import hashlib
@@ -20,25 +37,37 @@ Mask = Any
 Rows = Any
 
 _OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
+    "error_model": "numpy",  # a division by zero gives inf or NaN, and does not raise
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
-    "_nrt": False,
+    "_nrt": False,  # no reference counting of arrays
 }
 
 
-def kernel(function: Any, **options: bool) -> Any:
+def kernel(function: Any, **options: bool | str) -> Any:
+    """A compiled function that only other compiled code can call. It allocates nothing."""
     # The linker joins functions of one name, also across cached runs. So each variant that a
     # factory makes gets a name of its own, from the flags and the kernels that it closes over.
-    held = [cell.cell_contents for cell in function.__closure__ or ()]
-    if names := [getattr(value, "__qualname__", None) or repr(value) for value in held]:
-        names += [getattr(value, "__module__", "") for value in held]
+    captured = [cell.cell_contents for cell in function.__closure__ or ()]
+    if captured:
+        names = [getattr(value, "__qualname__", None) or repr(value) for value in captured]
+        names += [getattr(value, "__module__", "") for value in captured]
         function.__qualname__ += "_" + hashlib.sha256(repr(names).encode()).hexdigest()[:16]
     return njit(**_OPTIONS, **options)(function)
 
 
 def inlined(function: Any) -> Any:
+    """A kernel that is compiled by itself, and whose machine code is copied into each caller."""
     return kernel(function, forceinline=True)
+
+
+def spliced(function: Any) -> Any:
+    """A kernel that is compiled only as part of each caller.
+
+    numba optimises every kernel again with all that it calls. So for a thin layer over large
+    kernels, this compiles far sooner than `inlined`.
+    """
+    return kernel(function, inline="always")
 
 
 _ELEMENTS = {
@@ -89,11 +118,15 @@ def broadcast(context: Any, builder: Any, value: Any, given: types.Type, wanted:
 
 
 def _define_binary(function: Any, emit: Callable[..., Any], compares: bool = False) -> None:
+    """Define an operator on two vectors of one type, or on a vector and a scalar.
+
+    numba needs a rule that infers the result's type, and one that lowers the call to LLVM.
+    """
+
     def infer(left, right):  # type: ignore[no-untyped-def]
         vectors = {operand for operand in (left, right) if isinstance(operand, LanesType)}
-        if len(vectors) != 1 or not all(
-            isinstance(o, LanesType | types.Number) for o in (left, right)
-        ):
+        numeric = all(isinstance(operand, LanesType | types.Number) for operand in (left, right))
+        if len(vectors) != 1 or not numeric:
             return None
         vector = vectors.pop()
         return LanesType(types.boolean, vector.width) if compares else vector
@@ -112,24 +145,29 @@ def _define_binary(function: Any, emit: Callable[..., Any], compares: bool = Fal
 
 
 def _instruction(on_floats: str, on_integers: str) -> Callable[..., Any]:
-    return lambda builder, floats, *operands: getattr(
-        builder, on_floats if floats else on_integers
-    )(*operands)
+    def emit(builder: Any, are_floats: bool, left: Any, right: Any) -> Any:
+        return getattr(builder, on_floats if are_floats else on_integers)(left, right)
+
+    return emit
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
-    return lambda builder, floats, *operands: (
-        builder.fcmp_ordered if floats else builder.icmp_unsigned
-    )(symbol, *operands)
+    def emit(builder: Any, are_floats: bool, left: Any, right: Any) -> Any:
+        compare = builder.fcmp_ordered if are_floats else builder.icmp_unsigned
+        return compare(symbol, left, right)
+
+    return emit
 
 
 def _define_unary(function: Any, instruction: str) -> None:
-    type_callable(function)(
-        lambda context: lambda operand: operand if isinstance(operand, LanesType) else None
-    )
-    lower_builtin(function, LanesType)(
-        lambda context, builder, signature, values: getattr(builder, instruction)(*values)
-    )
+    def infer(operand):  # type: ignore[no-untyped-def]
+        return operand if isinstance(operand, LanesType) else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*values)
+
+    type_callable(function)(lambda context: infer)
+    lower_builtin(function, LanesType)(lower)
 
 
 for _function, _on_floats, _on_integers in (
@@ -156,21 +194,23 @@ _define_unary(operator.neg, "fneg")
 _define_unary(operator.invert, "not_")
 
 
-def _row_operation(result: Callable[[RowsType], types.Type]) -> Callable[..., Any]:
-    return lambda rows, index: (
-        result(rows) if isinstance(rows, RowsType) and isinstance(index, types.Integer) else None
-    )
+def _is_indexed(rows: types.Type, index: types.Type) -> bool:
+    return isinstance(rows, RowsType) and isinstance(index, types.Integer)
 
 
-type_callable(operator.getitem)(lambda context: _row_operation(lambda rows: rows.row))
-type_callable(operator.add)(lambda context: _row_operation(lambda rows: rows))
-type_callable(operator.setitem)(
-    lambda context: (
-        lambda rows, index, row: (
-            types.none if isinstance(rows, RowsType) and row == rows.row else None
-        )
-    )
-)
+@type_callable(operator.add)
+def _infer_skip(context: Any) -> Any:
+    return lambda rows, index: rows if _is_indexed(rows, index) else None
+
+
+@type_callable(operator.getitem)
+def _infer_load(context: Any) -> Any:
+    return lambda rows, index: rows.row if _is_indexed(rows, index) else None
+
+
+@type_callable(operator.setitem)
+def _infer_store(context: Any) -> Any:
+    return lambda rows, at, row: types.none if _is_indexed(rows, at) and row == rows.row else None
 
 
 @lower_builtin(operator.add, RowsType, types.Integer)

@@ -1,4 +1,8 @@
-"""The named operations on lanes, each a single LLVM instruction or intrinsic."""
+"""The named operations on lanes. Most are a single LLVM instruction or intrinsic.
+
+Each is a numba `intrinsic`: a function that is given the *types* of the arguments, and returns the
+call's signature and a function that emits its code. A kernel calls it without the `context`.
+"""
 
 from collections.abc import Callable
 from itertools import product
@@ -14,6 +18,7 @@ from chfdm_cli.simd.lanes import LanesType, RowsType, broadcast
 
 # A numba signature, and the function that emits its code.
 Definition = tuple[Any, Callable[..., Any]] | None
+# How many floats one of the processor's registers holds.
 _REGISTER = 8 if "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features()) else 4
 
 
@@ -34,12 +39,18 @@ def _elementwise(emit: Callable[..., Any], *given: types.Type) -> Definition:
 
 
 def _llvm(name: str) -> Callable[..., Any]:
-    return lambda builder, operands: _call(
-        builder, f"llvm.{name}.v{operands[0].type.count}f64", operands[0].type, operands
-    )
+    """One of LLVM's functions on whole vectors."""
+
+    def emit(builder: Any, operands: list[Any]) -> Any:
+        vector = operands[0].type
+        return _call(builder, f"llvm.{name}.v{vector.count}f64", vector, operands)
+
+    return emit
 
 
 def _libm(name: str) -> Callable[..., Any]:
+    """One of the C library's functions, called on each lane in turn."""
+
     def emit(builder: Any, operands: list[Any]) -> Any:
         result = operands[0]
         for lane in map(ir.IntType(32), range(result.type.count)):
@@ -94,15 +105,17 @@ def muladd(context: Any, left: Any, right: Any, addend: Any) -> Definition:
 @intrinsic
 def larger(context: Any, candidate: Any, best: Any) -> Definition:
     """The larger operand, or `best` if either is NaN."""
-    return _elementwise(
-        lambda builder, pair: builder.select(builder.fcmp_ordered(">", *pair), *pair),
-        candidate,
-        best,
-    )
+
+    def emit(builder: Any, operands: list[Any]) -> Any:
+        first, second = operands
+        return builder.select(builder.fcmp_ordered(">", first, second), first, second)
+
+    return _elementwise(emit, candidate, best)
 
 
 @intrinsic
 def filled(context: Any, like: Any, value: Any) -> Definition:
+    """A vector of the same type as `like`, with the value in every lane."""
     return _elementwise(lambda builder, operands: operands[1], like, value)
 
 
@@ -207,13 +220,19 @@ def transpose(
 ) -> Definition:
     """Transpose a square as wide as a vector.
 
-    Its rows on each side are so many numbers apart, or else are the vectors that a list names.
+    `source_rows` and `target_rows` each say where the square's rows lie: an integer is their
+    spacing in numbers, and `Rows` of integers list the index of each, in vectors.
+
+    It goes by tiles as wide as a register. In a tile, the two off-diagonal blocks of half its size
+    trade places, then those within each block, and so on down to single numbers.
     """
     width = source.row.width
     side, whole = min(width, _REGISTER), ir.IntType(64)
     register = ir.VectorType(ir.DoubleType(), side)
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        source_start, source_spacing, target_start, target_spacing = given
+
         def place(start: Any, spacing: Any, row: int, column: int) -> Any:
             if spacing.type == whole:
                 offset = builder.mul(spacing, whole(row))
@@ -225,19 +244,24 @@ def transpose(
             return builder.bitcast(at, register.as_pointer())
 
         def exchanged(square: list[Any], gap: int, row: int) -> Any:
-            """Blocks of this size trade places across the diagonal."""
-            picks = [(k & ~gap | row & gap) + side * bool(k & gap) for k in range(side)]
+            """One row, after the bit `gap` has been swapped between row and column numbers."""
+            picks = []
+            for column in range(side):
+                old_column = (column & ~gap) | (row & gap)
+                # A shuffle numbers the lanes of its second operand after those of its first.
+                picks.append(side + old_column if column & gap else old_column)
             mask = ir.VectorType(ir.IntType(32), side)(picks)
             return builder.shuffle_vector(square[row & ~gap], square[row | gap], mask)
 
         for top, left in product(range(0, width, side), repeat=2):
             square = [
-                builder.load(place(given[0], given[1], top + k, left), align=8) for k in range(side)
+                builder.load(place(source_start, source_spacing, top + k, left), align=8)
+                for k in range(side)
             ]
             for level in reversed(range(side.bit_length() - 1)):
                 square = [exchanged(square, 1 << level, row) for row in range(side)]
             for k, values in enumerate(square):
-                builder.store(values, place(given[2], given[3], left + k, top), align=8)
+                builder.store(values, place(target_start, target_spacing, left + k, top), align=8)
         return context.get_dummy_value()
 
     spacings = [
@@ -259,18 +283,23 @@ def call_coefficient(
     count: Any,
     wants_slopes: Any,
 ) -> Definition:
-    """Call a `Coefficient`, which is compiled apart from its caller, on `count` rows."""
+    """Call a `Coefficient`, which is compiled apart from its caller, on `count` rows.
+
+    Any rows will do for a variable that it does not use, and for `slopes` unless it `wants_slopes`.
+    """
+    width = u.row.width
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         pointer, whole = ir.DoubleType().as_pointer(), ir.IntType(64)
         function = ir.FunctionType(ir.VoidType(), [*[pointer] * 6, ir.DoubleType(), whole, whole])
-        code, numbers = (builder.extract_value(given[0], index) for index in range(2))
+        addresses, u, x, y, t, values, slopes, count, wants_slopes = given
+        code, numbers = builder.extract_value(addresses, 0), builder.extract_value(addresses, 1)
         arguments = [
             builder.inttoptr(numbers, pointer),
-            *(builder.bitcast(given[index], pointer) for index in (1, 2, 3, 5, 6)),
-            given[4],
-            builder.mul(given[7], whole(u.row.width)),
-            given[8],
+            *(builder.bitcast(array, pointer) for array in (u, x, y, values, slopes)),
+            t,
+            builder.mul(count, whole(width)),
+            wants_slopes,
         ]
         builder.call(builder.inttoptr(code, function.as_pointer()), arguments)
         return context.get_dummy_value()

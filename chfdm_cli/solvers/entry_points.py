@@ -1,67 +1,65 @@
-"""The kernels as functions that Python can call, for one vector width."""
+"""The kernels as functions that Python can call.
+
+A kernel's first argument, `zero`, is a vector whose type sets how many lanes it works on. Python
+cannot pass one. So an *entry point* is a small compiled function that supplies it for one width,
+and passes on the other arguments, whose names and types it takes from the kernel's annotations.
+"""
 
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 from typing import Any
 
+from chfdm_cli.forks import fork_safe_lock
 from chfdm_cli.simd.compile_cache import compiled
+from chfdm_cli.simd.signatures import arguments_of
 
-_1D, _2D, _3D, _4D = (f"float64[{':, ' * outer}::1]" for outer in range(4))
-_TABLES = f"Tuple((int64[::1], int64[:, ::1], {_2D}, {_2D}, int64[:, ::1]))"
-_KERNELS = {
-    "draw": (
-        "kernels.philox",
-        [_4D, "uint64[::1]", "UniTuple(int64, 2)", "int64", "int64", "int64[::1]"],
-    ),
-    "coarsen": ("kernels.sheet", [_4D, _4D, _3D, "int64", "int64", "int64"]),
-    "project": ("kernels.sheet", [_4D, _2D, _1D]),
-    "advance_planes": (
-        "fast.plane.kernels.step",
-        [_3D, _4D, _4D, _4D, _2D, _1D, "UniTuple(float64[:, :, :, :], 2)", _3D]
-        + ["UniTuple(UniTuple(intp, 2), 2)", "UniTuple(int64, 3)", "UniTuple(float64, 4)"]
-        + [f"UniTuple({_TABLES}, 2)", "int64[:, ::1]", "int64[::1]"],
-    ),
-    "transform": (
-        "transforms.kernels.fourier",
-        [_1D, _1D, _2D, "int64[::1]", "int64[:, ::1]", _2D, _2D, "int64[:, ::1]"]
-        + ["UniTuple(int64, 6)", "int64"],
-    ),
-    "respond": ("fast.line.kernels.transposed", [_3D, _3D, _3D, _2D, _2D, "float64", "float64"]),
-    "advance": (
-        "fast.line.kernels.step",
-        [_2D, _2D, _3D, _2D, _4D, _2D, _1D, _3D]
-        + [
-            "UniTuple(UniTuple(intp, 2), 2)",
-            "UniTuple(int64, 4)",
-            "UniTuple(float64, 17)",
-            f"UniTuple({_TABLES}, 2)",
-        ],
-    ),
+# Where under solvers/ each kernel, or the function that makes it, is defined.
+_MODULES = {
+    "draw": "kernels.philox",
+    "coarsen": "kernels.sheet",
+    "project": "kernels.sheet",
+    "transform": "transforms.kernels.fourier",
+    "advance_implicitly": "fast.line.kernels.implicit",
+    "advance_semi_implicitly": "fast.line.kernels.explicit",
+    "advance_on_modes": "fast.line.kernels.explicit",
+    "respond": "fast.line.kernels.adjoint",
+    "advance_planes": "fast.plane.kernels.step",
 }
 _TEMPLATE = """\
 from numba import njit
 from chfdm_cli.simd.primitives import zeros
-from chfdm_cli.solvers.{module} import {name}
+from chfdm_cli.simd.signatures import arguments_of
+from chfdm_cli.solvers.entry_points import find_kernel
 
-kernel = {name}{variant}
+kernel = find_kernel({module!r}, {name!r}, *{variant!r}, **{options!r})
 
-@njit("({signature},)", cache=CACHE, nogil=True, no_cfunc_wrapper=True)
+@njit(tuple(arguments_of(kernel).values()), cache=CACHE, nogil=True, no_cfunc_wrapper=True)
 def entry({arguments}):
     return kernel(zeros({width}), {arguments})
 """
+_IMPORTING = fork_safe_lock()  # a child that is forked during an import could never finish it
 
 
 @cache
-def entry_point(name: str, width: int, *variant: bool) -> Callable[..., Any]:
-    """With a `variant`, `name` is a function that makes the kernel from it."""
-    module, signature = _KERNELS[name]
+def entry_point(name: str, width: int, *variant: bool, **options: bool) -> Callable[..., Any]:
+    """With a `variant` or `options`, `name` is a function that makes the kernel from them."""
+    module = _MODULES[name]
+    with _IMPORTING:
+        kernel = find_kernel(module, name, *variant, **options)
     source = _TEMPLATE.format(
         module=module,
         name=name,
-        variant=variant or "",
-        signature=", ".join(signature),
-        arguments=", ".join(f"argument_{index}" for index in range(len(signature))),
+        variant=variant,
+        options=options,
+        arguments=", ".join(arguments_of(kernel)),
         width=width,
     )
     function: Callable[..., Any] = compiled(source)
     return function
+
+
+@cache
+def find_kernel(module: str, name: str, *variant: bool, **options: bool) -> Any:
+    definition = getattr(import_module(f"chfdm_cli.solvers.{module}"), name)
+    return definition(*variant, **options) if variant or options else definition

@@ -1,13 +1,22 @@
-"""Hands a group of samples to the compiled step."""
+"""The engine for a line: it holds a group of samples, and hands their steps to a kernel.
+
+A kernel stops at the first step that it cannot solve. The engine then tries, in this order:
+
+1. the same kernel with its fallback methods, if it was compiled without them;
+2. `BarrierNewton` in NumPy, for that one step of the failed samples, if f has barriers. The
+   kernel's descent can stall at a barrier. That method does not, but is slower on a line.
+
+If neither helps, the step is a `Failure`.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from chfdm_cli.arrays import Floats
-from chfdm_cli.problem.drift import barriers, drift_tree
+from chfdm_cli.problem.drift import drift_tree
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.modes import to_modes
 from chfdm_cli.problem.problem import Problem
@@ -15,22 +24,34 @@ from chfdm_cli.simd.blocks import LANES, aligned_zeros
 from chfdm_cli.simd.coefficients import coefficient
 from chfdm_cli.solvers.engine import Accelerator, Failure, NoiseShift, Support
 from chfdm_cli.solvers.entry_points import entry_point
-from chfdm_cli.solvers.fast.line.tuning import is_banded, tuning
+from chfdm_cli.solvers.fast.line.kernels.arguments import LAYERS, OLD, RIGHT_SIDE, SITES, Outcome, U
+from chfdm_cli.solvers.fast.line.parameters import choose_kernel, is_banded
 from chfdm_cli.solvers.implicit.barrier import BarrierNewton
 from chfdm_cli.solvers.implicit.equation import ImplicitEquation
-from chfdm_cli.solvers.kernels.constants import LAYERS, OLD, PLACE, RIGHT_SIDE, U
-from chfdm_cli.solvers.transforms.compiled import Transforms, fourier_tables
+from chfdm_cli.solvers.transforms.compiled import Transforms
+from chfdm_cli.solvers.transforms.tables import fourier_tables
+
+_ARRAYS_PER_SAMPLE = 3  # of a state's size
 
 
-@dataclass(frozen=True)
-class _Steps:
-    """Steps for the kernel to take, as in `Engine.advance`."""
+class _Steps(NamedTuple):
+    """Steps for the kernel to take, as in `Engine.advance`. The normals are already coloured."""
 
     first: int
     normals: Floats
-    direction: Floats
-    amounts: Floats
+    shift_direction: Floats
+    shift_amounts: Floats
     history: Floats
+
+    def after(self, step: int) -> "_Steps":
+        rest = slice(step + 1, None)
+        return _Steps(
+            self.first + step + 1,
+            self.normals[rest],
+            self.shift_direction[rest],
+            self.shift_amounts,
+            self.history[rest],
+        )
 
 
 class LineEngine(Accelerator):
@@ -61,157 +82,158 @@ class LineEngine(Accelerator):
         """A step that is not banded must be explicit, and needs a compiled transform."""
         if is_banded(grid):
             return True
+        (axis,) = grid.axes
         explicit = not grid.method.scheme.implicit_share
-        return explicit and fourier_tables(grid.boundary, grid.n) is not None
+        return explicit and fourier_tables(axis.boundary, axis.n) is not None
 
     def __init__(self, problem: Problem, grid: Grid, initial: Floats, width: int) -> None:
-        self._problem, self._grid, noise = problem, grid, problem.noise
-        share = grid.method.scheme.implicit_share
-        on_modes = not is_banded(grid)
-        self._tuning = tuning(problem, grid)
-        variant = problem.equation.conserved or on_modes, grid.boundary.wraps, noise.on_faces
-        self._variant = *variant, share > 0, on_modes, self._tuning.is_cubic
-        self._thorough = not self._tuning.is_cubic
-        self._advance = entry_point("advance", width, *self._variant, self._thorough)
-        # Only a step on modes reads the tables, and any others have the same types.
-        self._tables = fourier_tables(grid.boundary, grid.n if on_modes else 2)
+        (axis,) = grid.axes
+        self._problem, self._grid, self._width = problem, grid, width
+        self._inner = axis.inner
+        self._choice = choose_kernel(problem, grid)
         self._sigma = coefficient(problem.sigma.tree)
-        self._f = coefficient(problem.f.tree, share > 0) if self._thorough else self._sigma
-        self._state = aligned_zeros(*grid.node_shape, len(initial))
-        self._state[grid.inner] = initial.T
-        self._kept = aligned_zeros(grid.shape[0] * (on_modes or 0 < share < 1), len(initial))
-        if on_modes:
-            distinct = initial if initial.strides[0] else initial[:1]  # one u₀ is broadcast
-            self._kept[:] = to_modes(grid, distinct).T
-        elif len(self._kept):  # the b of a step that would have ended at u₀
-            mu = drift_tree(problem)(initial) - problem.kappa * grid.laplacian(initial)
-            pull = problem.mobility * (-grid.laplacian(mu) if problem.equation.conserved else mu)
-            self._kept[:] = (initial + share * grid.tau * pull).T
-        # f and σ work in whole vectors, so they may run past the last unknown.
-        self._work = aligned_zeros(LAYERS, grid.n + 2 + LANES // width, width)
-        sites = noise.sites(grid, 0)["x"]
-        self._work[PLACE, 1 : 1 + len(sites)] = sites[:, None]
+        self._load_kernel(self._choice.options)
+        self._state = aligned_zeros(axis.node_count, len(initial))
+        self._state[self._inner] = initial.T
+        memory = _first_memory(problem, grid, initial)
+        self._memory = aligned_zeros(len(memory), len(initial))
+        self._memory[:] = memory
+        # A layer has a ghost row at each end. f and σ work on LANES numbers at a time, so they
+        # may run past it.
+        self._work = aligned_zeros(LAYERS, axis.n + 2 + LANES // width, width)
+        sites = problem.noise.sites(grid, 0)["x"]
+        self._work[SITES, 1 : 1 + len(sites)] = sites[:, None]
+
+    def _load_kernel(self, options: dict[str, bool]) -> None:
+        self._kernel = entry_point(self._choice.name, self._width, **options)
+        self._lacks_fallback = options.get("with_fallback") is False
+        if self._lacks_fallback:  # it computes its cubic itself, and never calls f
+            self._f = self._sigma
+        else:
+            with_slope = self._grid.method.scheme.implicit_share > 0
+            self._f = coefficient(self._problem.f.tree, with_slope)
 
     @classmethod
     def working_bytes(cls, grid: Grid, samples: int) -> float:
-        return 8 * (grid.n + 2) * (LAYERS * LANES + 3 * samples)
+        return 8 * (grid.n + 2) * (LAYERS * LANES + _ARRAYS_PER_SAMPLE * samples)
 
     @property
     def state(self) -> Floats:
         return self._state
 
     def solver_state(self) -> dict[str, Floats]:
-        return {"state": self._state.copy(), "kept": self._kept.copy()}
+        """Checkpoints call the memory "kept"."""
+        return {"state": self._state.copy(), "kept": self._memory.copy()}
 
     def resume(self, solver_state: Mapping[str, Floats]) -> None:
-        self._state[:], self._kept[:] = solver_state["state"], solver_state["kept"]
-
-    @cached_property
-    def _transforms(self) -> Transforms:
-        return Transforms(self._grid)
-
-    def _spread(self, normals: Floats) -> Floats:
-        noise = self._problem.noise
-        return noise.colour_columns(
-            self._grid, normals, lambda v: self._transforms.columns_from_modes(v)
-        )
+        self._state[:] = solver_state["state"]
+        self._memory[:] = solver_state["kept"]
 
     def advance(
         self, normals: Floats, first_step: int, shift: NoiseShift | None, history: Floats
     ) -> None:
         direction, amounts = np.empty((len(normals), 0)), np.empty(0)
         if shift is not None:
-            first_cell = self._problem.noise.first_column(self._grid)
-            direction = self._spread(shift[0].T)[first_cell:].T.copy()
-            amounts = shift[1]
-        steps = _Steps(first_step, self._spread(normals), direction, amounts, history)
-        step, block, failed_lanes = self._take(steps, self._state, self._kept, 0)
-        if failed_lanes and not self._thorough:
-            self._become_thorough()
-            step, block, failed_lanes = self._take(steps, self._state, self._kept, block)
-        while failed_lanes:
-            self._finish_block(steps, step, block, failed_lanes)
-            step, block, failed_lanes = self._take(steps, self._state, self._kept, block + 1)
+            first_cell = self._choice.parameters.first_cell
+            direction = self._colour(shift.direction.T)[first_cell:].T.copy()
+            amounts = shift.amounts
+        steps = _Steps(first_step, self._colour(normals), direction, amounts, history)
+        blocks = self._state.shape[1] // self._width
 
-    def _take(
-        self, steps: _Steps, state: Floats, kept: Floats, first_block: int
-    ) -> tuple[int, int, int]:
-        """Run the kernel. Return the step, the block and a bit for each lane of a failure."""
-        first_cell = self._problem.noise.first_column(self._grid)
-        step, block, failed_lanes, held = self._advance(
-            state,
-            kept,
-            self._work,
-            self._tuning.factors,
-            steps.normals,
-            steps.direction,
-            steps.amounts,
-            steps.history,
-            (self._f.addresses, self._sigma.addresses),
-            (steps.first, first_block, first_cell, self._grid.boundary.walls),
-            self._tuning.parameters,
-            self._tables,
+        outcome = self._run_kernel(steps, 0, blocks)
+        if outcome.failed_lanes and self._lacks_fallback:
+            self._load_kernel(dict(self._choice.options, with_fallback=True))
+            outcome = self._run_kernel(steps, outcome.block, blocks)
+        while outcome.failed_lanes:
+            self._finish_block(steps, outcome)
+            outcome = self._run_kernel(steps, outcome.block + 1, blocks)
+
+    def _run_kernel(self, steps: _Steps, first_block: int, stop_block: int) -> Outcome:
+        outcome: Outcome = self._kernel(
+            state=self._state,
+            memory=self._memory,
+            work=self._work,
+            normals=steps.normals,
+            shift_direction=steps.shift_direction,
+            shift_amounts=steps.shift_amounts,
+            history=steps.history,
+            first_step=steps.first,
+            first_block=first_block,
+            stop_block=stop_block,
+            f=self._f.addresses,
+            sigma=self._sigma.addresses,
+            parameters=self._choice.parameters,
+            constants=self._choice.constants,
         )
-        self.held |= bool(held)
-        return step, block, failed_lanes
+        self.held |= outcome.held
+        return outcome
 
-    def _finish_block(self, steps: _Steps, step: int, block: int, failed_lanes: int) -> None:
-        """Take one block on from a step that the kernel failed, through the rest of `steps`."""
-        width = self._work.shape[2]
-        lanes, noise_block = (
-            slice(block * width, (block + 1) * width),
-            block % steps.normals.shape[1],
-        )
-        state, kept = aligned_zeros(len(self._state), width), aligned_zeros(len(self._kept), width)
-        normals = aligned_zeros(len(steps.normals), 1, *steps.normals.shape[2:])
-        normals[:, 0] = steps.normals[:, noise_block]
-        history = aligned_zeros(len(steps.history), len(state), width)
-        first_failed = step
-        while failed_lanes:
-            state[self._grid.inner] = self._rescued(steps.first + step, block, failed_lanes)
-            kept[:] = self._work[RIGHT_SIDE, 1 : 1 + len(kept)]
-            history[step : step + 1] = state
-            step += 1
-            rest = _Steps(
-                steps.first + step,
-                normals[step:],
-                steps.direction[step:],
-                steps.amounts[lanes],
-                history[step:],
-            )
-            taken, _, failed_lanes = self._take(rest, state, kept, 0)
-            step += taken
-        self._state[:, lanes], self._kept[:, lanes] = state, kept
-        if len(history):
-            steps.history[first_failed:, :, lanes] = history[first_failed:]
+    def _finish_block(self, steps: _Steps, outcome: Outcome) -> None:
+        """Take one block from a step that the kernel has just failed to the end of `steps`."""
+        block = outcome.block
+        samples = slice(block * self._width, (block + 1) * self._width)
+        while outcome.failed_lanes:
+            self._state[self._inner, samples] = self._solve_failed_lanes(steps, outcome)
+            if len(self._memory):  # Crank–Nicolson's b
+                self._memory[:, samples] = self._layer(RIGHT_SIDE)
+            if len(steps.history):
+                steps.history[outcome.step, :, samples] = self._state[:, samples]
+            steps = steps.after(outcome.step)
+            outcome = self._run_kernel(steps, block, block + 1)
 
-    def _rescued(self, step: int, block: int, failed_lanes: int) -> Floats:
-        """The unknowns after the step that the kernel has just failed, or else raise a Failure.
-
-        Its descent can stall at barriers of f, or leave an unknown stuck at one. `BarrierNewton`
-        is slower on a line, but does neither.
-        """
-        u, before, b = self._work[[U, OLD, RIGHT_SIDE], 1 : 1 + self._grid.shape[0]]
-        width = u.shape[1]
-        for lane in (lane for lane in range(width) if failed_lanes >> lane & 1):
-            u[:, lane] = np.nan
-            if self._newton is not None:
-                with np.errstate(all="ignore"):
-                    modes = self._transforms.to_modes(b.T[[lane]])
-                    u[:, lane] = self._newton(before.T[[lane]], modes)[0]
-                self.held |= self._newton.held
+    def _solve_failed_lanes(self, steps: _Steps, outcome: Outcome) -> Floats:
+        """The block's unknowns after the step that the kernel has just failed."""
+        u, before, b = self._layer(U), self._layer(OLD), self._layer(RIGHT_SIDE)
+        for lane in range(self._width):
+            if not (outcome.failed_lanes >> lane) & 1:
+                continue
+            u[:, lane] = self._solve_at_barriers(before[:, lane], b[:, lane])
             if not np.isfinite(u[:, lane]).all():
-                kick_is_finite = bool(np.isfinite(b[:, lane]).all())
-                raise Failure(step, block * width + lane, before[:, lane], kick_is_finite)
-        return np.asarray(u)
+                raise Failure(
+                    step=steps.first + outcome.step,
+                    lane=outcome.block * self._width + lane,
+                    before=before[:, lane],
+                    kick_is_finite=bool(np.isfinite(b[:, lane]).all()),
+                )
+        return u
+
+    def _solve_at_barriers(self, guess: Floats, b: Floats) -> Floats:
+        """One sample's step by `BarrierNewton`, or NaN if that does not apply or fails."""
+        if not self._choice.parameters.has_barriers:
+            return np.full(len(b), np.nan)
+        with np.errstate(all="ignore"):
+            values, _ = self._barrier_newton(np.array([guess]), self._transforms.to_modes(b[None]))
+        self.held |= self._barrier_newton.held
+        return np.asarray(values[0])
+
+    def _layer(self, index: int) -> Floats:
+        """A copy of one layer of the scratch space, as (unknown, lane)."""
+        return self._work[index, 1 : 1 + self._grid.shape[0]].copy()
+
+    def _colour(self, normals: Floats) -> Floats:
+        return self._problem.noise.colour_columns(self._grid, normals, self._columns_from_modes)
+
+    def _columns_from_modes(self, amplitudes: Floats) -> Floats:
+        """Only coloured noise calls this, so only it pays for the transforms' tables."""
+        return self._transforms.columns_from_modes(amplitudes)
 
     @cached_property
-    def _newton(self) -> BarrierNewton | None:
-        tau = self._grid.method.scheme.implicit_share * self._grid.tau
-        if tau and barriers(drift_tree(self._problem)):
-            return BarrierNewton(ImplicitEquation(self._problem, self._grid, tau, self._transforms))
-        return None
+    def _transforms(self) -> Transforms:
+        return Transforms(self._grid)
 
-    def _become_thorough(self) -> None:
-        self._f, self._thorough = coefficient(self._problem.f.tree, True), True
-        self._advance = entry_point("advance", self._work.shape[2], *self._variant, True)
+    @cached_property
+    def _barrier_newton(self) -> BarrierNewton:
+        length = self._grid.method.scheme.implicit_share * self._grid.tau
+        return BarrierNewton(ImplicitEquation(self._problem, self._grid, length, self._transforms))
+
+
+def _first_memory(problem: Problem, grid: Grid, initial: Floats) -> Floats:
+    """What a step that ended at u₀ would have handed on. It broadcasts to (unknown, sample)."""
+    if not is_banded(grid):
+        all_alike = initial.strides[0] == 0  # one u₀ has been broadcast
+        return to_modes(grid, initial[:1] if all_alike else initial).T
+    if grid.method.scheme.name == "crank-nicolson":  # b = U + ½τBμ(U)
+        mu = drift_tree(problem)(initial) - problem.kappa * grid.laplacian(initial)
+        b_mu = problem.mobility * (-grid.laplacian(mu) if problem.equation.conserved else mu)
+        return np.asarray(initial + 0.5 * grid.tau * b_mu).T
+    return np.empty((0, 1))

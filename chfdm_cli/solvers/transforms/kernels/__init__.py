@@ -1,1 +1,1 @@
-"""The compiled part of the modal engine."""
+"""The compiled part of the transforms."""

@@ -1,44 +1,62 @@
-"""A fast transform of sixteen lines at once, one to a lane.
+"""A fast transform of sixteen lines at once, one to a lane: a *bundle*.
 
-Each boundary's transform is a complex Fourier transform between two sparse maps, which come as
-tables. Row 2i of the scratch space is the real part of entry i, and row 2i + 1 its imaginary part.
+Each boundary's transform is a complex Fourier transform between two sparse maps, as `../tables.py`
+derives. The Fourier transform is Cooley and Tukey's, in place, with mixed radices and decimation in
+time. Before a pass of radix r, the entries are transforms of length m, side by side. The pass joins
+each r of them, X₀ … Xᵣ₋₁, into one of length rm. For each j < m that is a *butterfly*:
+
+    Y[j + km] = Σₛ exp(−2πi·sk/r) · (exp(−2πi·sj/(rm))·Xₛ[j]),        k < r.
+
+The inner exponential is the twiddle factor. Row 2i of `entries` is the real part of entry i, and
+row 2i + 1 its imaginary part. In the code, `ai` is the imaginary part that goes with `a`.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from chfdm_cli.arrays import Floats, Integers
+from chfdm_cli.arrays import Floats
 from chfdm_cli.simd.blocks import LANES
-from chfdm_cli.simd.lanes import Lanes, Rows, inlined, kernel
+from chfdm_cli.simd.lanes import Lanes, Rows, inlined, kernel, spliced
 from chfdm_cli.simd.primitives import muladd, narrowed, rows, transpose, width_of
+from chfdm_cli.simd.signatures import Floats1D
+from chfdm_cli.solvers.transforms.kernels.arguments import FourierTable, Lines
 
-Tables = tuple[Integers, Integers, Floats, Floats, Integers]
-Steps = tuple[int, int]  # in numbers: between lines, and along a line
+
+class _Strides(NamedTuple):
+    """Of a bundle, in numbers. One of the two is 1."""
+
+    between: int  # its lines
+    along: int  # a line
 
 
 @inlined
-def _turned(entry: Rows, apart: int, cosine: float, sine: float) -> tuple[Lanes, Lanes]:
-    real, imaginary = entry[0], entry[apart]
+def _twiddled(entry: Rows, to_imaginary: int, cosine: float, sine: float) -> tuple[Lanes, Lanes]:
+    """The entry times cosine + i·sine. Its imaginary part is `to_imaginary` rows on."""
+    real, imaginary = entry[0], entry[to_imaginary]
     return muladd(-imaginary, sine, real * cosine), muladd(real, sine, imaginary * cosine)
 
 
 @kernel
-def _fours(zero: Lanes, entries: Rows, turns: Floats, done: int) -> None:
-    """A register's worth of lanes at a time, or their eight values would not fit."""
+def _radix_4_pass(zero: Lanes, entries: Rows, twiddles: Floats, m: int) -> None:
+    """It takes a register's worth of lanes at a time, or their eight values would not fit."""
     narrow = narrowed(zero)
-    parts, span = width_of(zero) // width_of(narrow), len(turns) // (4 * done)
-    gap = 2 * done * parts
-    for j in range(done):
-        turn = np.uint64(j * span)  # unsigned, so that no index is checked for a sign
-        cos_b, sin_b = turns[turn, 0], turns[turn, 1]
-        cos_c, sin_c = turns[turn + turn, 0], turns[turn + turn, 1]
-        cos_d, sin_d = turns[turn + turn + turn, 0], turns[turn + turn + turn, 1]
-        for group in range(span):
+    parts = width_of(zero) // width_of(narrow)  # narrow rows to a row
+    joins = len(twiddles) // (4 * m)  # how many transforms the pass makes
+    gap = 2 * m * parts  # from Xₛ[j] to Xₛ₊₁[j], in narrow rows
+    for j in range(m):
+        angle = np.uint64(j * joins)  # unsigned, so that no index is checked for a sign
+        cos_b, sin_b = twiddles[angle, 0], twiddles[angle, 1]
+        cos_c, sin_c = twiddles[angle + angle, 0], twiddles[angle + angle, 1]
+        cos_d, sin_d = twiddles[angle + angle + angle, 0], twiddles[angle + angle + angle, 1]
+        for join in range(joins):
             for part in range(parts):
-                at = rows(entries + 2 * j, narrow) + (4 * gap * group + part)
+                at = rows(entries + 2 * j, narrow) + (4 * gap * join + part)
                 a, ai = at[0], at[parts]
-                b, bi = _turned(at + gap, parts, cos_b, sin_b)
-                c, ci = _turned(at + 2 * gap, parts, cos_c, sin_c)
-                d, di = _turned(at + 3 * gap, parts, cos_d, sin_d)
+                b, bi = _twiddled(at + gap, parts, cos_b, sin_b)
+                c, ci = _twiddled(at + 2 * gap, parts, cos_c, sin_c)
+                d, di = _twiddled(at + 3 * gap, parts, cos_d, sin_d)
+                # The four outputs are (a + c) ± (b + d) and (a − c) ∓ i(b − d).
                 a, ai, c, ci = a + c, ai + ci, a - c, ai - ci
                 b, bi, d, di = b + d, bi + di, b - d, bi - di
                 at[0], at[parts] = a + b, ai + bi
@@ -48,50 +66,66 @@ def _fours(zero: Lanes, entries: Rows, turns: Floats, done: int) -> None:
 
 
 @kernel
-def _odd(zero: Lanes, entries: Rows, spare: Rows, turns: Floats, radix: int, done: int) -> None:
-    """Terms k and radix − k share a cosine and a sine. `spare` holds their sum and difference."""
-    size, half = len(turns), radix // 2
-    span, unit = size // (radix * done), size // radix
-    for j in range(done):
-        for first in range(j, size, radix * done):
+def _odd_radix_pass(
+    zero: Lanes, entries: Rows, spare: Rows, twiddles: Floats, radix: int, m: int
+) -> None:
+    """The terms s and r − s share a cosine and a sine, which halves the work.
+
+    With x the twiddled inputs and θ = −2πsk/r, the outputs k and r − k are A ± iB, where
+
+        A = x₀ + Σ (xₛ + xᵣ₋ₛ)·cos θ,    B = Σ (xₛ − xᵣ₋ₛ)·sin θ,    over 0 < s < r/2.
+
+    `spare` holds those sums and differences, in four rows for each s.
+    """
+    size, half = len(twiddles), radix // 2
+    joins, root = size // (radix * m), size // radix  # twiddles[root] is exp(−2πi/r)
+    for j in range(m):
+        for first in range(j, size, radix * m):
             at = entries + 2 * first
-            for k in range(1, half + 1):
-                turn, other = k * j * span, (radix - k) * j * span
-                a, ai = _turned(at + 2 * k * done, 1, turns[turn, 0], turns[turn, 1])
-                b, bi = _turned(at + 2 * (radix - k) * done, 1, turns[other, 0], turns[other, 1])
-                spare[4 * k - 4], spare[4 * k - 3] = a + b, ai + bi
-                spare[4 * k - 2], spare[4 * k - 1] = a - b, ai - bi
-            for k in range(half, -1, -1):
-                a, ai, b, bi, turn = at[0], at[1], zero, zero, 0
-                for term in range(0, 4 * half, 4):
-                    turn += k * unit if turn + k * unit < size else k * unit - size
-                    cosine, sine = turns[turn, 0], turns[turn, 1]
-                    a, ai = muladd(spare[term], cosine, a), muladd(spare[term + 1], cosine, ai)
-                    b, bi = muladd(spare[term + 2], sine, b), muladd(spare[term + 3], sine, bi)
-                low, high = at + 2 * k * done, at + 2 * (radix - k if k else 0) * done
-                low[0], low[1], high[0], high[1] = a - bi, ai + b, a + bi, ai - b
+            for s in range(1, half + 1):
+                angle, other = s * j * joins, (radix - s) * j * joins
+                a, ai = _twiddled(at + 2 * s * m, 1, twiddles[angle, 0], twiddles[angle, 1])
+                partner = at + 2 * (radix - s) * m
+                b, bi = _twiddled(partner, 1, twiddles[other, 0], twiddles[other, 1])
+                spare[4 * s - 4], spare[4 * s - 3] = a + b, ai + bi
+                spare[4 * s - 2], spare[4 * s - 1] = a - b, ai - bi
+            for k in range(half, -1, -1):  # the output 0 comes last, since it overwrites x₀
+                a, ai, b, bi = at[0], at[1], zero, zero
+                angle = 0
+                for row in range(0, 4 * half, 4):
+                    # Add k·root modulo the size, without a division.
+                    angle += k * root if angle + k * root < size else k * root - size
+                    cosine, sine = twiddles[angle, 0], twiddles[angle, 1]
+                    a, ai = muladd(spare[row], cosine, a), muladd(spare[row + 1], cosine, ai)
+                    b, bi = muladd(spare[row + 2], sine, b), muladd(spare[row + 3], sine, bi)
+                low, high = at + 2 * k * m, at + 2 * (radix - k if k else 0) * m
+                low[0], low[1] = a - bi, ai + b
+                high[0], high[1] = a + bi, ai - b
 
 
 @kernel
-def butterflies(zero: Lanes, entries: Rows, spare: Rows, tables: Tables) -> None:
-    """The complex transform, in place, of entries that stand in digit-reversed order."""
-    turns, passes = tables[3], tables[4]
-    for index in range(len(passes)):
-        radix, done = passes[index, 0], passes[index, 1]  # `done` is the length reached so far
+def fft(zero: Lanes, entries: Rows, table: FourierTable) -> None:
+    """Of entries that stand in digit-reversed order. It may spoil as many rows again after them."""
+    twiddles, m = table.twiddles, np.int64(1)
+    row_count = 2 * len(twiddles)
+    for index in range(len(table.radices)):
+        radix = table.radices[index]
         if radix == 4:
-            _fours(zero, entries, turns, done)
-        elif radix == 2:  # only ever the first
-            for at in range(0, 2 * len(turns), 4):
-                for row in range(at, at + 2):
+            _radix_4_pass(zero, entries, twiddles, m)
+        elif radix == 2:  # only ever the first pass, which has no twiddle factors
+            for pair in range(0, row_count, 4):
+                for row in range(pair, pair + 2):
                     a, b = entries[row], entries[row + 2]
                     entries[row], entries[row + 2] = a + b, a - b
         else:
-            _odd(zero, entries, spare, turns, radix, done)
+            _odd_radix_pass(zero, entries, entries + row_count, twiddles, radix, m)
+        m *= radix
 
 
 @inlined
-def mixed(source: Rows, tables: Tables, row: int) -> Lanes:
-    picks, weights = tables[1], tables[2]
+def mixed(source: Rows, table: FourierTable, row: int) -> Lanes:
+    """One output of the mixing."""
+    picks, weights = table.picks, table.weights
     total = source[picks[row, 0]] * weights[row, 0]
     for term in range(1, 4):
         total = muladd(source[picks[row, term]], weights[row, term], total)
@@ -99,89 +133,96 @@ def mixed(source: Rows, tables: Tables, row: int) -> Lanes:
 
 
 @kernel
-def mix(source: Rows, target: Rows, tables: Tables) -> None:
-    for row in range(len(tables[1])):
-        target[row] = mixed(source, tables, row)
+def mix(source: Rows, target: Rows, table: FourierTable) -> None:
+    for row in range(len(table.picks)):
+        target[row] = mixed(source, table, row)
 
 
 @inlined
-def clear(zero: Lanes, entries: Rows, tables: Tables) -> None:
-    """Needed before a line is put in its slots, unless they are all that there are."""
-    for row in range(2 * len(tables[3]) if len(tables[0]) < 2 * len(tables[3]) else 0):
-        entries[row] = zero
+def clear(zero: Lanes, entries: Rows, table: FourierTable) -> None:
+    """Before the unknowns are put in their slots, unless they fill every row."""
+    row_count = 2 * len(table.twiddles)
+    if len(table.slots) < row_count:
+        for row in range(row_count):
+            entries[row] = zero
+
+
+@spliced
+def to_modes(zero: Lanes, values: Rows, scratch: Rows, forward: FourierTable) -> Rows:
+    """`scratch` has four rows an entry. The result is its second half, as `values` may be too."""
+    entries, amplitudes = scratch, scratch + 2 * len(forward.twiddles)
+    clear(zero, entries, forward)
+    for k in range(len(forward.slots)):
+        entries[forward.slots[k]] = values[k]
+    fft(zero, entries, forward)
+    mix(entries, amplitudes, forward)
+    return amplitudes
+
+
+@spliced
+def from_modes(zero: Lanes, amplitudes: Rows, scratch: Rows, backward: FourierTable) -> Rows:
+    """The transpose of `to_modes`."""
+    entries, values = scratch, scratch + 2 * len(backward.twiddles)
+    mix(amplitudes, entries, backward)
+    fft(zero, entries, backward)
+    for k in range(len(backward.slots)):
+        values[k] = entries[backward.slots[k]]
+    return values
 
 
 @kernel
-def through(zero: Lanes, source: Rows, scratch: Rows, tables: Tables, forward: int) -> Rows:
-    """Transform the lines in `source`, and return the second half of `scratch`, which has them.
-
-    Going forward, the entries go to their slots, and the mixing comes last. Going back, all is
-    transposed. `scratch` has four rows for each complex entry, and its second half may be `source`.
-    """
-    slots, entries, result = tables[0], scratch, scratch + 2 * len(tables[3])
-    if forward:
-        clear(zero, entries, tables)
-        for k in range(len(slots)):
-            entries[slots[k]] = source[k]
-    else:
-        mix(source, entries, tables)
-    butterflies(zero, entries, result, tables)
-    if forward:
-        mix(entries, result, tables)
-    else:
-        for k in range(len(slots)):
-            result[k] = entries[slots[k]]
-    return result
-
-
-@kernel
-def _copy(
-    zero: Lanes, source: Floats, given: Steps, target: Floats, wanted: Steps, lines: int, count: int
+def _copy_bundle(
+    zero: Lanes,
+    source: Floats,
+    given: _Strides,
+    target: Floats,
+    wanted: _Strides,
+    lines: int,
+    length: int,
 ) -> None:
-    """Copy `count` entries of some lines, between two layouts."""
-    if lines == LANES and given[0] == wanted[0] == 1:
-        for k in range(count):
-            rows(target[k * wanted[1] :], zero)[0] = rows(source[k * given[1] :], zero)[0]
-    elif lines == LANES and count >= LANES:
-        for block in range(0, count, LANES):
-            k = min(block, count - LANES)  # the last square may overlap the one before
-            here, there = rows(source[k * given[1] :], zero), rows(target[k * wanted[1] :], zero)
+    if lines == LANES and given.between == wanted.between == 1:  # whole vectors
+        for k in range(length):
+            rows(target[k * wanted.along :], zero)[0] = rows(source[k * given.along :], zero)[0]
+    elif lines == LANES and length >= LANES:  # the layouts are transposes, so copy by squares
+        for start in range(0, length, LANES):
+            k = min(start, length - LANES)  # the last square may overlap the one before
+            here = rows(source[k * given.along :], zero)
+            there = rows(target[k * wanted.along :], zero)
             transpose(here, max(given), there, max(wanted))
     else:
         for line in range(lines):
-            for k in range(count):
-                target[line * wanted[0] + k * wanted[1]] = source[line * given[0] + k * given[1]]
+            for k in range(length):
+                value = source[line * given.between + k * given.along]
+                target[line * wanted.between + k * wanted.along] = value
 
 
 @kernel
 def transform(
     zero: Lanes,
-    source: Floats,
-    target: Floats,
-    work: Floats,
-    slots: Integers,
-    picks: Integers,
-    weights: Floats,
-    turns: Floats,
-    passes: Integers,
-    layout: tuple[int, int, int, int, int, int],
-    forward: int,
+    source: Floats1D,
+    target: Floats1D,
+    work: Floats1D,
+    table: FourierTable,
+    lines: Lines,
+    first_bundle: int,
+    stop_bundle: int,
+    forward: bool,
 ) -> None:
-    """Transform groups of up to sixteen lines, each group from one batch.
+    """Transform a range of the bundles. None spans two batches, so a batch's last may be short.
 
-    `layout` is the strides between batches, between lines and along a line; the lines in a batch;
-    and the range of groups. `work` is the two halves of the scratch space.
+    `target` may be `source`. `work` is the scratch space of `to_modes`.
     """
-    batch_stride, line_stride, stride, lines, first, stop = layout
-    count, groups, tables = (
-        len(slots),
-        (lines + LANES - 1) // LANES,
-        (slots, picks, weights, turns, passes),
-    )
-    outside, inside = (line_stride, stride), (np.int64(1), np.int64(LANES))
-    for group in range(first, stop):
-        batch, line = group // groups, group % groups * LANES
-        start, used = batch * batch_stride + line * line_stride, min(LANES, lines - line)
-        _copy(zero, source[start:], outside, work[1], inside, used, count)
-        through(zero, rows(work[1], zero), rows(work, zero), tables, forward)
-        _copy(zero, work[1], inside, target[start:], outside, used, count)
+    length, bundles_per_batch = len(table.slots), (lines.per_batch + LANES - 1) // LANES
+    second_half = work[2 * len(table.twiddles) * LANES :]
+    in_array = _Strides(between=lines.line_stride, along=lines.stride)
+    in_lanes = _Strides(between=np.int64(1), along=np.int64(LANES))
+    for bundle in range(first_bundle, stop_bundle):
+        batch, line = bundle // bundles_per_batch, bundle % bundles_per_batch * LANES
+        start = batch * lines.batch_stride + line * lines.line_stride
+        count = min(LANES, lines.per_batch - line)
+        _copy_bundle(zero, source[start:], in_array, second_half, in_lanes, count, length)
+        if forward:
+            to_modes(zero, rows(second_half, zero), rows(work, zero), table)
+        else:
+            from_modes(zero, rows(second_half, zero), rows(work, zero), table)
+        _copy_bundle(zero, second_half, in_lanes, target[start:], in_array, count, length)

@@ -1,65 +1,194 @@
-"""The sweeps of a Cahn–Hilliard step. Its pentadiagonal Jacobian is solved as the pair
+"""Linear solves for a Cahn–Hilliard step, by block-tridiagonal LU of the mixed form.
 
-    (L + c·diag f′) δ − ε v = 0,        ε δ + L v = ε r,
+In the notation of system.py, Newton's update δ solves (ε² + L(L + c·diag f′))δ = ε²(b − U) − Lw.
+That pentadiagonal matrix has a condition number of order h⁻⁴, too large on fine grids. With a
+second unknown v it becomes two equations of second order, for which that is h⁻²:
 
-which is tridiagonal in 2×2 blocks. Its condition number grows like h⁻², not h⁻⁴, so fine grids
-stay accurate. Every pivot block has the form [[p, −q], [q, r]], and none is singular while the
-step has a unique solution, so elimination needs no pivoting.
+    (L + c·diag f′)δ − εv = 0,        εδ + Lv = ε(b − U) − Lw/ε.
 
-Where the ends are joined, every unknown also keeps a block that ties it to the last one: the
-border. The system is symmetric but for signs, so those blocks serve the last row too.
+For the pairs x[k] = (δ[k], v[k]), and with g[k] the pair of right-hand sides, row k is
+
+    −x[k−1] + D[k]·x[k] − x[k+1] = g[k],        D[k] = [[2 + c·f′, −ε], [ε, 2]].
+
+This is the system of allen_cahn.py with 2×2 blocks in place of numbers. Read that file first.
+
+    forward     S[k] = D[k] − S[k−1]⁻¹,    y[k] = S[k]⁻¹(g[k] + y[k−1]),
+    backward    x[k] = y[k] + S[k]⁻¹·x[k+1].
+
+No S is singular while the step has a unique solution, so no pivoting is needed. If the line wraps,
+the border is G[k] = S[k]⁻¹T[k]. The matrix is symmetric but for signs, so the last row needs no
+border of its own. With T* for the transpose of T with its off-diagonal entries negated, it is
+
+    (D[last] − Σ T[k]*·G[k])·x[last] = g[last] + Σ G[k]*·(g[k] + y[k−1]).
+
+In the code:
+
+    p, q, r               S⁻¹ = [[p, q], [−q, r]]. Every S⁻¹ has this form.
+    t11 … t22, g11 … g22  the entries of T and of G
+    top, bottom           the pair that S⁻¹ is about to multiply, or to which its product is added
+    upper, lower          the pair y[k] going forward, and x[k] going backward
+    schur_…               the two sums of the last row
 """
 
 from typing import Any
 
-from chfdm_cli.arrays import Floats
 from chfdm_cli.simd.lanes import Lanes, Mask, Rows, kernel
 from chfdm_cli.simd.primitives import absolute, larger, muladd, polynomial, where
-from chfdm_cli.solvers.fast.line.kernels.system import System, bend, fill_ghosts, forces
+from chfdm_cli.solvers.fast.line.kernels.arguments import ImplicitConstants
+from chfdm_cli.solvers.fast.line.kernels.system import (
+    TINY,
+    System,
+    Update,
+    fill_ghosts,
+    pointwise_terms,
+)
 
-_TINY = 1e-100  # stops the border's decay short of the subnormal numbers, which are slow
 
-
-def sweeps(wraps: bool, iterates: bool, cubic: bool) -> tuple[Any, Any]:
-    """Unless it `iterates`, nothing is measured but whether the update is finite.
-
-    For a `cubic`, f is not looked up, and every update has a new Jacobian.
-    """
-    force, stiffened = forces(cubic)
+def newton_update(wraps: bool, cubic: bool, measures: bool) -> Any:
+    """Unless it `measures`, its `Update` tells only whether δ is finite."""
+    potential, diagonal = pointwise_terms(cubic)
 
     @kernel
-    def predict(zero: Lanes, system: System, u: Rows, pivots: Floats, shift: float) -> None:
-        """Replace u by the solution with c·f − shift·u frozen. Only a cubic has a shift.
+    def add_update(
+        zero: Lanes, system: System, u: Rows, target: Rows, moving: Mask, factorise: bool
+    ) -> Update:
+        """Add the update at u to the `moving` lanes of `target`.
 
-        Its matrix never changes. `pivots` holds each unknown's p, q and r, then its border.
+        A cubic f always gets a new Jacobian. For any other, `system.f` must hold f(u), and the
+        Jacobian is the last one, unless it is to `factorise` a new one from `system.slope`.
         """
-        first, second, last = u if cubic else system.first, system.second, system.size - 1
+        y_upper, y_lower = system.forward_upper, system.forward_lower
+        pivots, border = system.inverse_pivots, system.border  # three and four rows an unknown
+        epsilon, last = system.epsilon, system.size - 1
+
+        # The residual ε(b − U) − Lw/ε, which waits in y's place until y is formed. It has a loop
+        # of its own, or the elimination would run out of registers.
+        residual = y_upper
+        fill_ghosts(system, u, wraps)
+        w, w_last = potential(system, u, 0), potential(system, u, last)
+        w_before = w_last if wraps else system.mirror * w
+        w_beyond = w if wraps else system.mirror * w_last
+        rise = w - w_before
+        for k in range(system.size):
+            w_next = potential(system, u, k + 1) if k < last else w_beyond
+            next_rise = w_next - w
+            residual[k] = muladd(system.b[k] - u[k], epsilon, (next_rise - rise) * (1 / epsilon))
+            w, rise = w_next, next_rise
+
+        # Forward elimination.
+        p = r = zero + system.mirror
+        q = upper = lower = slope_change = zero
+        g11 = g22 = zero + 1.0  # so that T[0] is the identity
+        g12 = g21 = zero
+        schur_p = schur_q = schur_r = schur_upper = schur_lower = zero
+        for k in range(system.size):
+            if k == last and wraps:
+                p, q, r = schur_p, schur_q, schur_r
+                upper, lower = schur_upper, schur_lower
+            elif k == last:
+                p, r = p + system.mirror, r + system.mirror
+            top, bottom = upper, residual[k] + lower
+            if cubic or factorise:
+                s11, s21, s22 = diagonal(system, u, k, 2.0) - p, epsilon + q, 2.0 - r
+                reciprocal = 1.0 / muladd(s11, s22, s21 * s21)
+                p, q, r = s22 * reciprocal, s21 * reciprocal, s11 * reciprocal
+                pivots[3 * k], pivots[3 * k + 1], pivots[3 * k + 2] = p, q, r
+                if wraps:
+                    t11, t12, t21, t22 = g11, g12, g21, g22
+                    if k == last - 1:  # it is the last unknown's neighbour
+                        t11, t22 = t11 + 1.0, t22 + 1.0
+                    g11, g12 = muladd(p, t11, muladd(q, t21, TINY)), muladd(p, t12, q * t22)
+                    g21, g22 = muladd(r, t21, -q * t11), muladd(r, t22, muladd(-q, t12, TINY))
+                    schur_p = muladd(t11, g11, muladd(-t21, g21, schur_p))
+                    schur_q = muladd(t11, g12, muladd(-t21, g22, schur_q))
+                    schur_r = muladd(t22, g22, muladd(-t12, g12, schur_r))
+                    border[4 * k], border[4 * k + 1] = g11, g12
+                    border[4 * k + 2], border[4 * k + 3] = g21, g22
+            else:
+                p, q, r = pivots[3 * k], pivots[3 * k + 1], pivots[3 * k + 2]
+                if measures:
+                    change = absolute(system.new_slope[k] - system.slope[k])
+                    slope_change = larger(change, slope_change)
+                if wraps:
+                    g11, g12 = border[4 * k], border[4 * k + 1]
+                    g21, g22 = border[4 * k + 2], border[4 * k + 3]
+            upper, lower = muladd(bottom, q, top * p), muladd(bottom, r, -top * q)
+            y_upper[k], y_lower[k] = upper, lower
+            if wraps:
+                schur_upper = muladd(g11, top, muladd(-g21, bottom, schur_upper))
+                schur_lower = muladd(g22, bottom, muladd(-g12, top, schur_lower))
+
+        # Back substitution. `upper` is δ.
+        last_upper, last_lower = upper, lower
+        upper = lower = size = magnitude = zero
+        for k in range(last, -1, -1):
+            top, bottom = y_upper[k], y_lower[k]
+            if wraps and k < last:
+                g11, g12 = border[4 * k], border[4 * k + 1]
+                g21, g22 = border[4 * k + 2], border[4 * k + 3]
+                top = muladd(g11, last_upper, muladd(g12, last_lower, top))
+                bottom = muladd(g22, last_lower, muladd(g21, last_upper, bottom))
+                if k == last - 1:  # its border already holds its neighbour
+                    upper = lower = zero
+            p, q, r = pivots[3 * k], pivots[3 * k + 1], pivots[3 * k + 2]
+            upper, lower = (
+                muladd(upper, p, muladd(lower, q, top)),
+                muladd(lower, r, muladd(-upper, q, bottom)),
+            )
+            target[k] = value = where(moving, target[k] + upper, target[k])
+            if measures:
+                size = larger(absolute(upper), size)
+                magnitude = larger(absolute(value), magnitude)
+        # The two sweeps carry anything that is not finite into δ[0], and 0·δ[0] is then NaN.
+        return Update(muladd(upper, 0.0, size), magnitude, slope_change)
+
+    return add_update
+
+
+def predictor(wraps: bool, cubic: bool) -> Any:
+    @kernel
+    def predict(zero: Lanes, system: System, u: Rows, constants: ImplicitConstants) -> None:
+        """One fixed-point iteration: replace u by the U that solves, with s = `constants.shift`,
+
+            (L + s)U − εv = s·u − c·f(u),        εU + Lv = εb.
+
+        The matrix is the same for all samples and steps, so it comes factorised, and this costs
+        far less than a Newton update. Unless f is a cubic, s is 0 and `system.f` must hold f(u).
+        """
+        pivots, border, last = constants.inverse_pivots, constants.border, system.size - 1
+        # A cubic reads u[k] only once, so y may take its place, which spares the cache a layer.
+        y_upper = u if cubic else system.forward_upper
+        y_lower = system.forward_lower
         constant, linear, square, cube = system.cubic
-        upper = lower = ring_upper = ring_lower = zero
+        shifted_cubic = (constant, linear - constants.shift, square, cube)
+
+        upper = lower = schur_upper = schur_lower = zero
         for k in range(system.size):
             if wraps and k == last:
-                upper, lower = ring_upper, ring_lower
+                upper, lower = schur_upper, schur_lower
             if cubic:
-                top = upper - polynomial(u[k], (constant, linear - shift, square, cube))
+                top = upper - polynomial(u[k], shifted_cubic)
             else:
-                top = muladd(first[k], -system.c, upper)
+                top = muladd(system.f[k], -system.c, upper)
             bottom = muladd(system.b[k], system.epsilon, lower)
             p, q, r = pivots[k, 0], pivots[k, 1], pivots[k, 2]
             upper, lower = muladd(top, p, bottom * q), muladd(-top, q, bottom * r)
-            first[k], second[k] = upper, lower
+            y_upper[k], y_lower[k] = upper, lower
             if wraps:
-                a, b, c, d = pivots[k, 3], pivots[k, 4], pivots[k, 5], pivots[k, 6]
-                ring_upper = muladd(top, a, muladd(-bottom, c, ring_upper))
-                ring_lower = muladd(bottom, d, muladd(-top, b, ring_lower))
-        u[last], ring_upper, ring_lower = upper, upper, lower
-        if wraps:
+                g11, g12, g21, g22 = border[k, 0], border[k, 1], border[k, 2], border[k, 3]
+                schur_upper = muladd(top, g11, muladd(-bottom, g21, schur_upper))
+                schur_lower = muladd(bottom, g22, muladd(-top, g12, schur_lower))
+
+        u[last] = upper
+        last_upper, last_lower = upper, lower
+        if wraps:  # the border of the last but one row already holds its neighbour
             upper = lower = zero
         for k in range(last - 1, -1, -1):
-            top, bottom = first[k], second[k]
+            top, bottom = y_upper[k], y_lower[k]
             if wraps:
-                a, b, c, d = pivots[k, 3], pivots[k, 4], pivots[k, 5], pivots[k, 6]
-                top = muladd(ring_upper, a, muladd(ring_lower, b, top))
-                bottom = muladd(ring_lower, d, muladd(ring_upper, c, bottom))
+                g11, g12, g21, g22 = border[k, 0], border[k, 1], border[k, 2], border[k, 3]
+                top = muladd(last_upper, g11, muladd(last_lower, g12, top))
+                bottom = muladd(last_lower, g22, muladd(last_upper, g21, bottom))
             p, q, r = pivots[k, 0], pivots[k, 1], pivots[k, 2]
             upper, lower = (
                 muladd(upper, p, muladd(lower, q, top)),
@@ -67,86 +196,4 @@ def sweeps(wraps: bool, iterates: bool, cubic: bool) -> tuple[Any, Any]:
             )
             u[k] = upper
 
-    @kernel
-    def correct(
-        zero: Lanes, system: System, u: Rows, target: Rows, moving: Mask, factorise: bool
-    ) -> tuple[Lanes, Lanes, Lanes]:
-        """Add the Newton update at u to the `moving` lanes of `target`.
-
-        `system.first` must hold f(u). A new Jacobian comes from `system.slope`.
-
-        Return the largest entry of the update (NaN if any is not finite), that of the target,
-        and the largest gap between `system.second` and the factorised f′.
-        """
-        first, second, factors, border = system.first, system.second, system.factors, system.border
-        epsilon, last = system.epsilon, system.size - 1
-        fill_ghosts(system, u, wraps)
-        w, w_last = force(system, u, 0) + bend(u, 0), force(system, u, last) + bend(u, last)
-        w_beyond = w if wraps else system.mirror * w_last
-        rise = w - (w_last if wraps else system.mirror * w)
-        for k in range(system.size):  # apart from the elimination, or registers would run out
-            following = force(system, u, k + 1) + bend(u, k + 1) if k < last else w_beyond
-            next_rise = following - w
-            first[k] = muladd(system.b[k] - u[k], epsilon, (next_rise - rise) * (1 / epsilon))
-            w, rise = following, next_rise
-        p = r = zero + system.mirror  # the inverse of each pivot block is [[p, q], [−q, r]]
-        q = upper = lower = drift = zero
-        a = d = zero + 1.0  # the border block is [[a, b], [c, d]]
-        b = c = ring_p = ring_q = ring_r = ring_upper = ring_lower = zero
-        for k in range(system.size):
-            if k == last and wraps:
-                p, q, r, upper, lower = ring_p, ring_q, ring_r, ring_upper, ring_lower
-            elif k == last:
-                p, r = p + system.mirror, r + system.mirror
-            top, bottom = upper, first[k] + lower
-            if cubic or factorise:
-                p, q, r = stiffened(system, u, k, 2.0) - p, epsilon + q, 2.0 - r
-                inverse = 1.0 / muladd(p, r, q * q)
-                p, q, r = r * inverse, q * inverse, p * inverse
-                factors[3 * k], factors[3 * k + 1], factors[3 * k + 2] = p, q, r
-                if wraps:
-                    if k == last - 1:  # it is the last unknown's neighbour
-                        a, d = a + 1.0, d + 1.0
-                    left, right = muladd(p, a, muladd(q, c, _TINY)), muladd(p, b, q * d)
-                    under, corner = muladd(r, c, -q * a), muladd(r, d, muladd(-q, b, _TINY))
-                    ring_p = muladd(a, left, muladd(-c, under, ring_p))
-                    ring_q = muladd(a, right, muladd(-c, corner, ring_q))
-                    ring_r = muladd(d, corner, muladd(-b, right, ring_r))
-                    a, b, c, d = left, right, under, corner
-                    border[4 * k], border[4 * k + 1] = a, b
-                    border[4 * k + 2], border[4 * k + 3] = c, d
-            else:
-                p, q, r = factors[3 * k], factors[3 * k + 1], factors[3 * k + 2]
-                if iterates:
-                    drift = larger(absolute(second[k] - system.slope[k]), drift)
-                if wraps:
-                    a, b = border[4 * k], border[4 * k + 1]
-                    c, d = border[4 * k + 2], border[4 * k + 3]
-            upper, lower = muladd(bottom, q, top * p), muladd(bottom, r, -top * q)
-            first[k], second[k] = upper, lower
-            if wraps:
-                ring_upper = muladd(a, top, muladd(-c, bottom, ring_upper))
-                ring_lower = muladd(d, bottom, muladd(-b, top, ring_lower))
-        ring_upper, ring_lower = upper, lower
-        upper = lower = largest = magnitude = zero
-        for k in range(last, -1, -1):
-            top, bottom = first[k], second[k]
-            if wraps and k < last:
-                top = muladd(border[4 * k], ring_upper, muladd(border[4 * k + 1], ring_lower, top))
-                bottom = muladd(border[4 * k + 2], ring_upper, bottom)
-                bottom = muladd(border[4 * k + 3], ring_lower, bottom)
-                if k == last - 1:
-                    upper = lower = zero
-            p, q, r = factors[3 * k], factors[3 * k + 1], factors[3 * k + 2]
-            upper, lower = (
-                muladd(upper, p, muladd(lower, q, top)),
-                muladd(lower, r, muladd(-upper, q, bottom)),
-            )
-            target[k] = value = where(moving, target[k] + upper, target[k])
-            if iterates:
-                largest = larger(absolute(upper), largest)
-                magnitude = larger(absolute(value), magnitude)
-        # The two sweeps carry anything non-finite into the last entry.
-        return muladd(upper, 0.0, largest), magnitude, drift
-
-    return predict, correct
+    return predict

@@ -1,1 +1,1 @@
-"""The compiled part of the planar engine."""
+"""The compiled step on a plane."""

@@ -1,6 +1,8 @@
 """What a step needs of one row of a plane: f and its Laplacian, and the kick.
 
-Rows are padded to whole vectors, and have room for a ghost at each end. Only the noise is not.
+The formulas are those of a line (../../line/kernels/kicks.py), but here a vector holds sixteen
+neighbours in y. Rows are padded to whole vectors, and have room for a ghost at each end. Only the
+rows of normals are not.
 """
 
 from typing import Any, NamedTuple
@@ -11,9 +13,15 @@ from chfdm_cli.arrays import Floats
 from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.lanes import Lanes, Rows, inlined, kernel
 from chfdm_cli.simd.primitives import call_coefficient, muladd, rows, zeros
+from chfdm_cli.simd.signatures import Addresses
+
+_ACROSS, _ALONG = 0, 1  # the sheets of a noise on faces: between rows, and within a row
+_X, _Y = 0, 1
 
 
 class Plane(NamedTuple):
+    """One sample."""
+
     u: Rows
     size: int
     vectors: int  # to a row
@@ -23,15 +31,21 @@ class Plane(NamedTuple):
 
 
 class Noise(NamedTuple):
-    sigma: tuple[int, int]
+    """Of one sample in one step. `arguments.py` explains its scratch rows."""
+
+    sigma_addresses: Addresses
     t: float
     scale: float
     sites: Floats  # (sheet, axis, site)
-    scratch: Rows  # five rows
+    x_row: Rows
+    sigma_row: Rows
+    fluxes_across: Rows
+    fluxes_along: Rows
 
 
 @inlined
-def moved(zero: Lanes, row: Rows, numbers: int) -> Rows:
+def shifted(zero: Lanes, row: Rows, numbers: int) -> Rows:
+    """The same row, starting so many numbers later."""
     return rows(rows(row, zeros(1)) + numbers, zero)
 
 
@@ -44,103 +58,98 @@ def fill_ghosts(plane: Plane, row: Rows) -> None:
 
 
 @inlined
-def row_of(plane: Plane, index: int) -> tuple[Rows, float]:
-    """A row of u, and 1; or the row that a ghost row copies, and the factor."""
+def _row_or_ghost(plane: Plane, index: int) -> tuple[Rows, float]:
+    """A row of u, and 1; or the row of which a ghost row is a multiple, and that multiple."""
     if 0 <= index < plane.size:
         return plane.u + index * plane.pitch, 1.0
-    at_start = (index < 0) != plane.wraps
-    source = plane.u + (0 if at_start else plane.size - 1) * plane.pitch
-    return source, 1.0 if plane.wraps else plane.mirror
+    first, last = plane.u, plane.u + (plane.size - 1) * plane.pitch
+    if plane.wraps:
+        return (last if index < 0 else first), 1.0
+    return (first if index < 0 else last), plane.mirror
 
 
 @inlined
-def evaluate_f(plane: Plane, f: tuple[int, int], index: int, target: Rows) -> None:
-    """For a ghost row, the ghost of f."""
-    u, factor = row_of(plane, index)
+def evaluate_f(plane: Plane, f: Addresses, index: int, target: Rows) -> None:
+    """On one row, with its ghosts. For a ghost row, it gives the ghost of f."""
+    u, multiple = _row_or_ghost(plane, index)
     call_coefficient(f, u, u, u, 0.0, target, target, plane.vectors, 0)
     fill_ghosts(plane, target)
-    for k in range(plane.vectors if factor != 1 else 0):
-        target[k] = factor * target[k]
+    if multiple != 1:
+        for k in range(plane.vectors):
+            target[k] = multiple * target[k]
 
 
 @inlined
 def add_laplacian(
     zero: Lanes, plane: Plane, below: Rows, row: Rows, above: Rows, scale: float, target: Rows
 ) -> None:
-    left, right = moved(zero, row, -1), moved(zero, row, 1)
+    """Add `scale` times the five-point stencil on `row`."""
+    left, right = shifted(zero, row, -1), shifted(zero, row, 1)
     for k in range(plane.vectors):
         around = (below[k] + above[k]) + (left[k] + right[k])
         target[k] = muladd(muladd(row[k], -4.0, around), scale, target[k])
 
 
 @kernel
-def _times_noise(
-    zero: Lanes,
-    plane: Plane,
-    noise: Noise,
-    u: Rows,
-    sheet: int,
-    index: int,
-    normals: Floats,
-    target: Rows,
+def _noise_on_row(
+    zero: Lanes, noise: Noise, u: Rows, sheet: int, index: int, normals: Floats, target: Rows
 ) -> None:
-    """σ at the sites of a sheet's row, whose u is given, times its normals."""
-    x, values, count = noise.scratch, noise.scratch + plane.pitch, len(normals)
-    vectors, y = (count + LANES - 1) // LANES, x
-    if len(noise.sites):
-        y = rows(noise.sites[sheet, 1], zero)
+    """scale·σ·normals on one row of a sheet. `u` is given at its sites, and may be `target`."""
+    count = len(normals)
+    vectors = (count + LANES - 1) // LANES
+    x, y, sigma = noise.x_row, noise.x_row, noise.sigma_row
+    if len(noise.sites):  # or else σ reads neither x nor y
+        y = rows(noise.sites[sheet, _Y], zero)
         for k in range(vectors):
-            x[k] = zero + noise.sites[sheet, 0, index]
-    call_coefficient(noise.sigma, u, x, y, noise.t, values, values, vectors, 0)
+            x[k] = zero + noise.sites[sheet, _X, index]
+    call_coefficient(noise.sigma_addresses, u, x, y, noise.t, sigma, sigma, vectors, 0)
     for k in range(vectors):
         at = min(k * LANES, count - LANES)  # the last vector may overlap the one before
-        normal = moved(zero, rows(normals, zero), at)[0]
-        moved(zero, target, at)[0] = moved(zero, values, at)[0] * noise.scale * normal
+        normal = shifted(zero, rows(normals, zero), at)[0]
+        shifted(zero, target, at)[0] = shifted(zero, sigma, at)[0] * noise.scale * normal
 
 
-def kick(on_faces: bool) -> Any:
-    @inlined
-    def flux_across(
-        zero: Lanes, plane: Plane, noise: Noise, normals: Floats, gap: int, target: Rows
-    ) -> None:
-        """Through the faces before the row `gap`. None passes a mirror."""
-        face = gap % plane.size if plane.wraps else gap - int(plane.mirror)
-        (below, low), (above, high) = row_of(plane, gap - 1), row_of(plane, gap)
-        if 0 <= face < len(normals):
-            for k in range(plane.vectors):
-                target[k] = 0.5 * (low * below[k] + high * above[k])
-            _times_noise(zero, plane, noise, target, np.int64(0), face, normals[face], target)
-        else:
-            for k in range(plane.vectors):
-                target[k] = zero
+@inlined
+def _flux_across(
+    zero: Lanes, plane: Plane, noise: Noise, normals: Floats, gap: int, target: Rows
+) -> None:
+    """Through the gap before the row `gap`. None passes a closed end, which is not a face."""
+    closed = int(plane.mirror)
+    face = gap % plane.size if plane.wraps else gap - closed
+    if 0 <= face < len(normals):
+        below, below_multiple = _row_or_ghost(plane, gap - 1)
+        above, above_multiple = _row_or_ghost(plane, gap)
+        for k in range(plane.vectors):
+            target[k] = 0.5 * (below_multiple * below[k] + above_multiple * above[k])
+        _noise_on_row(zero, noise, target, np.int64(_ACROSS), face, normals[face], target)
+    else:
+        for k in range(plane.vectors):
+            target[k] = zero
 
-    @inlined
-    def flux_along(
-        zero: Lanes, plane: Plane, noise: Noise, normals: Floats, index: int, target: Rows
-    ) -> None:
-        """Through the gaps of a row, from that before its first unknown to that after its last."""
-        skipped, u = int(plane.mirror), plane.u + index * plane.pitch
-        left, right = moved(zero, u, skipped - 1), moved(zero, u, skipped)
-        for k in range(plane.vectors + 1):
-            target[k] = 0.5 * (left[k] + right[k])
-        _times_noise(
-            zero,
-            plane,
-            noise,
-            target,
-            np.int64(1),
-            index,
-            normals[index],
-            moved(zero, target, skipped),
-        )
-        gaps = rows(target, zeros(1))
-        if skipped:
-            gaps[0] = gaps[plane.size] = zeros(1)
-        elif plane.wraps:
-            gaps[plane.size] = gaps[0]
+
+@inlined
+def _flux_along(
+    zero: Lanes, plane: Plane, noise: Noise, normals: Floats, index: int, target: Rows
+) -> None:
+    """Through the gaps of a row, from that before its first unknown to that after its last."""
+    closed, u = int(plane.mirror), plane.u + index * plane.pitch
+    left, right = shifted(zero, u, closed - 1), shifted(zero, u, closed)
+    for k in range(plane.vectors + 1):
+        target[k] = 0.5 * (left[k] + right[k])
+    first_face = shifted(zero, target, closed)
+    _noise_on_row(zero, noise, target, np.int64(_ALONG), index, normals[index], first_face)
+    gaps = rows(target, zeros(1))
+    if closed:
+        gaps[0] = gaps[plane.size] = zeros(1)
+    elif plane.wraps:
+        gaps[plane.size] = gaps[0]
+
+
+def row_kick(on_faces: bool) -> Any:
+    """The kernel that writes the kick of the row `index`. `sheets` are the normals, as (x, y)."""
 
     @inlined
-    def kick_row(
+    def at_unknowns(
         zero: Lanes,
         plane: Plane,
         noise: Noise,
@@ -148,19 +157,28 @@ def kick(on_faces: bool) -> Any:
         index: int,
         target: Rows,
     ) -> None:
-        """Call it on a strip's rows in order: each hands a flux on to the next."""
-        if not on_faces:
-            u = plane.u + index * plane.pitch
-            _times_noise(zero, plane, noise, u, 0, index, sheets[0][index], target)
-            return
-        below = noise.scratch + (2 + index % 2) * plane.pitch
-        above = noise.scratch + (3 - index % 2) * plane.pitch
-        for gap in range(index + (index % LANES > 0), index + 2):
-            flux_across(zero, plane, noise, sheets[0], gap, above if gap > index else below)
-        left = noise.scratch + 4 * plane.pitch
-        flux_along(zero, plane, noise, sheets[1], index, left)
-        right = moved(zero, left, 1)
+        u = plane.u + index * plane.pitch
+        _noise_on_row(zero, noise, u, 0, index, sheets[0][index], target)
+
+    @inlined
+    def through_faces(
+        zero: Lanes,
+        plane: Plane,
+        noise: Noise,
+        sheets: tuple[Floats, Floats],
+        index: int,
+        target: Rows,
+    ) -> None:
+        """Call it on a strip's rows in order: the flux above one row is that below the next."""
+        below = noise.fluxes_across + index % 2 * plane.pitch
+        above = noise.fluxes_across + (index + 1) % 2 * plane.pitch
+        starts_strip = index % LANES == 0
+        for gap in range(index if starts_strip else index + 1, index + 2):
+            _flux_across(zero, plane, noise, sheets[_ACROSS], gap, above if gap > index else below)
+        left = noise.fluxes_along
+        _flux_along(zero, plane, noise, sheets[_ALONG], index, left)
+        right = shifted(zero, left, 1)
         for k in range(plane.vectors):
             target[k] = (above[k] - below[k]) + (right[k] - left[k])
 
-    return kick_row
+    return through_faces if on_faces else at_unknowns

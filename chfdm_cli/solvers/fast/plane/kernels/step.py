@@ -1,15 +1,23 @@
-"""An explicit step on a plane, by the formula in problem/schemes.py, in three phases:
+"""An explicit step on a plane. On each mode it is `Problem.explicit_step`:
 
-0. Each strip of sixteen rows forms its terms, f and the kick, and transforms them along y.
-1. Each panel of sixteen modes in y is transformed along x, multiplied, and transformed back.
-2. Each strip is transformed back along y, into u.
+    U⁺ = of_u·U + of_f·f(U) + of_kick·kick.
 
-A strip or a panel stays in the cache throughout its phase, and threads can share a phase. If B is a
-stencil and its multiplier is the kick's, it is applied in phase 0, and there is only one term.
+f(U) and the kick are its *terms*. The semi-implicit scheme has of_f = −τB·of_kick. If B is a
+finite difference, kick − τBf(U) is then formed by a stencil, as the only term, which saves a
+transform.
+
+The transforms go by rows and then by columns, so a step has three phases:
+
+1. Each strip forms its terms, and transforms them along y.
+2. Each panel is transformed along x, updated by the formula, and transformed back along x.
+3. Each strip is transformed back along y, into u.
+
+A strip or a panel stays in the cache throughout its phase. It is one *task*, and threads share the
+tasks of a phase. `arguments.py` has the layout of the arrays.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,177 +26,211 @@ from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.counters import count_of, count_up
 from chfdm_cli.simd.lanes import Lanes, Rows, inlined, kernel
 from chfdm_cli.simd.primitives import absolute, lane_bits, larger, muladd, rows, transpose, zeros
+from chfdm_cli.simd.signatures import Integers1D, StridedFloats4D
+from chfdm_cli.solvers.fast.plane.kernels.arguments import (
+    DONE,
+    F_ROWS,
+    FAILED,
+    FLUXES_ACROSS,
+    FLUXES_ALONG,
+    MARGIN,
+    SIGMA_ROW,
+    TAKEN,
+    TERMS,
+    X_ROW,
+    Arrays,
+    Outcome,
+    Parameters,
+    PlaneTables,
+    Scratch,
+)
 from chfdm_cli.solvers.fast.plane.kernels.rows import (
     Noise,
     Plane,
     add_laplacian,
     evaluate_f,
     fill_ghosts,
-    kick,
+    row_kick,
 )
-from chfdm_cli.solvers.transforms.kernels.fourier import Tables, butterflies, clear, mix, mixed
+from chfdm_cli.solvers.transforms.kernels.arguments import FourierTable
+from chfdm_cli.solvers.transforms.kernels.fourier import clear, fft, mix, mixed
 
 _PHASES = 3
-_TAKEN, _DONE, _FAILED = range(3)  # the counters of tasks. A task is one strip or panel.
+_STRIPS_FORWARD, _PANELS, _STRIPS_BACKWARD = range(_PHASES)
+
+
+class _Squares(NamedTuple):
+    """Sixteen lines as squares of 16×16 numbers. Transposing each puts a line in each lane."""
+
+    start: Rows
+    spacing: int  # from a square to the next, in vectors
+    row_spacing: int  # within a square, in numbers
 
 
 @kernel
-def _forward(
-    zero: Lanes,
-    source: Rows,
-    spacing: tuple[int, int],
-    entries: Rows,
-    tables: Tables,
-    slots: Integers,
+def _place_and_fft(
+    zero: Lanes, lines: _Squares, entries: Rows, table: FourierTable, slots: Integers
 ) -> None:
-    """Up to the mixing. `spacing` is of the squares, in vectors, and of their rows, in numbers."""
-    clear(zero, entries, tables)
+    """The forward transform of fourier.py, all but its mixing."""
+    clear(zero, entries, table)
     for square in range(len(slots) // LANES):
         places = rows(slots, zeros(1)) + square * LANES
-        transpose(source + square * spacing[0], spacing[1], entries, places)
-    butterflies(zero, entries, entries + 2 * len(tables[3]), tables)
+        transpose(lines.start + square * lines.spacing, lines.row_spacing, entries, places)
+    fft(zero, entries, table)
 
 
 @kernel
-def _back(
-    zero: Lanes,
-    modes: Rows,
-    target: Rows,
-    spacing: tuple[int, int],
-    entries: Rows,
-    tables: Tables,
-    slots: Integers,
+def _transform_back(
+    zero: Lanes, modes: Rows, lines: _Squares, entries: Rows, table: FourierTable, slots: Integers
 ) -> None:
-    mix(modes, entries, tables)
-    butterflies(zero, entries, entries + 2 * len(tables[3]), tables)
+    mix(modes, entries, table)
+    fft(zero, entries, table)
     for square in range(len(slots) // LANES):
         places = rows(slots, zeros(1)) + square * LANES
-        transpose(entries, places, target + square * spacing[0], spacing[1])
+        transpose(entries, places, lines.start + square * lines.spacing, lines.row_spacing)
 
 
 @inlined
-def _multiply(
+def _update_panel(
     zero: Lanes,
     halfway: Floats,
-    index: int,
+    panel: int,
     modes: Rows,
     factors: Rows,
     entries: Rows,
-    tables: tuple[Tables, Tables],
-    slots: Integers,
-) -> None:
-    """Phase 1, for one panel. The result replaces the first term."""
-    count, by_squares = len(halfway), (halfway.shape[2], np.int64(LANES))
-    for term in range(count - 1, -1, -1):
-        squares = rows(halfway[term], zero) + index * LANES
-        _forward(zero, squares, by_squares, entries, tables[1], slots[1])
-        for k in range(len(tables[1][0])):
-            own = factors + k * (count + 1)
-            kept = modes[k] * own[0] if term == count - 1 else modes[k]
-            modes[k] = muladd(mixed(entries, tables[1], k), own[1 + term], kept)
-    _back(zero, modes, squares, by_squares, entries, tables[0], slots[0])
+    tables: PlaneTables,
+) -> bool:
+    """The second phase. Its result replaces the first term. Return whether that is finite."""
+    forward, backward = tables.fourier
+    terms = len(halfway)
+    for term in range(terms - 1, -1, -1):
+        start = rows(halfway[term], zero) + panel * LANES
+        columns = _Squares(start, spacing=halfway.shape[2], row_spacing=np.int64(LANES))
+        _place_and_fft(zero, columns, entries, forward, tables.forward_slots)
+        for k in range(len(forward.slots)):
+            of_mode = factors + k * (1 + terms)
+            total = modes[k] * of_mode[0] if term == terms - 1 else modes[k]
+            modes[k] = muladd(mixed(entries, forward, k), of_mode[1 + term], total)
+    _transform_back(zero, modes, columns, entries, backward, tables.backward_slots)
+    # The FFT spreads anything that is not finite to every entry.
+    return not lane_bits(~(absolute(entries[0]) < math.inf))
 
 
-def advance_planes(on_faces: bool) -> Any:
-    kick_row = kick(on_faces)
+def advance_planes(*, on_faces: bool) -> Any:
+    write_kick = row_kick(on_faces)
 
     @inlined
     def form_terms(
         zero: Lanes,
         plane: Plane,
-        f: tuple[int, int],
-        stencil: float,
+        parameters: Parameters,
         noise: Noise,
         sheets: tuple[Floats, Floats],
-        first: int,
-        terms: Rows,
+        first_row: int,
+        work: Rows,
     ) -> None:
-        """Sixteen rows of each term. The three rows after them hold f for the stencil."""
-        pitch = plane.pitch
-        below, row, above = terms + 32 * pitch, terms + 33 * pitch, terms + 34 * pitch
-        for index in range(first - 2 if stencil else first, min(first + LANES, plane.size)):
-            target = terms + (index - first) * pitch
-            below, row, above = row, above, below
-            evaluate_f(plane, f, index + 1 if stencil else index, above if stencil else target)
-            if index < first:
-                continue
-            if len(sheets[0]):
-                own = target if stencil else target + LANES * pitch
-                kick_row(zero, plane, noise, sheets, index, own)
-            elif stencil:
+        """Write a strip of each term."""
+        pitch, by_stencil = plane.pitch, parameters.stencil_scale != 0
+        has_noise = len(sheets[0]) > 0
+        f_below = work + F_ROWS * pitch
+        f_here, f_above = f_below + pitch, f_below + 2 * pitch
+        if by_stencil:
+            evaluate_f(plane, parameters.f, first_row - 1, f_here)
+            evaluate_f(plane, parameters.f, first_row, f_above)
+        for index in range(first_row, min(first_row + LANES, plane.size)):
+            term = work + (TERMS + index - first_row) * pitch
+            if by_stencil:
+                f_below, f_here, f_above = f_here, f_above, f_below
+                evaluate_f(plane, parameters.f, index + 1, f_above)
+                kick = term
+            else:
+                evaluate_f(plane, parameters.f, index, term)
+                kick = term + LANES * pitch  # the second term
+            if has_noise:
+                write_kick(zero, plane, noise, sheets, index, kick)
+            elif by_stencil:
                 for k in range(plane.vectors):
-                    target[k] = zero
-            if stencil:
-                add_laplacian(zero, plane, below, row, above, stencil, target)
+                    term[k] = zero
+            if by_stencil:
+                add_laplacian(zero, plane, f_below, f_here, f_above, parameters.stencil_scale, term)
 
     @kernel
-    def take_steps(
+    def advance(
         zero: Lanes,
-        u: Floats,
-        modes: Floats,
-        factors: Floats,
-        halfway: Floats,
-        work: Floats,
-        scratch: Floats,
-        sheets: tuple[Floats, Floats],
-        sites: Floats,
-        addresses: tuple[tuple[int, int], tuple[int, int]],
-        places: tuple[int, int, int],
-        parameters: tuple[float, float, float, float],
-        tables: tuple[Tables, Tables],
-        slots: Integers,
-        counters: Integers,
-    ) -> int:
+        arrays: Arrays,
+        sheets: tuple[StridedFloats4D, StridedFloats4D],
+        first_step: int,
+        parameters: Parameters,
+        tables: PlaneTables,
+        scratch: Scratch,
+        counters: Integers1D,
+    ) -> Outcome:
         """Advance each sample by each step of `sheets` (step, sample, x, y), used in rotation.
 
-        `u` is (sample, x, y), with half a vector before each row. `modes` is (sample, panel, mode
-        in x, lane), and `factors` is (panel, mode in x, keep then each term's, lane). `halfway` is
-        (term, strip, mode in y, lane). `slots` are the tables' own, padded so that u's padding
-        stays zero. Any number of threads may share a call, each with its own `work` and `scratch`.
-
-        Return sample·steps + step for a failure. Otherwise `scratch` starts with the largest |u|.
+        Any number of threads may make this call at once, each with its own `scratch`. Tasks are
+        numbered by sample, step, phase and strip. A thread takes the next one, and waits until all
+        those of earlier phases are done.
         """
-        (size, first_step, wraps), (mirror, tau, noise_scale, stencil) = places, parameters
+        u, halfway = arrays.u, arrays.halfway
+        forward, backward = tables.fourier
         pitch, strips, steps = u.shape[2] // LANES, halfway.shape[1], len(sheets[0])
-        terms, entries = rows(work[0, LANES // 2 :], zero), rows(scratch, zero)
-        by_rows, peak = (np.int64(1), pitch * LANES), zero
+        work, entries = rows(scratch.rows[0, MARGIN:], zero), rows(scratch.entries, zero)
+        peaks = zero
         while True:
-            task = count_up(counters, _TAKEN)
+            task = count_up(counters, TAKEN)
             if task >= len(u) * steps * _PHASES * strips:
                 break
-            phase, strip = task // strips, task % strips
-            while count_of(counters, _DONE) < phase * strips and not count_of(counters, _FAILED):
+            earlier_phases, strip = divmod(task, strips)
+            earlier_steps, phase = divmod(earlier_phases, _PHASES)
+            sample, step = divmod(earlier_steps, steps)
+            earlier_tasks = earlier_phases * strips
+            while count_of(counters, DONE) < earlier_tasks and not count_of(counters, FAILED):
                 pass  # for less than one task's time
-            if count_of(counters, _FAILED):
+            if count_of(counters, FAILED):
                 break
-            sample, step = phase // _PHASES // steps, phase // _PHASES % steps
-            start = rows(u[sample, 0, LANES // 2 :], zero)
-            plane = Plane(start, size, strips, pitch, wraps > 0, mirror)
-            if phase % _PHASES == 0:
-                t, source = (first_step + step) * tau, sample % sheets[0].shape[1]
-                noise = Noise(addresses[1], t, noise_scale, sites, terms + 35 * pitch)
-                own = sheets[0][step, source], sheets[1][step, source]
-                form_terms(zero, plane, addresses[0], stencil, noise, own, strip * LANES, terms)
-                for term in range(len(halfway)):
-                    values = terms + term * LANES * pitch
-                    _forward(zero, values, by_rows, entries, tables[1], slots[1])
-                    mix(entries, rows(halfway[term, strip], zero), tables[1])
-            elif phase % _PHASES == 1:
-                panel, factor = rows(modes[sample, strip], zero), rows(factors[strip], zero)
-                _multiply(zero, halfway, strip, panel, factor, entries, tables, slots)
-                # Anything that is not finite has spread to every entry.
-                if lane_bits(~(absolute(entries[0]) < math.inf)):
-                    count_up(counters, _FAILED)
-                    return int(phase // _PHASES)
-            else:
-                target, own_modes = start + strip * LANES * pitch, rows(halfway[0, strip], zero)
-                _back(zero, own_modes, target, by_rows, entries, tables[0], slots[0])
-                for index in range(LANES if on_faces else 0):
-                    fill_ghosts(plane, target + index * pitch)
-                for k in range(LANES * pitch - 1 if step == steps - 1 else 0):
-                    peak = larger(absolute(target[k]), peak)
-            count_up(counters, _DONE)
-        entries[0] = peak
-        return -1
 
-    return take_steps
+            start = rows(u[sample, 0, MARGIN:], zero)
+            plane = Plane(
+                start, parameters.size, strips, pitch, parameters.wraps, parameters.mirror
+            )
+            if phase == _STRIPS_FORWARD:
+                noise = Noise(
+                    sigma_addresses=parameters.sigma,
+                    t=(first_step + step) * parameters.tau,
+                    scale=parameters.noise_scale,
+                    sites=arrays.sites,
+                    x_row=work + X_ROW * pitch,
+                    sigma_row=work + SIGMA_ROW * pitch,
+                    fluxes_across=work + FLUXES_ACROSS * pitch,
+                    fluxes_along=work + FLUXES_ALONG * pitch,
+                )
+                source = sample % sheets[0].shape[1]
+                normals = sheets[0][step, source], sheets[1][step, source]
+                form_terms(zero, plane, parameters, noise, normals, strip * LANES, work)
+                for term in range(len(halfway)):
+                    values = work + (TERMS + term * LANES) * pitch
+                    lines = _Squares(values, spacing=np.int64(1), row_spacing=pitch * LANES)
+                    _place_and_fft(zero, lines, entries, forward, tables.forward_slots)
+                    mix(entries, rows(halfway[term, strip], zero), forward)
+            elif phase == _PANELS:  # there are as many as there are strips
+                modes = rows(arrays.modes[sample, strip], zero)
+                factors = rows(arrays.factors[strip], zero)
+                if not _update_panel(zero, halfway, strip, modes, factors, entries, tables):
+                    count_up(counters, FAILED)
+                    return Outcome(np.bool_(True), sample, step)
+            else:
+                values = start + strip * LANES * pitch
+                lines = _Squares(values, spacing=np.int64(1), row_spacing=pitch * LANES)
+                modes = rows(halfway[0, strip], zero)
+                _transform_back(zero, modes, lines, entries, backward, tables.backward_slots)
+                if on_faces:  # only fluxes read the ghosts of u
+                    for index in range(LANES):
+                        fill_ghosts(plane, values + index * pitch)
+                if step == steps - 1:
+                    for k in range(LANES * pitch - 1):  # the last vector reaches the next strip
+                        peaks = larger(absolute(values[k]), peaks)
+            count_up(counters, DONE)
+        rows(scratch.peaks, zero)[0] = peaks
+        return Outcome(np.bool_(False), 0, 0)
+
+    return advance

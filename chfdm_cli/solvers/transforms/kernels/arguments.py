@@ -1,0 +1,35 @@
+"""What Python passes to the kernels of the transforms. `../tables.py` derives the tables."""
+
+from typing import NamedTuple
+
+from chfdm_cli.simd.signatures import Floats2D, Integers1D, Integers2D
+
+
+class FourierTable(NamedTuple):
+    """One direction of one axis's transform.
+
+    It works on complex *entries*, stored in rows: 2i is the real part of entry i, and 2i + 1 its
+    imaginary part.
+    """
+
+    slots: Integers1D  # the row that each unknown is put in, or is taken from
+    # A sparse matrix, the *mixing*: output i is the sum over j < 4 of weights[i, j] times the
+    # input picks[i, j].
+    picks: Integers2D
+    weights: Floats2D
+    twiddles: Floats2D  # (entry, real and imaginary part) of exp(−2πi·entry/entries)
+    radices: Integers1D  # of the Cooley–Tukey passes, in order
+
+
+class FourierTables(NamedTuple):
+    forward: FourierTable  # to the modes
+    backward: FourierTable
+
+
+class Lines(NamedTuple):
+    """Where the lines along one axis lie in a flat array. Strides are counted in numbers."""
+
+    per_batch: int  # a batch is a run of evenly spaced lines
+    batch_stride: int
+    line_stride: int
+    stride: int  # along a line

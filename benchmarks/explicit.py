@@ -25,7 +25,8 @@ def main() -> None:
         return
     for n in (16, 64, 256, 1024):
         eigenvalue = (2 * n / np.pi) ** 2
-        step, steps = _SAFETY * 2 / (eigenvalue * (eigenvalue + _LARGEST_SLOPE)), _NODE_STEPS // n
+        step = _SAFETY * 2 / (eigenvalue * (eigenvalue + _LARGEST_SLOPE))
+        steps = _NODE_STEPS // n
         with one_core():
             jobs = {
                 "py-pde": _py_pde(n, step, steps),
@@ -85,10 +86,8 @@ def _diffrax(n: int, step: float, steps: int) -> Callable[[], None]:
             lambda t, u, args: lineax.DiagonalLinearOperator((1 + 0.5 * jnp.sin(u)) / np.sqrt(h)),
             diffrax.UnsafeBrownianPath((n - 1,), key),
         )
-        terms, options = (
-            diffrax.MultiTerm(drift, noise),
-            {"adjoint": diffrax.ForwardMode(), "max_steps": None},
-        )
+        terms = diffrax.MultiTerm(drift, noise)
+        options = {"adjoint": diffrax.ForwardMode(), "max_steps": None}
         return diffrax.diffeqsolve(
             terms, diffrax.Euler(), 0, steps * step, step, start, **options
         ).ys[-1]

@@ -1,31 +1,42 @@
 """other problems and schemes per node-step, beside the paper's and beside NumPy's normals"""
 
+from typing import Any, NamedTuple
+
 from benchmarks.kernel import yardstick
 from benchmarks.measure import one_core, report, solver_job, timings
 
 _PAPERS, _NORMALS = "the paper's problem", "NumPy's normals"
-# The settings, what they are held against, and the target at n = 64 and at n = 1,024.
+
+
+class _Case(NamedTuple):
+    settings: dict[str, Any]
+    baseline: str
+    targets: tuple[float | None, float | None]  # for the ratio of times, at n = 64 and at 1,024
+
+
 _CASES = {
-    "neumann": ({"boundary": "neumann"}, _PAPERS, (1.1, 1.1)),
-    "periodic": ({"boundary": "periodic"}, _PAPERS, (1.7, 1.7)),
-    "conservative": ({"noise": "conservative"}, _PAPERS, (1.2, 1.2)),
-    "coloured": ({"noise": "coloured", "spectrum": "(1 + lambda)^-1"}, _PAPERS, (2, 2)),
-    "allen-cahn": ({"equation": "allen-cahn"}, _PAPERS, (None, None)),
-    "with the energy": ({"observables.energy": "energy"}, _PAPERS, (None, None)),
-    "crank-nicolson": ({"scheme": "crank-nicolson"}, _PAPERS, (1.15, 1.15)),
-    "spectral": ({"laplacian": "spectral"}, _PAPERS, (None, None)),
-    "semi-implicit": ({"scheme": "semi-implicit"}, _NORMALS, (0.45, 0.45)),
-    "exponential": ({"scheme": "exponential"}, _NORMALS, (1.2, 2)),
+    "neumann": _Case({"boundary": "neumann"}, _PAPERS, (1.1, 1.1)),
+    "periodic": _Case({"boundary": "periodic"}, _PAPERS, (1.7, 1.7)),
+    "conservative": _Case({"noise": "conservative"}, _PAPERS, (1.2, 1.2)),
+    "coloured": _Case({"noise": "coloured", "spectrum": "(1 + lambda)^-1"}, _PAPERS, (2, 2)),
+    "allen-cahn": _Case({"equation": "allen-cahn"}, _PAPERS, (None, None)),
+    "with the energy": _Case({"observables.energy": "energy"}, _PAPERS, (None, None)),
+    "crank-nicolson": _Case({"scheme": "crank-nicolson"}, _PAPERS, (1.15, 1.15)),
+    "spectral": _Case({"laplacian": "spectral"}, _PAPERS, (None, None)),
+    "semi-implicit": _Case({"scheme": "semi-implicit"}, _NORMALS, (0.45, 0.45)),
+    "exponential": _Case({"scheme": "exponential"}, _NORMALS, (1.2, 2)),
 }
 
 
 def main() -> None:
     for column, (n, samples) in enumerate(((64, 256), (1024, 16))):
         jobs = {_PAPERS: solver_job(samples, n=n), _NORMALS: yardstick(n, samples)}
-        jobs |= {name: solver_job(samples, n=n, **case[0]) for name, case in _CASES.items()}
+        for name, case in _CASES.items():
+            jobs[name] = solver_job(samples, n=n, **case.settings)
         with one_core():
             times = timings(jobs, 9)
         print(f" n = {n}, one thread")
         report(f"{_PAPERS} / {_NORMALS}", times[_PAPERS] / times[_NORMALS])
-        for name, (_, base, targets) in _CASES.items():
-            report(f"{name} / {base}", times[name] / times[base], at_most=targets[column])
+        for name, case in _CASES.items():
+            ratio = times[name] / times[case.baseline]
+            report(f"{name} / {case.baseline}", ratio, at_most=case.targets[column])

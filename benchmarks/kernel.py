@@ -13,12 +13,14 @@ from benchmarks.measure import one_core, report, solver_job, timings
 from benchmarks.rivals import TAU, M, jax_solver, numpy_solver
 from chfdm_cli.runner.machine import usable_cores
 
-_YARDSTICK_TARGETS = {64: 0.55, 1024: 1.2}
+_YARDSTICK_TARGETS = {64: 0.55, 1024: 1.2}  # for chfdm's time over the yardstick's, by n
 _NODES = 8192  # in a batch: the rivals are quickest near this size, which fits the cache
 
 
 def main() -> None:
-    rivals = {"NumPy": numpy_solver} | ({"JAX": jax_solver} if find_spec("jax") else {})
+    rivals = {"NumPy": numpy_solver}
+    if find_spec("jax"):
+        rivals["JAX"] = jax_solver
     for n in (16, 64, 256, 1024):
         samples = max(16, _NODES // n)
         with one_core():
@@ -48,7 +50,8 @@ def _threads(n: int, samples_each: int) -> None:
     cores = usable_cores()
     samples = cores * samples_each
     jobs = {("chfdm", workers): solver_job(samples, workers, n=n) for workers in {1, 2, cores}}
-    jobs |= {("control", workers): partial(_control, workers) for workers in (1, 2)}
+    for workers in (1, 2):
+        jobs["control", workers] = partial(_control, workers)
     times = timings(jobs, 4)
     report(
         f"chfdm on all {cores} threads", 1e9 * times["chfdm", cores] / (samples * M * (n - 1)), "ns"
@@ -66,6 +69,7 @@ def _control(workers: int) -> None:
 
 
 def yardstick(n: int, samples: int) -> Callable[[], None]:
+    """NumPy drawing the normals of a run, and doing nothing with them."""
     random, buffer = np.random.default_rng(0), np.empty((samples, n - 1))
 
     def draw() -> None:

@@ -4,7 +4,7 @@ import importlib.util
 import time
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import yaml
@@ -22,6 +22,12 @@ _SPINODAL = {"dimension": 2, "boundary": "periodic", "scheme": "semi-implicit", 
 _SPAN, _SPANS, _LENGTH, _KAPPA, _MOBILITY = 20, 5, 200, 2, 5
 _TOLERANCES, _LONGEST_SECONDS = (1e-2, 1e-3), 6
 Solver = Callable[[int], Callable[[], np.ndarray]]  # from the steps in a span, to a job's frames
+
+
+class _Best(NamedTuple):
+    seconds: float
+    description: str
+    job: Callable[[], object]
 
 
 def main() -> None:
@@ -48,7 +54,8 @@ def steps(n: int, m: int) -> None:
         "exponax, first order, no noise": lambda: np.asarray(rival(start[None])),
         "a SciPy script, white noise": partial(_scipy_script, start, m),
     }
-    ours, exponax, scipy = (times := timings(jobs, 5)).values()
+    times = timings(jobs, 5)
+    ours, exponax, scipy = times.values()
     print(f" n = {n}, periodic, one core, a node-step")
     for name, seconds in times.items():
         report(name, 1e9 * seconds / (n * n * m), "ns")
@@ -70,9 +77,12 @@ def pfhub(n: int) -> None:
         theirs = _quickest(solvers, errors)
         for tolerance in _TOLERANCES:
             print(f" PFHub 1a to t = 100, n = {n}, {laplacian}, energy to {tolerance:.1%}")
-            for name, found in (("chfdm", ours), (rival, theirs)):
-                _, how, job = found.get(tolerance, (np.inf, "not reached", None))
-                report(f"{name}, {how}", timings({0: job}, 3, warm=True)[0] if job else np.inf, "s")
+            for name, best in (("chfdm", ours.get(tolerance)), (rival, theirs.get(tolerance))):
+                if best is None:
+                    report(f"{name}, not reached", np.inf, "s")
+                else:
+                    seconds = timings({name: best.job}, 3, warm=True)[name]
+                    report(f"{name}, {best.description}", seconds, "s")
 
 
 def large_path(n: int, m: int) -> None:
@@ -93,9 +103,9 @@ def large_path(n: int, m: int) -> None:
 
 def _quickest(
     solvers: Mapping[str, Solver], error_of: Callable[[np.ndarray], float]
-) -> dict[float, tuple[float, str, Callable[[], object]]]:
+) -> dict[float, _Best]:
     """For each tolerance, the quickest job of any solver, as its τ is halved from 1 or less."""
-    best: dict[float, tuple[float, str, Callable[[], object]]] = {}
+    best: dict[float, _Best] = {}
     for name, solver in solvers.items():
         for count in (_SPAN << halvings for halvings in range(11)):
             try:
@@ -105,9 +115,12 @@ def _quickest(
             except chfdm.RunError:  # unstable
                 continue
             for tolerance in _TOLERANCES:
-                if error <= tolerance and seconds < best.get(tolerance, (np.inf,))[0]:
-                    best[tolerance] = seconds, f"{name}, off by {error:.2%}", job
-            if 2 * seconds > best.get(_TOLERANCES[-1], (2 * _LONGEST_SECONDS,))[0]:
+                is_quickest = tolerance not in best or seconds < best[tolerance].seconds
+                if error <= tolerance and is_quickest:
+                    best[tolerance] = _Best(seconds, f"{name}, off by {error:.2%}", job)
+            finest = best.get(_TOLERANCES[-1])
+            limit = finest.seconds if finest else 2 * _LONGEST_SECONDS
+            if 2 * seconds > limit:  # the next job would take twice as long
                 break
     return best
 
@@ -157,8 +170,10 @@ def _frames(n: int, span: Callable[[np.ndarray], Any]) -> Callable[[], np.ndarra
     start = _pfhub_start(n)
 
     def job() -> np.ndarray:
-        u = start
-        return np.array([u := np.asarray(span(u)) for _ in range(_SPANS)])
+        frames = [start]
+        for _ in range(_SPANS):
+            frames.append(np.asarray(span(frames[-1])))
+        return np.array(frames[1:])
 
     return job
 
@@ -199,7 +214,8 @@ def _pfhub_py_pde(n: int, count: int) -> Callable[[], np.ndarray]:
     stepper(pde.ScalarField(grid), 0.0, _SPAN / count)  # compiles
 
     def span(u: np.ndarray) -> np.ndarray:
-        stepper(state := pde.ScalarField(grid, u.copy()), 0.0, float(_SPAN))
+        state = pde.ScalarField(grid, u.copy())
+        stepper(state, 0.0, float(_SPAN))
         return state.data
 
     return _frames(n, span)

@@ -9,8 +9,9 @@ import chfdm_cli as chfdm
 from chfdm_cli import sharing
 from chfdm_cli.sharing import own_threads
 from chfdm_cli.solvers.fast.plane.engine import PlaneEngine
+from chfdm_cli.solvers.general.engine import GeneralEngine
 from chfdm_cli.solvers.noise import Sheet
-from chfdm_cli.solvers.stepper import engine_for
+from chfdm_cli.solvers.stepper import Stepper, engine_for
 from tests.solvers.test_family import MEMBERS, worst_gap
 from tests.support import BOUNDARIES, NOISES, member
 
@@ -32,12 +33,11 @@ def test_it_matches_a_dense_solver(problem):
 
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("boundary", BOUNDARIES)
-def test_it_matches_the_numpy_engine_however_the_rows_fill_the_vectors(
-    monkeypatch, boundary, noise
-):
-    def advanced(config):
-        sheet, lanes = Sheet(config.problem, 0, config.grid), np.arange(2)
-        stepper, normals = sheet.stepper(np.tile(lanes, 2)), next(sheet.chunks(lanes))
+def test_it_matches_the_general_engine_however_the_rows_fill_the_vectors(boundary, noise):
+    def advanced(config, engine):
+        samples = np.arange(2)
+        normals = next(Sheet(config.problem, 0, config.grid).chunks(samples))
+        stepper = Stepper(config.problem, config.grid, np.tile(samples, 2), engine=engine)
         cells = np.prod(config.problem.noise.sheet_shape(config.grid))
         stepper.shift_noise(np.cos(np.arange(3.0 * cells)).reshape(3, -1), np.arange(4.0))
         return stepper.trace(normals)
@@ -45,10 +45,9 @@ def test_it_matches_the_numpy_engine_however_the_rows_fill_the_vectors(
     for n, sigma in itertools.product((31, 32, 33, 50), ("0", "0.2*sin(u + x) + t + y/9")):
         settings = {"boundary": boundary, "noise": noise, "m": 3, "T": 1e-3, "f": "u^3 - u + 0.3"}
         config = plane(n=n, sigma=sigma, u0="cos(x) - y/2", **settings)
-        found = advanced(config)
-        with monkeypatch.context() as patch:
-            patch.setattr(PlaneEngine, "suits", lambda grid: False)
-            np.testing.assert_allclose(found, advanced(config), rtol=0, atol=1e-11)
+        np.testing.assert_allclose(
+            advanced(config, PlaneEngine), advanced(config, GeneralEngine), rtol=0, atol=1e-11
+        )
 
 
 @pytest.mark.parametrize("noise", NOISES)

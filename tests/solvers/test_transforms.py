@@ -1,7 +1,12 @@
+import itertools
+
 import numpy as np
 import pytest
 
 import chfdm_cli as chfdm
+from chfdm_cli.problem.axis import Axis, Side
+from chfdm_cli.problem.boundaries import BOUNDARIES as BOUNDARY_NAMED
+from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.modes import from_modes, to_modes
 from chfdm_cli.sharing import own_threads
 from chfdm_cli.solvers.noise import Sheet
@@ -12,7 +17,10 @@ from tests.support import BOUNDARIES, SCHEMES, member
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 @pytest.mark.parametrize("dimension", [1, 2])
 def test_the_compiled_transforms_are_scipys(boundary, dimension):
-    for n in (*range(2, 36), 64, 67, 200, *[134, 1024, 4095] * (dimension == 1)):
+    sizes = [*range(2, 36), 64, 67, 200]
+    if dimension == 1:
+        sizes += [134, 1024, 4095]
+    for n in sizes:
         grid = member(n=n, boundary=boundary, dimension=dimension).grid
         values = np.random.default_rng(n).normal(size=(19 if dimension == 1 else 2, *grid.shape))
         transforms = Transforms(grid)
@@ -20,6 +28,31 @@ def test_the_compiled_transforms_are_scipys(boundary, dimension):
         np.testing.assert_allclose(
             transforms.from_modes(values), from_modes(grid, values), atol=2e-14
         )
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_each_axis_has_its_own_transform(dimension):
+    """67 is too large a prime for the compiled transform, and 2 may leave a single unknown."""
+    random = np.random.default_rng(dimension)
+    for cells in itertools.product((2, 9, 20, 67), repeat=dimension):
+        boundaries = random.choice(BOUNDARIES, dimension)
+        sides = [Side(1.0, BOUNDARY_NAMED[name]) for name in boundaries]
+        grid = Grid(tuple(map(Axis, cells, sides)), m=1, T=1.0)
+        values = random.normal(size=(2, *grid.shape))
+        given, transforms = values.copy(), Transforms(grid)
+        for ours, scipys in ((transforms.to_modes, to_modes), (transforms.from_modes, from_modes)):
+            np.testing.assert_allclose(ours(given), scipys(grid, values), atol=2e-14, rtol=0)
+            assert np.array_equal(given, values)
+
+
+@pytest.mark.parametrize("n", [18, 67])
+@pytest.mark.parametrize("samples", [1, 16, 19])
+def test_columns_are_transformed_like_rows(n, samples):
+    grid = member(n=n).grid
+    rows = np.random.default_rng(n).normal(size=(3, samples, *grid.shape))
+    rows.flags.writeable = False
+    columns = Transforms(grid).columns_from_modes(rows.swapaxes(1, 2))
+    np.testing.assert_allclose(columns.swapaxes(1, 2), from_modes(grid, rows), atol=2e-14, rtol=0)
 
 
 def test_threads_change_no_bit():

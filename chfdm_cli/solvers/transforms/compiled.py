@@ -14,7 +14,7 @@ from chfdm_cli.problem.grid import Grid
 from chfdm_cli.sharing import share_out, threads_for
 from chfdm_cli.simd.blocks import LANES, aligned_empty, aligned_zeros
 from chfdm_cli.solvers.entry_points import entry_point
-from chfdm_cli.solvers.transforms.kernels.arguments import FourierTable, Lines
+from chfdm_cli.solvers.transforms.kernels.arguments import FourierTable
 from chfdm_cli.solvers.transforms.tables import fourier_tables
 
 _SMALL = 2**13  # aligning fewer values than this costs more than it saves
@@ -53,40 +53,46 @@ class Transforms:
         return self._apply(amplitudes, [_AxisTransform(-2, table, by_scipy)], forward=False)
 
     def _apply(self, given: Floats, axes: list[_AxisTransform], forward: bool) -> Floats:
+        threads = threads_for(given.size)
+        while len(self._work) < threads:
+            self._work.append(aligned_zeros(4 * self._most_entries * LANES))
         values = given
         for array_axis, table, by_scipy in axes:
             if table is None:
                 values = np.ascontiguousarray(by_scipy(values, array_axis))
-                continue
-            if not (values.flags.c_contiguous and values.flags.writeable):  # as the kernel needs
-                values = np.array(values, order="C")
-            target = _empty_like(values) if values is given else values  # ours may be overwritten
-            self._run_kernel(values, target, array_axis, table, forward)
-            values = target
+            elif values is given:  # which must stay as it is
+                values = _empty_like(given)
+                self._run_kernel(_as_input(given), values, array_axis, table, forward, threads)
+            else:
+                self._run_kernel(values, values, array_axis, table, forward, threads)
         return values
 
     def _run_kernel(
-        self, source: Floats, target: Floats, array_axis: int, table: FourierTable, forward: bool
+        self,
+        source: Floats,
+        target: Floats,
+        array_axis: int,
+        table: FourierTable,
+        forward: bool,
+        threads: int,
     ) -> None:
-        size = source.shape[array_axis]
+        kernel = entry_point("transform", LANES)
         before = math.prod(source.shape[:array_axis])
-        after = math.prod(source.shape[array_axis:][1:])
-        if after == 1:  # each line is contiguous, and all are evenly spaced
-            batches, lines = 1, Lines(per_batch=before, batch_stride=0, line_stride=size, stride=1)
+        after = math.prod(source.shape[source.ndim + array_axis + 1 :])
+        source, target = source.ravel(), target.ravel()
+
+        def transform_share(share: int) -> None:
+            kernel(source, target, self._work[share], table, before, after, share, threads, forward)
+
+        if threads == 1:  # small transforms are many, so the overhead of sharing counts
+            transform_share(0)
         else:
-            batches = before
-            lines = Lines(per_batch=after, batch_stride=size * after, line_stride=1, stride=after)
-        bundles = batches * math.ceil(lines.per_batch / LANES)
-        kernel, threads = entry_point("transform", LANES), threads_for(source.size)
-        while len(self._work) < threads:
-            self._work.append(aligned_zeros(4 * self._most_entries * LANES))
+            share_out(transform_share, threads)
 
-        def transform_share(thread: int) -> None:
-            first, stop = bundles * thread // threads, bundles * (thread + 1) // threads
-            work = self._work[thread]
-            kernel(source.ravel(), target.ravel(), work, table, lines, first, stop, forward)
 
-        share_out(transform_share, threads)
+def _as_input(values: Floats) -> Floats:
+    """numba has another type for a read-only array, which the kernel does not take."""
+    return values if values.flags.writeable else values.copy()
 
 
 def _empty_like(values: Floats) -> Floats:

@@ -24,12 +24,3 @@ class FourierTable(NamedTuple):
 class FourierTables(NamedTuple):
     forward: FourierTable  # to the modes
     backward: FourierTable
-
-
-class Lines(NamedTuple):
-    """Where the lines along one axis lie in a flat array. Strides are counted in numbers."""
-
-    per_batch: int  # a batch is a run of evenly spaced lines
-    batch_stride: int
-    line_stride: int
-    stride: int  # along a line

@@ -20,7 +20,7 @@ from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.lanes import Lanes, Rows, inlined, kernel, spliced
 from chfdm_cli.simd.primitives import muladd, narrowed, rows, transpose, width_of
 from chfdm_cli.simd.signatures import Floats1D
-from chfdm_cli.solvers.transforms.kernels.arguments import FourierTable, Lines
+from chfdm_cli.solvers.transforms.kernels.arguments import FourierTable
 
 
 class _Strides(NamedTuple):
@@ -203,23 +203,31 @@ def transform(
     target: Floats1D,
     work: Floats1D,
     table: FourierTable,
-    lines: Lines,
-    first_bundle: int,
-    stop_bundle: int,
+    before: int,
+    after: int,
+    share: int,
+    shares: int,
     forward: bool,
 ) -> None:
-    """Transform a range of the bundles. None spans two batches, so a batch's last may be short.
+    """Along the middle axis of a flattened array of the shape (before, unknowns, after).
 
-    `target` may be `source`. `work` is the scratch space of `to_modes`.
+    It takes one of so many equal `shares` of the bundles. `target` may be `source`. `work` is the
+    scratch space of `to_modes`.
     """
-    length, bundles_per_batch = len(table.slots), (lines.per_batch + LANES - 1) // LANES
+    length = len(table.slots)
+    # A batch is a run of evenly spaced lines. No bundle spans two, so a batch's last may be short.
+    if after == 1:
+        batches, batch_lines, in_array = 1, before, _Strides(between=length, along=1)
+    else:
+        batches, batch_lines, in_array = before, after, _Strides(between=1, along=after)
+    in_lanes = _Strides(between=1, along=LANES)
+    batch_bundles = (batch_lines + LANES - 1) // LANES
+    bundles = batches * batch_bundles
     second_half = work[2 * len(table.twiddles) * LANES :]
-    in_array = _Strides(between=lines.line_stride, along=lines.stride)
-    in_lanes = _Strides(between=np.int64(1), along=np.int64(LANES))
-    for bundle in range(first_bundle, stop_bundle):
-        batch, line = bundle // bundles_per_batch, bundle % bundles_per_batch * LANES
-        start = batch * lines.batch_stride + line * lines.line_stride
-        count = min(LANES, lines.per_batch - line)
+    for bundle in range(bundles * share // shares, bundles * (share + 1) // shares):
+        batch, line = bundle // batch_bundles, bundle % batch_bundles * LANES
+        start = batch * batch_lines * length + line * in_array.between
+        count = min(LANES, batch_lines - line)
         _copy_bundle(zero, source[start:], in_array, second_half, in_lanes, count, length)
         if forward:
             to_modes(zero, rows(second_half, zero), rows(work, zero), table)

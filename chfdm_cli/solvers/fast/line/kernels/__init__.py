@@ -11,5 +11,6 @@ cahn_hilliard.py   the same in 2×2 blocks
 adjoint.py         the derivative of the paper's scheme, for densities
 
 Most kernels are made by a function of a few flags, such as `wraps` for periodic ends. The flags
-are constants to the compiler, which drops the branches that they rule out.
+are constants to the compiler, which drops the branches that they rule out. Those functions are
+cached, so that kernels which have a part in common compile it only once.
 """

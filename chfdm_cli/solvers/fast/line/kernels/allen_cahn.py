@@ -18,6 +18,7 @@ T, since its neighbour is the last unknown. The last row is then a Schur complem
 and the backward sweep adds G[k]·δ[last] to each δ[k].
 """
 
+from functools import cache
 from typing import Any
 
 from chfdm_cli.simd.lanes import Lanes, Mask, Rows, kernel
@@ -31,6 +32,7 @@ from chfdm_cli.solvers.fast.line.kernels.system import (
 )
 
 
+@cache
 def newton_update(wraps: bool, cubic: bool, measures: bool) -> Any:
     """Unless it `measures`, its `Update` tells only whether δ is finite."""
     potential, diagonal = pointwise_terms(cubic)

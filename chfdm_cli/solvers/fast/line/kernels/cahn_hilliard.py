@@ -30,6 +30,7 @@ In the code:
     schur_…               the two sums of the last row
 """
 
+from functools import cache
 from typing import Any
 
 from chfdm_cli.simd.lanes import Lanes, Mask, Rows, kernel
@@ -44,6 +45,7 @@ from chfdm_cli.solvers.fast.line.kernels.system import (
 )
 
 
+@cache
 def newton_update(wraps: bool, cubic: bool, measures: bool) -> Any:
     """Unless it `measures`, its `Update` tells only whether δ is finite."""
     potential, diagonal = pointwise_terms(cubic)
@@ -145,6 +147,7 @@ def newton_update(wraps: bool, cubic: bool, measures: bool) -> Any:
     return add_update
 
 
+@cache
 def predictor(wraps: bool, cubic: bool) -> Any:
     @kernel
     def predict(zero: Lanes, system: System, u: Rows, constants: ImplicitConstants) -> None:

@@ -17,6 +17,7 @@ The limits and factors are empirical.
 """
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,7 @@ _NARROW = 2.0**-10  # the width of a bracket at which it ends, relative to the l
 _EXPANSION, _CONTRACTION = 4.0, 0.125  # of the length, until there is a bracket to bisect
 
 
+@cache
 def energy_descent(add_update: Any, conserved: bool, wraps: bool) -> Any:
     @inlined
     def restart(zero: Lanes, system: System, u: Rows, old: Rows, unsolved: Mask) -> None:

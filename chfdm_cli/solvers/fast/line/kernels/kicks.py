@@ -8,6 +8,7 @@ With σ taken at the start of the step, and ξ the step's normals,
 These are problem/noises/white.py and conservative.py. Coloured noise comes with its ξ correlated.
 """
 
+from functools import cache
 from typing import Any, NamedTuple
 
 from chfdm_cli.arrays import Floats
@@ -43,6 +44,7 @@ def _noise_at(scratch: Scratch, noise: Noise, site: int) -> Lanes:
     return scratch.sigma[site] * noise.scale * normal
 
 
+@cache
 def right_side(on_faces: bool, wraps: bool, saves_old: bool = True, has_base: bool = True) -> Any:
     """The kernel that sets `system.b`, and returns its largest entry.
 

@@ -10,6 +10,7 @@ empirical.
 """
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ _RATE_SAFETY = 4.0  # on the ratio of two updates
 _ROUND_OFF = 1e-15  # of an elimination, relative to δ and to its condition number
 
 
+@cache
 def cubic_newton(add_update: Any) -> Any:
     @inlined
     def solve(zero: Lanes, system: System, u: Rows) -> Mask:
@@ -59,6 +61,7 @@ def cubic_newton(add_update: Any) -> Any:
     return solve
 
 
+@cache
 def chord_method(add_update: Any) -> Any:
     @inlined
     def solve(

@@ -15,6 +15,7 @@ if the line `wraps`, and otherwise `mirror` times the last one (0 for Dirichlet,
 """
 
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 from chfdm_cli.arrays import Floats
@@ -180,6 +181,7 @@ def fill_ghosts(system: System, u: Rows, wraps: bool) -> None:
     u[system.size] = first if wraps else system.mirror * last
 
 
+@cache
 def pointwise_terms(cubic: bool) -> tuple[Any, Any]:
     """w and the Jacobian's diagonal at the unknown k.
 

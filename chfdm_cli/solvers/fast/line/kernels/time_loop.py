@@ -82,6 +82,6 @@ def time_loop(take_step: Any, constants_type: Any, on_modes: bool = False) -> An
                     _copy(scratch.u, 1, rows(history[step], zero) + first_unknown, blocks, size)
             _copy(scratch.u, 1, rows(state, zero) + first_unknown, blocks, size)
             _copy(block_memory, 1, rows(memory, zero) + block, blocks, len(memory))
-        return Outcome(0, 0, 0, held)
+        return Outcome(failed_lanes=0, step=0, block=0, held=held)
 
     return advance

@@ -19,8 +19,6 @@ tasks of a phase. `arguments.py` has the layout of the arrays.
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.counters import count_of, count_up
@@ -105,7 +103,7 @@ def _update_panel(
     terms = len(halfway)
     for term in range(terms - 1, -1, -1):
         start = rows(halfway[term], zero) + panel * LANES
-        columns = _Squares(start, spacing=halfway.shape[2], row_spacing=np.int64(LANES))
+        columns = _Squares(start, spacing=halfway.shape[2], row_spacing=LANES)
         _place_and_fft(zero, columns, entries, forward, tables.forward_slots)
         for k in range(len(forward.slots)):
             of_mode = factors + k * (1 + terms)
@@ -209,7 +207,7 @@ def advance_planes(*, on_faces: bool) -> Any:
                 form_terms(zero, plane, parameters, noise, normals, strip * LANES, work)
                 for term in range(len(halfway)):
                     values = work + (TERMS + term * LANES) * pitch
-                    lines = _Squares(values, spacing=np.int64(1), row_spacing=pitch * LANES)
+                    lines = _Squares(values, spacing=1, row_spacing=pitch * LANES)
                     _place_and_fft(zero, lines, entries, forward, tables.forward_slots)
                     mix(entries, rows(halfway[term, strip], zero), forward)
             elif phase == _PANELS:  # there are as many as there are strips
@@ -217,10 +215,10 @@ def advance_planes(*, on_faces: bool) -> Any:
                 factors = rows(arrays.factors[strip], zero)
                 if not _update_panel(zero, halfway, strip, modes, factors, entries, tables):
                     count_up(counters, FAILED)
-                    return Outcome(np.bool_(True), sample, step)
+                    return Outcome(failed=True, sample=sample, step=step)
             else:
                 values = start + strip * LANES * pitch
-                lines = _Squares(values, spacing=np.int64(1), row_spacing=pitch * LANES)
+                lines = _Squares(values, spacing=1, row_spacing=pitch * LANES)
                 modes = rows(halfway[0, strip], zero)
                 _transform_back(zero, modes, lines, entries, backward, tables.backward_slots)
                 if on_faces:  # only fluxes read the ghosts of u
@@ -231,6 +229,6 @@ def advance_planes(*, on_faces: bool) -> Any:
                         peaks = larger(absolute(values[k]), peaks)
             count_up(counters, DONE)
         rows(scratch.peaks, zero)[0] = peaks
-        return Outcome(np.bool_(False), 0, 0)
+        return Outcome(failed=False, sample=0, step=0)
 
     return advance

@@ -132,18 +132,18 @@ def advance_planes(*, on_faces: bool) -> Any:
         has_noise = len(sheets[0]) > 0
         f_below = work + F_ROWS * pitch
         f_here, f_above = f_below + pitch, f_below + 2 * pitch
-        if by_stencil:
-            evaluate_f(plane, parameters.f, first_row - 1, f_here)
-            evaluate_f(plane, parameters.f, first_row, f_above)
-        for index in range(first_row, min(first_row + LANES, plane.size)):
+        # The stencil needs f on the next row. So it starts two rows early, and forms only f there.
+        start = first_row - 2 if by_stencil else first_row
+        for index in range(start, min(first_row + LANES, plane.size)):
             term = work + (TERMS + index - first_row) * pitch
+            f_below, f_here, f_above = f_here, f_above, f_below
             if by_stencil:
-                f_below, f_here, f_above = f_here, f_above, f_below
-                evaluate_f(plane, parameters.f, index + 1, f_above)
-                kick = term
+                f_index, f_target, kick = index + 1, f_above, term
             else:
-                evaluate_f(plane, parameters.f, index, term)
-                kick = term + LANES * pitch  # the second term
+                f_index, f_target, kick = index, term, term + LANES * pitch
+            evaluate_f(plane, parameters.f, f_index, f_target)
+            if index < first_row:
+                continue
             if has_noise:
                 write_kick(zero, plane, noise, sheets, index, kick)
             elif by_stencil:

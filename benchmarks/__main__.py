@@ -9,6 +9,7 @@ NAMES = (
     "kernel",
     "family",
     "released",
+    "regressions",
     "planes",
     "tolerance",
     "coefficients",

@@ -14,8 +14,7 @@ from benchmarks.measure import report, run_command
 from chfdm_cli.solvers import entry_points
 
 _COMMANDS = {"strong-order": 10, "density --x 1.57": 5}  # `released` times the longer ones
-# In the source of an entry point, which names its kernel directly or looks it up.
-_KERNEL_NAME = re.compile(r"kernel = (?:find_kernel\('[\w.]+', ')?(\w+)")
+_KERNEL_NAME = re.compile(r"find_kernel\('[\w.]+', '(\w+)")  # in an entry point's source
 _STUDIES: dict[str, Callable[..., object]] = {
     "strong-order": chfdm.strong_order,
     "density": chfdm.density,

@@ -13,7 +13,6 @@ from typing import TypeVar
 
 # How many threads the current computation may use. That changes its speed, and none of its bits.
 thread_budget: ContextVar[int] = ContextVar("thread_budget", default=1)
-own_threads = thread_budget  # TRANSITIONAL
 _VALUES_TO_A_THREAD = 2**16  # empirical: with fewer, waking a thread costs more than it saves
 Value = TypeVar("Value")
 

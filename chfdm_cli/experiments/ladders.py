@@ -5,7 +5,7 @@ from typing import Any
 
 from chfdm_cli.config.schema import AXES, Config
 from chfdm_cli.results.result import Result
-from chfdm_cli.studies.base import seconds_per_step
+from chfdm_cli.studies.costs import seconds_per_step
 
 _TRIAL_SECONDS = 0.06  # short, since every level of every run has a trial
 

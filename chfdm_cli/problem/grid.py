@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 
 from chfdm_cli.arrays import Floats, trailing
 from chfdm_cli.problem.axis import Axis, Side
-from chfdm_cli.problem.boundaries.boundary import Boundary
 from chfdm_cli.problem.bracket import Bracket, bracket
 from chfdm_cli.problem.method import Method
 
@@ -43,17 +42,6 @@ class Domain:
     def axes(self, n: int) -> tuple[Axis, ...]:
         """With n cells along each side."""
         return tuple(Axis(n, side) for side in self.sides)
-
-    # TRANSITIONAL
-    @property
-    def length(self) -> float:
-        return self.sides[0].length
-
-    @property
-    def boundary(self) -> Boundary:
-        return self.sides[0].boundary
-
-    # END
 
 
 @dataclass(frozen=True)
@@ -118,35 +106,6 @@ class Grid:
     def node_steps(self) -> int:
         """The unit of work: one step of one unknown."""
         return math.prod(self.shape) * self.m
-
-    # TRANSITIONAL
-    @property
-    def h(self) -> float:
-        return self.axes[0].h
-
-    @property
-    def boundary(self) -> Boundary:
-        return self.axes[0].boundary
-
-    @property
-    def nodes(self) -> Floats:
-        return self.axes[0].nodes
-
-    @property
-    def inner(self) -> slice:
-        return self.axes[0].inner
-
-    @property
-    def wavenumbers(self) -> Floats:
-        return self.axes[0].wavenumbers
-
-    def summed(self, along: Floats) -> Floats:
-        return outer_sum([along] * self.dimension)
-
-    def in_space(self, x: ArrayLike) -> Bracket:
-        return self.axes[0].locate(x)
-
-    # END
 
     def unknowns(self, values: Floats) -> Floats:
         """A view of the unknowns among values at the nodes."""

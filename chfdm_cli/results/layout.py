@@ -11,7 +11,7 @@ from chfdm_cli.registry import BY_KIND
 
 FORMAT_VERSION = 1
 # Raise it whenever the same samples would reduce to other findings. Files without one have 0.
-ANALYSIS_REVISION = 3
+ANALYSIS_REVISION = 4
 EVIDENCE = "evidence"  # the samples behind one of verify's claims, or a level of a tolerance
 SWEEP = "sweep"  # several runs of one kind, side by side
 KINDS = (*BY_KIND, EVIDENCE, SWEEP)

@@ -39,7 +39,7 @@ class Driver:
         # The stop goes first, since it decides how much of a chunk the others may count.
         self._trackers = [*stops, *(tracker for tracker in trackers if tracker is not self._stop)]
         self.stepper = stepper
-        self._group_size = len(stepper._samples)
+        self._group_size = len(stepper.samples)
         self.rows = np.arange(self._group_size)  # each lane's place in the original group
         saved: list[Saved | None] = [None] * len(trackers)
         if resume_from is not None:
@@ -133,12 +133,7 @@ class Driver:
         return list(by_tracker)
 
     def _keep_lanes(self, lanes: Integers) -> None:
-        """A scheme's step depends on u alone, so a new stepper can start from these lanes' u."""
-        old = self.stepper
-        u = old.grid.unknowns(np.moveaxis(old.state, -1, 0))[lanes]
-        self.stepper = Stepper(old.problem, old.grid, old._samples[lanes], old._source, u)
-        self.stepper.step = old.step
-        self.rows = self.rows[lanes]
+        self.stepper, self.rows = self.stepper.of_lanes(lanes), self.rows[lanes]
 
     def _next_wanted(self) -> int:
         return min((int(steps[0]) for steps in self._pending if len(steps)), default=NEVER)

@@ -19,6 +19,8 @@ _MODULES = {
     "draw": "kernels.philox",
     "coarsen": "kernels.sheet",
     "project": "kernels.sheet",
+    "interpolate": "kernels.curves",
+    "add_cdfs": "kernels.curves",
     "transform": "transforms.kernels.fourier",
     "advance_implicitly": "fast.line.kernels.implicit",
     "advance_semi_implicitly": "fast.line.kernels.explicit",

@@ -52,7 +52,7 @@ class Stepper:
     ) -> None:
         self.problem, self.grid = problem, grid
         self.step = 0  # how many have been taken
-        self._samples, self._source = samples, source
+        self.samples, self._source = samples, source
         self._shift: NoiseShift | None = None
         if initial is None:
             assert not problem.starts_at_random
@@ -77,6 +77,20 @@ class Stepper:
         self.step = step
         self._engine.resume(solver_state)
 
+    def of_lanes(self, lanes: Integers) -> "Stepper":
+        """A new stepper with copies of these lanes as they stand. A lane may be named twice.
+
+        A scheme's step depends on u alone, so the copies go on as the originals would, to
+        round-off. A user's scheme loses its memory.
+        """
+        u = self.grid.unknowns(np.moveaxis(self.state, -1, 0))
+        all_alike = self.step == 0 and bool(np.all(u == u[0]))  # one u₀ is quicker to set up
+        copies = Stepper(
+            self.problem, self.grid, self.samples[lanes], self._source, u[0 if all_alike else lanes]
+        )
+        copies.step = self.step
+        return copies
+
     def shift_noise(self, direction: Floats, amounts: Floats) -> None:
         """From now on, add each sample's multiple of `direction` (step, cell) to its normals."""
         self._shift = NoiseShift(direction, amounts)
@@ -95,7 +109,7 @@ class Stepper:
         except Failure as failure:
             grid, step = self.grid, failure.step
             raise StepError(
-                f"{self._source} {self._samples[failure.lane]} failed in the step from "
+                f"{self._source} {self.samples[failure.lane]} failed in the step from "
                 f"t = {step * grid.tau:.6g} (step {step + 1} of {grid.m}, n = {grid.n}): "
                 + explanation(self.problem, grid, failure, self._initial_size)
             ) from None
@@ -104,7 +118,7 @@ class Stepper:
 
     def trace(self, normals: Floats) -> Floats:
         """Advance, and return each new state (step, nodes…, sample)."""
-        history = aligned_zeros(len(normals), *self.grid.node_shape, len(self._samples))
+        history = aligned_zeros(len(normals), *self.grid.node_shape, len(self.samples))
         self.advance(normals, history)
         return history
 

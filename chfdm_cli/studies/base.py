@@ -18,12 +18,12 @@ from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.solvers.noise import GENERATOR, Sheet, group_size, groups
 from chfdm_cli.solvers.stepper import block_width
 from chfdm_cli.solvers.trace import path_trace
-from chfdm_cli.studies.costs import seconds_per_step as seconds_per_step
-from chfdm_cli.studies.costs import working_bytes as working_bytes
-from chfdm_cli.studies.identity import barrier_identity as barrier_identity
-from chfdm_cli.studies.identity import method_identity as method_identity
-from chfdm_cli.studies.identity import noise_identity as noise_identity
-from chfdm_cli.studies.identity import scheme_identity as scheme_identity
+from chfdm_cli.studies.costs import seconds_per_step, working_bytes
+from chfdm_cli.studies.identity import (
+    barrier_identity,
+    noise_identity,
+    scheme_identity,
+)
 from chfdm_cli.studies.spectrum import spectrum_warnings
 
 FEWEST_SAMPLES = 100  # with fewer, intervals cover too rarely

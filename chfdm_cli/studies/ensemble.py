@@ -25,7 +25,8 @@ from chfdm_cli.solvers.stepper import block_width
 from chfdm_cli.solvers.tracker import Store, at_nodes, at_points
 from chfdm_cli.statistics.means import FEWEST_FOR_A_MEAN
 from chfdm_cli.studies import coarsening
-from chfdm_cli.studies.base import SchemeStudy, joined, working_bytes
+from chfdm_cli.studies.base import SchemeStudy, joined
+from chfdm_cli.studies.costs import working_bytes
 from chfdm_cli.studies.fields import QUANTILES, Fields, has_intervals, is_large
 from chfdm_cli.studies.observations import (
     observables_identity,

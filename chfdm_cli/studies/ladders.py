@@ -20,10 +20,8 @@ from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.method import Method
 from chfdm_cli.runner.study import Study
 from chfdm_cli.solvers.noise import Sheet
-from chfdm_cli.studies.base import SchemeStudy, few_samples, method_identity
-from chfdm_cli.studies.ladder_warnings import floor_warnings, reference_warnings
-
-__all__ = ["LadderStudy", "chosen_axes", "final_states", "floor_warnings", "reference_warnings"]
+from chfdm_cli.studies.base import SchemeStudy, few_samples
+from chfdm_cli.studies.identity import method_identity
 
 
 def final_states(sheet: Sheet, grids: Sequence[Grid], lanes: Integers) -> list[Floats]:

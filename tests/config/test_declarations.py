@@ -40,7 +40,8 @@ from chfdm_cli.config.variation import sweep_runs
 from chfdm_cli.results.findings import Findings, Rows
 from chfdm_cli.results.sources import load, option_overrides
 from chfdm_cli.runner.study import Batch
-from chfdm_cli.studies.base import SchemeStudy, joined
+from chfdm_cli.studies.base import SchemeStudy
+from chfdm_cli.studies.base import joined
 
 run_example("studies/base.py", " " * 8)
 stored, page = map(Path, sys.argv[1:])

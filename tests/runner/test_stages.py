@@ -12,7 +12,7 @@ from chfdm_cli.report.tables import tables
 from chfdm_cli.runner import checkpoints, threads
 from chfdm_cli.runner.checkpoints import Checkpoints
 from chfdm_cli.sharing import thread_budget
-from chfdm_cli.studies import fields, watches
+from chfdm_cli.studies import fields
 from chfdm_cli.studies.ensemble import Ensemble
 from tests.runner.support import set_pacing
 from tests.support import (
@@ -154,7 +154,7 @@ def test_frames_are_never_all_in_memory(monkeypatch):
     settings = {"dimension": 2, "n": 256, "boundary": "periodic", "scheme": "semi-implicit"}
     settings |= {"samples": 1, "save__every": 1, "save__paths": 0}
     chfdm.simulate(member(**settings, m=2))  # compiles
-    monkeypatch.setattr(watches, "STAGE_BYTES", 4e6)
+    monkeypatch.setattr(Ensemble, "stage_bytes", 4e6)
     tracemalloc.start()
     try:
         result = chfdm.simulate(member(**settings, m=200))

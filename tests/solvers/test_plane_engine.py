@@ -7,7 +7,7 @@ import pytest
 
 import chfdm_cli as chfdm
 from chfdm_cli import sharing
-from chfdm_cli.sharing import own_threads
+from chfdm_cli.sharing import thread_budget
 from chfdm_cli.solvers.fast.plane.engine import PlaneEngine
 from chfdm_cli.solvers.general.engine import GeneralEngine
 from chfdm_cli.solvers.noise import Sheet
@@ -56,7 +56,7 @@ def test_threads_change_no_bit(monkeypatch, noise):
     increments = chfdm.increments(config, range(2))
     alone = chfdm.solve(config, increments)
     monkeypatch.setattr(sharing, "_VALUES_TO_A_THREAD", 1)
-    token = own_threads.set(3)
+    token = thread_budget.set(3)
     try:
         assert np.array_equal(chfdm.increments(config, range(2)), increments)
         assert np.array_equal(chfdm.solve(config, increments), alone)
@@ -65,7 +65,7 @@ def test_threads_change_no_bit(monkeypatch, noise):
                 plane(n=70, noise=noise, sigma="sqrt(0.01 - t)/99", boundary="periodic"), increments
             )
     finally:
-        own_threads.reset(token)
+        thread_budget.reset(token)
 
 
 def test_the_mass_is_kept():

@@ -8,7 +8,7 @@ from chfdm_cli.problem.axis import Axis, Side
 from chfdm_cli.problem.boundaries import BOUNDARIES as BOUNDARY_NAMED
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.modes import from_modes, to_modes
-from chfdm_cli.sharing import own_threads
+from chfdm_cli.sharing import thread_budget
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.solvers.transforms.compiled import Transforms
 from tests.support import BOUNDARIES, SCHEMES, member
@@ -58,11 +58,11 @@ def test_columns_are_transformed_like_rows(n, samples):
 def test_threads_change_no_bit():
     grid = member(n=384, dimension=2).grid
     values = np.random.default_rng(0).normal(size=(1, *grid.shape))
-    alone, token = Transforms(grid).to_modes(values), own_threads.set(3)
+    alone, token = Transforms(grid).to_modes(values), thread_budget.set(3)
     try:
         assert np.array_equal(Transforms(grid).to_modes(values), alone)
     finally:
-        own_threads.reset(token)
+        thread_budget.reset(token)
 
 
 def two_step(u, kick, step):

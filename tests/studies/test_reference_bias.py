@@ -8,7 +8,7 @@ from scipy import stats
 
 import chfdm_cli as chfdm
 from calibration.reference_bias import checks, exact_mean, random_problem
-from chfdm_cli.report.figures.comparison import comparison_figure
+from chfdm_cli.report.figures import figure_of
 from chfdm_cli.studies.strong_order.study import StrongOrder
 from chfdm_cli.studies.weak_order.study import WeakOrder
 from tests.dense import Dense
@@ -52,7 +52,7 @@ def test_a_scheme_that_is_exact_in_law_is_not_charged_with_the_references_bias()
         assert level["ci"][0] > 0 and not level["resolved"] and holds(level["corrected"], 0)
     assert all("bias of its own" in " ".join(run["warnings"]) for run in sweep.summary["runs"])
     assert "reference's bias" in invoke("table", sweep.path).stdout
-    assert "corrected" in comparison_figure(sweep).axes[0].get_ylabel()
+    assert "corrected" in figure_of(sweep).axes[0].get_ylabel()
 
     alone = chfdm.load_config(
         config, {"scheme": "exponential", "compare_with.scheme": "backward-euler"}

@@ -16,6 +16,5 @@ The inner probability follows from the places where g crosses y. The outer mean 
     paths.py      solves a sample at given values of Z
     sampler.py    adds values of Z until each curve is known well
     curves.py     interpolates the curves, and gives their laws
-    kernels.py    the inner loops of curves.py, which compiled.py compiles
     cells.py      the cells in y on which a law is tabulated
 """

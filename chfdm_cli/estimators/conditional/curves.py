@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from chfdm_cli.arrays import Floats, Integers
-from chfdm_cli.estimators.conditional import kernels
-from chfdm_cli.estimators.conditional.compiled import compiled_kernel
+from chfdm_cli.solvers.entry_points import entry_point
+from chfdm_cli.solvers.kernels import curves as kernels
 from chfdm_cli.statistics.gaussian import normal_pdf
 
 _GAUSS_POINTS = 5  # in each interval, for a curve's moments
@@ -125,7 +125,7 @@ def weighted_cdfs(
     polyline = np.empty((3, most_nodes * rule.chords + 4))
     for curves, weight in zip(paths, weights, strict=True):
         if weight:
-            compiled_kernel("add_cdfs")(
+            entry_point("add_cdfs", 1)(
                 *_kernel_arrays(curves),
                 weight,
                 rule.stencil,
@@ -178,7 +178,7 @@ def _interpolated(curves: Curves, stencils: Sequence[int], fractions: Floats) ->
     """g, as (stencil, interval, fraction)."""
     values = np.empty((len(stencils), len(curves.z) - len(curves.counts), len(fractions)))
     differences = np.empty((max(stencils), int(curves.counts.max())))
-    compiled_kernel("interpolate")(
+    entry_point("interpolate", 1)(
         *_kernel_arrays(curves), np.array(stencils, np.int64), fractions, differences, values
     )
     return values

@@ -15,11 +15,12 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.estimators.conditional.direction import Direction
-from chfdm_cli.estimators.conditional.noise import CoupledNoise, by_path, states_of
+from chfdm_cli.estimators.conditional.noise import CoupledNoise, by_path
 from chfdm_cli.simd.blocks import aligned_empty, aligned_zeros
+from chfdm_cli.solvers.driver import Driver
 from chfdm_cli.solvers.entry_points import entry_point
-from chfdm_cli.solvers.recorder import Probe, Recorder
 from chfdm_cli.solvers.stepper import Stepper
+from chfdm_cli.solvers.tracker import Store, at_points
 
 MOST_CACHED_NORMALS = 2**22  # 32 MB. A window with more is drawn again for each solve.
 
@@ -82,29 +83,20 @@ class ConditionalPaths:
             on_this_grid = shifts[:, first_path : first_path + paths]
             stepper.shift_noise(direction.unit, on_this_grid.T.ravel())
             first_path += paths
-        recorders = [
-            Recorder(stepper, Probe(stepper.grid, [self._noise.t], *self._place))
-            for stepper in steppers
+        stores = [
+            Store(one.grid, [self._noise.t], at_points(one.grid, *self._place)) for one in steppers
         ]
+        drivers = [Driver(one, [store]) for one, store in zip(steppers, stores, strict=True)]
         for index, normals in self.window_chunks(rows):
-            recorders[index].advance(normals)
-        return by_path([one.values().reshape(branches, -1).T for one in recorders], count)
+            drivers[index].advance(normals)
+        return by_path([one.values().reshape(branches, -1).T for one in stores], count)
 
     def branched(self, branches: int, rows: Integers | None = None) -> list[Stepper]:
         """For each grid, so many copies of its trunks. The lanes run as (branch, path, sample)."""
-        samples = self.samples if rows is None else self.samples[rows]
-        steppers = []
-        for index, trunk in enumerate(self._trunks):
-            lanes = np.tile(self._lanes(index, rows), branches)
-            if trunk.step == 0 and not trunk.problem.starts_at_random:
-                states = states_of(trunk)[0]  # all are u₀, so one serves for all
-            else:
-                states = states_of(trunk)[lanes]
-            lane_samples = np.resize(samples, len(lanes))
-            stepper = Stepper(trunk.problem, trunk.grid, lane_samples, self._noise.source, states)
-            stepper.step = trunk.step
-            steppers.append(stepper)
-        return steppers
+        return [
+            trunk.of_lanes(np.tile(self._lanes(index, rows), branches))
+            for index, trunk in enumerate(self._trunks)
+        ]
 
     def window_chunks(self, rows: Integers | None = None) -> Iterator[tuple[int, Floats]]:
         """The window's unshifted normals, as `CoupledNoise.chunks` gives them."""

@@ -142,13 +142,3 @@ class RunAxis:
         else:
             name_ticks(axes.yaxis, self._labels)
             axes.set(xlabel=quantity, ylim=(len(self._labels) - 0.5, -0.5))
-
-
-# TRANSITIONAL
-def comparison_figure(sweep: Result) -> Figure:
-    from chfdm_cli.report.figures import figure_of
-
-    return figure_of(sweep)
-
-
-# END

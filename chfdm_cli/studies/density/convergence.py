@@ -20,7 +20,8 @@ from chfdm_cli.studies.density.sampling import sampled_curves, sampler
 from chfdm_cli.studies.density.stored_curves import StoredCurves
 from chfdm_cli.studies.density.target import density_time, refuse_without_density
 from chfdm_cli.studies.density.trial import ladders_cost, trial
-from chfdm_cli.studies.ladders import LadderStudy, reference_warnings
+from chfdm_cli.studies.ladder_warnings import reference_warnings
+from chfdm_cli.studies.ladders import LadderStudy
 
 
 def _array_axes(axis: Axis) -> dict[str, tuple[str, ...]]:

@@ -34,7 +34,7 @@ from chfdm_cli.statistics.slopes import fitted_order, is_geometric
 from chfdm_cli.studies.base import FEWEST_SAMPLES
 from chfdm_cli.studies.density.stored_curves import NOISELESS, StoredCurves
 from chfdm_cli.studies.density.target import density_time
-from chfdm_cli.studies.ladders import floor_warnings
+from chfdm_cli.studies.ladder_warnings import floor_warnings
 
 _ROUND_OFF = 1e-9  # a smaller distance is none
 _SATURATED = 1.0  # a distance cannot pass 2, so above this it follows no rate

@@ -15,9 +15,9 @@ from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import InputError
 from chfdm_cli.problem.bracket import Bracket
 from chfdm_cli.results.result import Result, reading, reporting_damage
-from chfdm_cli.studies.base import barrier_identity, noise_identity, scheme_identity
 from chfdm_cli.studies.density.smoothed import StoredDensity
 from chfdm_cli.studies.density.target import density_time, refuse_without_density
+from chfdm_cli.studies.identity import barrier_identity, noise_identity, scheme_identity
 
 _SLICE_SAMPLES = 2**14  # read at once
 _SAME_PLACE = 1e-9  # in cells or steps

@@ -22,7 +22,8 @@ from chfdm_cli.problem.grid import Grid
 from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.schemes.own import OwnScheme
 from chfdm_cli.solvers.stepper import StepError
-from chfdm_cli.studies.base import joined, working_bytes
+from chfdm_cli.studies.base import joined
+from chfdm_cli.studies.costs import working_bytes
 from chfdm_cli.studies.density.target import PointMassError, density_time, refuse_if_constant
 
 # They are empirical, and closer together where Z is likely. A ladder's distances need the tails

@@ -14,14 +14,15 @@ from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.results.findings import Findings, Rows
 from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.simd.blocks import LANES
+from chfdm_cli.solvers.driver import Driver
 from chfdm_cli.solvers.noise import Sheet
-from chfdm_cli.solvers.recorder import Recorder
+from chfdm_cli.solvers.tracker import Store, at_points
 from chfdm_cli.statistics.estimators import histogram_estimate, kernel_estimate
 from chfdm_cli.statistics.means import estimate_mean
 from chfdm_cli.statistics.moments import RunningMoments, slices
-from chfdm_cli.studies.base import working_bytes
+from chfdm_cli.studies.costs import working_bytes
 from chfdm_cli.studies.density.estimate import PROBABILITIES, DensityStudy
-from chfdm_cli.studies.density.target import density_probe, density_time, refuse_if_constant
+from chfdm_cli.studies.density.target import density_time, refuse_if_constant
 
 # Each method's estimator, and what the summary calls its width.
 _ESTIMATORS = {
@@ -52,12 +53,10 @@ class PlainDensity(DensityStudy):
     def _values(self, lanes: Integers, pilot: bool = False) -> Floats:
         """u(t, x) of these samples."""
         config, grid = self.config, self.config.grid
-        probe = density_probe(config, grid)
         sheet = Sheet(config.problem, config.seed, grid, pilot)
-        recorder = Recorder(sheet.stepper(lanes), probe)
-        for normals in sheet.chunks(lanes, probe.last_step):
-            recorder.advance(normals)
-        return recorder.values()[:, 0]
+        store = Store(grid, [density_time(config)], at_points(grid, *config.density.place))
+        Driver(sheet.stepper(lanes), [store]).run(sheet, lanes)
+        return store.values()[:, 0]
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
         values = stored["plain"][: self.samples]

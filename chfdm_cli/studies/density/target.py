@@ -5,8 +5,6 @@ import numpy as np
 from chfdm_cli.arrays import Floats
 from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import InputError
-from chfdm_cli.problem.grid import Grid
-from chfdm_cli.solvers.recorder import Probe
 
 _ROUND_OFF = 1e-11  # samples that differ by less, relative to their size, are all alike
 _UNDERFLOW = 1e-100  # so are those that differ by less than this, whose powers would underflow
@@ -18,10 +16,6 @@ class PointMassError(InputError):
 
 def density_time(config: Config) -> float:
     return config.T if config.density.t is None else config.density.t
-
-
-def density_probe(config: Config, grid: Grid) -> Probe:
-    return Probe(grid, [density_time(config)], *config.density.place)
 
 
 def refuse_without_density(config: Config) -> None:

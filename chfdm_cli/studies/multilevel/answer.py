@@ -45,7 +45,6 @@ class Answer(Conclusion):
 
     axes = {}
     setting_to_shrink = "the accuracy, with a larger --tolerance"
-    in_first_release = False
 
     @property
     def kind(self) -> str:  # type: ignore[override]

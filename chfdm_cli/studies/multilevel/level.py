@@ -25,7 +25,8 @@ from chfdm_cli.results.findings import Findings, Rows
 from chfdm_cli.results.layout import EVIDENCE
 from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.solvers.stepper import engine_for
-from chfdm_cli.studies.base import SchemeStudy, method_identity, scheme_identity
+from chfdm_cli.studies.base import SchemeStudy
+from chfdm_cli.studies.identity import method_identity, scheme_identity
 
 # Raise it whenever the levels' samples or the answer's error change, so that no older file is used.
 _METHOD_REVISION = 2
@@ -106,7 +107,6 @@ class Level(SchemeStudy):
     kind = EVIDENCE
     axes = {"sums": ("sample", "component"), "checks": ("sample", "check")}
     setting_to_shrink = "the accuracy, with a larger --tolerance"
-    in_first_release = False
 
     @property
     def samples(self) -> int:

@@ -23,7 +23,8 @@ from chfdm_cli.config.schema import AXES, RESOLUTION_KEY, Axis, StrongOrderSecti
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
 from chfdm_cli.runner.study import Batch, Cost
-from chfdm_cli.studies.base import joined, working_bytes
+from chfdm_cli.studies.base import joined
+from chfdm_cli.studies.costs import working_bytes
 from chfdm_cli.studies.ladder_warnings import ladder_warnings
 from chfdm_cli.studies.ladders import LadderStudy, final_states
 from chfdm_cli.studies.strong_order.diagnoses import setting_warnings, theory_notes

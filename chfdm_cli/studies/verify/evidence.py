@@ -20,7 +20,8 @@ from chfdm_cli.solvers.tracker import Store
 from chfdm_cli.statistics.bootstrap import Bootstrap, Interval
 from chfdm_cli.statistics.moments import slices
 from chfdm_cli.statistics.slopes import fitted_order
-from chfdm_cli.studies.base import SchemeStudy, joined, working_bytes
+from chfdm_cli.studies.base import SchemeStudy, joined
+from chfdm_cli.studies.costs import working_bytes
 from chfdm_cli.studies.scales import without_noise
 from chfdm_cli.studies.verify.measurement import Measurement, point
 from chfdm_cli.studies.verify.rules import NOISE_UNRESOLVED, STEP_TOLERANCE, Verdict

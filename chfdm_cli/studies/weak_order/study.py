@@ -21,7 +21,8 @@ from chfdm_cli.runner.run import Runner
 from chfdm_cli.runner.study import Batch, Cost, Study
 from chfdm_cli.solvers.observables import Observer
 from chfdm_cli.solvers.stepper import StepError
-from chfdm_cli.studies.base import joined, working_bytes
+from chfdm_cli.studies.base import joined
+from chfdm_cli.studies.costs import working_bytes
 from chfdm_cli.studies.ladder_warnings import ladder_warnings
 from chfdm_cli.studies.ladders import LadderStudy, final_states
 from chfdm_cli.studies.observations import observables_identity

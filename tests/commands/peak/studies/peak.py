@@ -10,7 +10,8 @@ from chfdm_cli.results.findings import Findings, Rows
 from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.statistics.means import estimate_mean
 from chfdm_cli.statistics.moments import RunningMoments, slices
-from chfdm_cli.studies.base import SchemeStudy, working_bytes
+from chfdm_cli.studies.base import SchemeStudy
+from chfdm_cli.studies.costs import working_bytes
 
 
 @dataclass(frozen=True)

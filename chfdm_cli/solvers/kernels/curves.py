@@ -1,4 +1,4 @@
-"""The inner loops of curves.py, for numba: interpolating a curve g(Z), and finding its law.
+"""The inner loops of estimators/conditional/curves.py: interpolating g(Z), and finding its law.
 
 Z is a standard normal, and Φ its distribution function. A run needs P(g(Z) ≤ y) at hundreds of y
 for each of millions of curves. The curves lie end to end: sample s has `counts[s]` nodes, at the
@@ -11,8 +11,9 @@ nearest ones, in Newton's form.
 import numpy as np
 from scipy.special import ndtr
 
-from chfdm_cli.arrays import Floats, Integers
-from chfdm_cli.simd.lanes import inlined, kernel
+from chfdm_cli.arrays import Floats
+from chfdm_cli.simd.lanes import Lanes, inlined, kernel
+from chfdm_cli.simd.signatures import Floats1D, Floats2D, Floats3D, Integers1D
 from chfdm_cli.statistics.gaussian import normal_pdf
 
 _FAR_Z = 9.0  # g is continued in a straight line to here, beyond which lies a mass of 1e-19
@@ -55,13 +56,14 @@ def _first_node(interval: int, nodes: int, stencil: int) -> int:
 
 @kernel
 def interpolate(
-    counts: Integers,
-    z: Floats,
-    u: Floats,
-    stencils: Integers,
-    fractions: Floats,
-    differences: Floats,
-    values: Floats,
+    zero: Lanes,
+    counts: Integers1D,
+    z: Floats1D,
+    u: Floats1D,
+    stencils: Integers1D,
+    fractions: Floats1D,
+    differences: Floats2D,
+    values: Floats3D,
 ) -> None:
     """`values` (stencil, interval, fraction) gets g at these fractions of each interval."""
     start = 0  # the sample's first node
@@ -139,17 +141,18 @@ def _add_crossings(
 
 @kernel
 def add_cdfs(
-    counts: Integers,
-    z: Floats,
-    u: Floats,
+    zero: Lanes,
+    counts: Integers1D,
+    z: Floats1D,
+    u: Floats1D,
     weight: float,
     stencil: int,
     chords: int,
-    edges: Floats,
-    table: Floats,
-    differences: Floats,
-    polyline: Floats,
-    cdfs: Floats,
+    edges: Floats1D,
+    table: Floats2D,
+    differences: Floats2D,
+    polyline: Floats2D,
+    cdfs: Floats2D,
 ) -> None:
     """Add weight·P(g(Z) ≤ edge) to `cdfs` (sample, edge). The `edges` increase.
 

@@ -39,7 +39,12 @@ def beside(commit: str) -> Iterator[Versions]:
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
-        yield {"now": {"PYTHONPATH": str(_ROOT)}, "then": {"PYTHONPATH": folder}}
+        # Both get bytecode, as an installed package has, whatever the caller's settings are.
+        bytecode = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": f"{folder}/bytecode"}
+        yield {
+            "now": bytecode | {"PYTHONPATH": str(_ROOT)},
+            "then": bytecode | {"PYTHONPATH": folder},
+        }
 
 
 def main() -> None:

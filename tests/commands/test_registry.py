@@ -17,6 +17,7 @@ from chfdm_cli.registry import BY_KIND, EXPERIMENTS, MissingPart, load_part
 from chfdm_cli.report.figures import figures_for
 from chfdm_cli.report.tables import tables, tables_for
 from chfdm_cli.studies.ensemble import Ensemble
+from tests.commands.test_manual import blocks
 from tests.support import COMMAND, ROOT, invoke, small, write_config
 
 PEAK = Path(__file__).parent / "peak"  # the worked example of docs/development.md
@@ -121,3 +122,14 @@ def test_the_default_table_pairs_numbers_with_their_intervals(monkeypatch):
         "mixed": "yes",
         "time": "3",
     }
+
+
+def test_the_guide_shows_the_files_that_are_tested():
+    def without_imports(text):  # they are sorted differently outside the package
+        return [line for line in text.splitlines() if line and not line.startswith("from ")]
+
+    shown = list(map(without_imports, blocks(ROOT / "docs" / "development.md", "python")))
+    files = sorted(PEAK.rglob("*.py"))
+    assert len(files) == 4
+    for file in files:
+        assert without_imports(file.read_text(encoding="utf-8")) in shown, file

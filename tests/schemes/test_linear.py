@@ -7,8 +7,9 @@ import chfdm_cli as chfdm
 from chfdm_cli.schemes import SCHEMES
 from chfdm_cli.schemes.linear import decay_step, is_linear
 from chfdm_cli.schemes.scheme import Scheme
+from tests.commands.test_manual import blocks
 from tests.dense import Dense, cubic
-from tests.support import LINEAR, small
+from tests.support import LINEAR, ROOT, small
 
 
 class ForwardEuler(Scheme):
@@ -58,3 +59,15 @@ def test_a_scheme_that_is_not_linear_gets_no_exact_answer(monkeypatch):
 )
 def test_the_factors_are_those_of_the_formulas(scheme, amplification, noise_factor):
     assert decay_step(SCHEMES[scheme], z=3.0) == pytest.approx((amplification, noise_factor))
+
+
+def test_the_scheme_in_the_guide_runs(monkeypatch):
+    (source,) = [
+        text for text in blocks(ROOT / "docs" / "development.md", "python") if "SCHEME =" in text
+    ]
+    exec(source, defined := {})
+    monkeypatch.setitem(SCHEMES, "lie-splitting", defined["SCHEME"])
+    u = chfdm.simulate(
+        small(scheme="lie-splitting", laplacian="spectral", f=0, sigma=0), samples=1
+    )["u"]
+    assert u[0, -1, 4] == pytest.approx(np.exp(-0.25))

@@ -134,8 +134,11 @@ def _lane_count(stepper: Stepper) -> int:
 def _gathered(normals: Floats, lanes: Integers) -> Floats:
     """The normals (step, block, cell, lane) of these lanes, packed into blocks again."""
     steps, _, cells, width = normals.shape
-    chosen = normals[:, lanes // width, :, lanes % width]  # (lane, step, cell)
-    return _aligned_copy(chosen.reshape(-1, width, steps, cells).transpose(2, 0, 3, 1))
+    block, lane = np.divmod(lanes.reshape(-1, 1, width), width)
+    places = (block * cells + np.arange(cells)[:, None]) * width + lane  # within one step
+    packed = aligned_empty(steps, *places.shape)
+    # With the default mode, NumPy would fill a buffer first.
+    return np.take(normals.reshape(steps, -1), places, axis=1, out=packed, mode="clip")
 
 
 def _aligned_copy(values: Floats) -> Floats:

@@ -7,10 +7,11 @@ import pytest
 
 import chfdm_cli as chfdm
 from chfdm_cli import sharing
-from chfdm_cli.sharing import own_threads
+from chfdm_cli.sharing import thread_budget
 from chfdm_cli.solvers.fast.plane.engine import PlaneEngine
+from chfdm_cli.solvers.general.engine import GeneralEngine
 from chfdm_cli.solvers.noise import Sheet
-from chfdm_cli.solvers.stepper import engine_for
+from chfdm_cli.solvers.stepper import Stepper, engine_for
 from tests.solvers.test_family import MEMBERS, worst_gap
 from tests.support import BOUNDARIES, NOISES, member
 
@@ -32,12 +33,11 @@ def test_it_matches_a_dense_solver(problem):
 
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("boundary", BOUNDARIES)
-def test_it_matches_the_numpy_engine_however_the_rows_fill_the_vectors(
-    monkeypatch, boundary, noise
-):
-    def advanced(config):
-        sheet, lanes = Sheet(config.problem, 0, config.grid), np.arange(2)
-        stepper, normals = sheet.stepper(np.tile(lanes, 2)), next(sheet.chunks(lanes))
+def test_it_matches_the_general_engine_however_the_rows_fill_the_vectors(boundary, noise):
+    def advanced(config, engine):
+        samples = np.arange(2)
+        normals = next(Sheet(config.problem, 0, config.grid).chunks(samples))
+        stepper = Stepper(config.problem, config.grid, np.tile(samples, 2), engine=engine)
         cells = np.prod(config.problem.noise.sheet_shape(config.grid))
         stepper.shift_noise(np.cos(np.arange(3.0 * cells)).reshape(3, -1), np.arange(4.0))
         return stepper.trace(normals)
@@ -45,10 +45,9 @@ def test_it_matches_the_numpy_engine_however_the_rows_fill_the_vectors(
     for n, sigma in itertools.product((31, 32, 33, 50), ("0", "0.2*sin(u + x) + t + y/9")):
         settings = {"boundary": boundary, "noise": noise, "m": 3, "T": 1e-3, "f": "u^3 - u + 0.3"}
         config = plane(n=n, sigma=sigma, u0="cos(x) - y/2", **settings)
-        found = advanced(config)
-        with monkeypatch.context() as patch:
-            patch.setattr(PlaneEngine, "suits", lambda grid: False)
-            np.testing.assert_allclose(found, advanced(config), rtol=0, atol=1e-11)
+        np.testing.assert_allclose(
+            advanced(config, PlaneEngine), advanced(config, GeneralEngine), rtol=0, atol=1e-11
+        )
 
 
 @pytest.mark.parametrize("noise", NOISES)
@@ -57,7 +56,7 @@ def test_threads_change_no_bit(monkeypatch, noise):
     increments = chfdm.increments(config, range(2))
     alone = chfdm.solve(config, increments)
     monkeypatch.setattr(sharing, "_VALUES_TO_A_THREAD", 1)
-    token = own_threads.set(3)
+    token = thread_budget.set(3)
     try:
         assert np.array_equal(chfdm.increments(config, range(2)), increments)
         assert np.array_equal(chfdm.solve(config, increments), alone)
@@ -66,7 +65,7 @@ def test_threads_change_no_bit(monkeypatch, noise):
                 plane(n=70, noise=noise, sigma="sqrt(0.01 - t)/99", boundary="periodic"), increments
             )
     finally:
-        own_threads.reset(token)
+        thread_budget.reset(token)
 
 
 def test_the_mass_is_kept():

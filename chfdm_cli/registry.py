@@ -43,6 +43,8 @@ EXPERIMENTS = (
     Registration("weak_order", ("weak-order",), has_section=True),
     Registration("density", ("density", "density-convergence"), has_section=True),
     Registration("expect", ("expect",), has_section=True),
+    Registration("equilibrium", ("equilibrium",), has_section=True),
+    Registration("exit_time", ("exit-time",), has_section=True),
     Registration("verify", ("verify",)),
 )
 BY_KIND = {kind: experiment for experiment in EXPERIMENTS for kind in experiment.kinds}

@@ -133,6 +133,8 @@ def _orders_for_smooth_data(problem: Problem, grid: Grid) -> Orders:
         space, time = min(1.0, smooth), noise_order(problem, grid, "time")
     if grid.method.spectral and space == 2:
         space = None  # it depends on how far x is from the nodes
+    if problem.mobility_in_u is not None and time is not None and time > 1:
+        time = None  # N is then as stiff as L, and order 2 shows only once τ resolves every mode
     return Orders(space, time if scheme.order else None)
 
 

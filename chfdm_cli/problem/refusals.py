@@ -36,5 +36,5 @@ def refuse_unsupported(problem: Problem, method: Method) -> None:
     elif scheme.implicit_share and problem.mobility_in_u is not None:
         raise InputError(
             f"scheme: {scheme.name} is implicit, and cannot take a `mobility` that depends on u. "
-            "Use `scheme: semi-implicit`, or `exponential-2` for order 2."
+            "Use `scheme: semi-implicit`, `exponential` or `exponential-2`."
         )

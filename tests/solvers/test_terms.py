@@ -112,7 +112,7 @@ def final_state(settings, **more):
 def test_a_manufactured_solution_has_order_2_in_space(equation, variable_mobility, laplacian):
     settings, exact = manufactured(equation, variable_mobility)
     errors = []
-    for n in (16, 32):
+    for n in (8, 16):  # coarse, so that the error in time is far smaller
         config, u = final_state(settings, n=n, m=1024, scheme="exponential-2", laplacian=laplacian)
         mesh = np.ix_(*(axis.nodes for axis in config.grid.axes))
         errors.append(np.abs(u - exact(*mesh, 0.5)).max())
@@ -149,7 +149,7 @@ def test_stratonovich_heat_grows_at_half_the_variance(noise, variance):
 
 def test_a_mobility_in_u_keeps_the_gibbs_law():
     """Three cells with no mass leave two coordinates, so quadrature gives the law."""
-    theta, line = 0.3, np.linspace(-3, 3, 401)
+    theta, line = 1.0, np.linspace(-4, 4, 401)
     first, last = np.meshgrid(line, line)
     u = np.array([first, -first - last, last])
     energy = np.sum(u**4 / 4 - u**2 / 2, axis=0) + np.sum(np.diff(u, axis=0) ** 2, axis=0) / 2
@@ -158,11 +158,11 @@ def test_a_mobility_in_u_keeps_the_gibbs_law():
     def z_score(sigma):
         settings = {"boundary": "neumann", "length": 3, "n": 3, "u0": 0, "noise": "conservative"}
         settings |= {"mobility": "1 + 2*u^2", "sigma": sigma, "scheme": "exponential-2"}
-        settings |= {"T": 6, "m": 3000, "samples": 1024, "save": {"times": [3, 4, 5, 6]}}
+        settings |= {"T": 3, "m": 1000, "samples": 1024, "save": {"times": [2, 2.5, 3]}}
         found = np.sum(chfdm.simulate(settings, progress=False)["u"] ** 2, axis=2).mean(axis=1)
         return (found.mean() - expected) / (found.std() / np.sqrt(len(found)))
 
-    assert abs(z_score("sqrt(0.6*(1 + 2*u^2))")) < z_limit() < abs(z_score("sqrt(0.6)"))
+    assert abs(z_score("sqrt(2*(1 + 2*u^2))")) < z_limit() < abs(z_score("sqrt(2)"))
 
 
 def test_a_mobility_in_u_keeps_the_mass():

@@ -21,9 +21,13 @@ def density_time(config: Config) -> float:
 def refuse_without_density(config: Config) -> None:
     """Refuse what can be seen without solving."""
     problem, weights = config.problem, config.grid.node_weights(*config.density.place)
+    from_walls = np.zeros(config.grid.node_shape)
+    if (walls := problem.walls(config.grid)) is not None:
+        walls.fill(from_walls, density_time(config))
+    walls_part = float(config.grid.interpolate(from_walls, *config.density.place))
     if not weights.any():
         cause = "that point is on the boundary. Choose one inside the domain"
-        raise _point_mass(config, 0.0, cause)
+        raise _point_mass(config, walls_part, cause)
     if problem.starts_at_random:
         only_u0_is_random = problem.is_noiseless or density_time(config) == 0
         if only_u0_is_random and config.density.method == "conditional":
@@ -32,7 +36,7 @@ def refuse_without_density(config: Config) -> None:
                 "Use --method kde."
             )
     elif density_time(config) == 0:
-        initial = float(np.sum(weights * problem.initial(config.grid)))
+        initial = walls_part + float(np.sum(weights * problem.initial(config.grid)))
         raise _point_mass(config, initial, "the initial value is not random. Choose a t above 0")
     if config.density.samples < 2:
         raise InputError(

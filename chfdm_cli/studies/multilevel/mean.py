@@ -149,6 +149,17 @@ class Mean(Quantity[MeanEstimator]):
         super().__post_init__()
         if self.goal.tolerance is None:
             raise InputError("expect needs the error to aim at. Add --tolerance 1e-3 or so.")
+        of = self.goal.of
+        if any("t" in tree.variables for tree in (of.tree, *self.integrands)):
+            raise InputError(
+                f"expect cannot take t in the observable {of}. It asks about one time, so write "
+                f"{self.t:g} in place of t."
+            )
+        if "regions" in self._term_names:
+            raise InputError(
+                "a tolerance cannot be used with `regions`, whose error has no known rate. Choose "
+                "a grid, and use simulate or weak-order."
+            )
         if self.smoothness < _LEAST_SMOOTHNESS:
             raise InputError(
                 f"with this {self.config.noise} noise u has no derivative in x, so the energy "

@@ -15,7 +15,9 @@ from chfdm_cli.errors import InputError
 from chfdm_cli.estimators.multilevel.first_level import Pilot
 from chfdm_cli.estimators.multilevel.hierarchy import derivatives_of_u
 from chfdm_cli.expressions.tree import Node
+from chfdm_cli.problem.grid import Domain
 from chfdm_cli.problem.orders import has_limit
+from chfdm_cli.problem.refusals import terms_beyond
 from chfdm_cli.results.findings import Findings
 from chfdm_cli.schemes.own import OwnScheme
 from chfdm_cli.studies.multilevel.level import LevelEstimator
@@ -40,6 +42,12 @@ class Quantity(ABC, Generic[Estimator]):
     def __post_init__(self) -> None:
         """Refuse a config that has no limit to estimate."""
         config, problem = self.config, self.config.problem
+        if unknown := terms_beyond(problem) + _unknown_shapes(problem.domain):
+            raise InputError(
+                f"a tolerance cannot be used with {unknown[0]}, for which its error estimate is "
+                "not derived. Choose a grid, and measure its error with weak-order or with "
+                "density --converge."
+            )
         if isinstance(config.grid.method.scheme, OwnScheme):  # the user's code would be ignored
             raise InputError(
                 "with a tolerance, chfdm chooses the scheme, since it must know its orders. Leave "
@@ -110,3 +118,12 @@ class Quantity(ABC, Generic[Estimator]):
     @abstractmethod
     def findings(self, state: "State[Estimator]") -> Findings:
         """The estimate, as entries of the summary and arrays."""
+
+
+def _unknown_shapes(domain: Domain) -> list[str]:
+    """The levels are calibrated on intervals and squares only."""
+    if domain.dimension > 2:
+        return ["`dimension: 3`"]
+    if len(set(domain.sides)) > 1:
+        return ["a `length` or a `boundary` that differs between the axes"]
+    return []

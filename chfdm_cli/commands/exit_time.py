@@ -1,0 +1,6 @@
+import click
+
+
+@click.command()
+def exit_time() -> None:
+    """To be written."""

@@ -67,7 +67,7 @@ def test_a_linear_step_on_a_fine_grid_is_not_left_with_its_round_off(equation):
     config = small(n=65536, m=1, T=0.5, f="-u", sigma=0, equation=equation)
     eigenvalue = (2 * 65536 / np.pi * np.sin(np.pi / 2 / 65536)) ** 2
     pull = 0.5 * eigenvalue ** (equation == "cahn-hilliard")
-    expected = np.sin(config.grid.nodes) / (1 + pull * (eigenvalue - 1))
+    expected = np.sin(config.grid.axes[0].nodes) / (1 + pull * (eigenvalue - 1))
     assert np.abs(chfdm.solve(config, noise(config, 1))[0, -1] - expected).max() < 2e-11
 
 

@@ -1,6 +1,8 @@
-"""Solves (K + D)δ = r by conjugate gradients, for K diagonal in the modes and D at the points.
+"""The linear solve within Newton's method of barrier.py, which serves only near a barrier of f.
 
-The preconditioner is
+It solves (K + D)δ = r roughly, by preconditioned conjugate gradients. K + D is the Hessian of the
+energy in equation.py: K is diagonal in the modes, and D = f′(U) at the points. The
+preconditioner is
 
     W K⁻¹ W + (1 − W)/(k + D),    W = k/(k + D),
 
@@ -36,7 +38,7 @@ class Hessian:
         """δ for D = `slope`. If K + D is indefinite, δ only leads downhill."""
         convex_slope = np.maximum(slope, 0)
         weight = self.typical / (self.typical + convex_slope)
-        diagonal = (1 - weight) * weight / self.typical
+        diagonal = (1 - weight) / (self.typical + convex_slope)
 
         def precondition(values: Floats) -> Floats:
             return weight * self._on_modes(self._compliance, weight * values) + diagonal * values
@@ -47,7 +49,7 @@ class Hessian:
 
         delta, direction = np.zeros_like(slope), np.zeros_like(slope)
         last_product = np.full_like(total(slope), np.inf)
-        active = last_product > 0
+        active = np.ones(last_product.shape, dtype=bool)  # the samples that are still iterating
         for iteration in range(_ITERATIONS):
             stop_if_cancelled()
             if self.keeps_mass:  # the preconditioned residual then has no mass

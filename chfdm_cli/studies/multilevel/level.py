@@ -32,14 +32,15 @@ from chfdm_cli.studies.identity import method_identity, scheme_identity
 _METHOD_REVISION = 2
 _ROWS_OF_A_SIZE = 8
 _NOISE_BYTES = 150e6  # an allowance for a worker's chunks of noise and their copies
-_FIRST_TIMED_SAMPLE = 2**10  # earlier samples take longer checks, so they are not typical
+_FIRST_TIMED_SAMPLE = 2**10  # the first samples also fill `checks`, so they are slower
 
 
 class LevelEstimator(ABC):
     """Turns a level's coupled paths into samples of its correction, for one quantity of interest.
 
-    It fills two arrays (row, column). `sums` adds up each row's samples. `checks` holds what the
-    quantity needs to measure errors that the corrections cannot show.
+    It fills two arrays (row, column). `sums` adds up each row's samples. `checks` holds extra
+    measurements on some of them, from which the quantity estimates the errors that all levels
+    share, such as those of interpolation or quadrature.
     """
 
     columns: ClassVar[dict[str, int]]  # how many each of the two arrays has
@@ -104,7 +105,7 @@ class Level(SchemeStudy):
     estimator: LevelEstimator
     rows: int
 
-    kind = EVIDENCE
+    kind = EVIDENCE  # the kind of any file whose samples only support another file's answer
     axes = {"sums": ("sample", "component"), "checks": ("sample", "check")}
     setting_to_shrink = "the accuracy, with a larger --tolerance"
 
@@ -152,8 +153,7 @@ class Level(SchemeStudy):
             seconds.append(time.perf_counter() - start)
         return min(seconds) / (count * self.estimator.work(self.coupling))
 
-    def compute(self, samples: range) -> Batch:
-        rows = samples  # what the runner calls samples
+    def compute(self, rows: range) -> Batch:
         summed = range(samples_in(rows.start), samples_in(rows.stop))
         row_of_each = np.repeat(np.arange(len(rows)), row_sizes(rows.stop)[rows.start :])
         batch = self._empty(len(rows))

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from chfdm_cli.arrays import Floats
 from chfdm_cli.results.findings import Findings, Rows
-from chfdm_cli.runner.study import Batch, Cost
+from chfdm_cli.runner.study import Batch
+from chfdm_cli.solvers.driver import Driver
+from chfdm_cli.solvers.tracker import Store
 from chfdm_cli.statistics.means import estimate_mean
 from chfdm_cli.statistics.moments import RunningMoments, slices
 from chfdm_cli.studies.base import SchemeStudy
-from chfdm_cli.studies.costs import working_bytes
 
 
 @dataclass(frozen=True)
@@ -19,37 +21,26 @@ class Peak(SchemeStudy):
     absolute: bool  # whether to take the peak of |u|
 
     kind = "peak"
-    setting_to_shrink = "n or samples"
-
-    @property
-    def axes(self) -> Mapping[str, tuple[str, ...]]:
-        return {"height": ("sample",)}
-
-    @property
-    def samples(self) -> int:
-        return self.config.samples
+    axes = {"height": ("sample",)}
 
     def identity(self) -> dict[str, Any]:
         return super().identity() | {"absolute": self.absolute}
 
-    def cost(self) -> Cost:
-        return Cost(
-            node_steps=self.config.grid.node_steps,
-            stored_bytes=8,
-            working_bytes=working_bytes(self.config.problem, self.grids),
-        )
-
     def compute(self, samples: range) -> Batch:
-        sheet, heights = self.sheet(self.config.grid), []
-        for lanes, used in self.groups(samples):  # a group is padded with spare lanes
-            stepper = sheet.stepper(lanes)
-            for normals in sheet.chunks(lanes):
-                stepper.advance(normals)
-            u = stepper.state.reshape(-1, len(lanes))[:, :used]  # (node, sample)
-            heights.append((np.abs(u) if self.absolute else u).max(axis=0))
+        grid = self.config.grid
+        sheet, heights = self.sheet(grid), []
+
+        def height(u: Floats, t: Floats) -> Floats:  # u is (step, sample, nodes…)
+            return np.asarray((np.abs(u) if self.absolute else u).max(axis=grid.array_axes))
+
+        for lanes, used in self.groups(samples):  # the lanes past `used` only pad the group
+            at_end = Store(grid, [grid.T], height)
+            Driver(sheet.stepper(lanes), [at_end]).run(sheet, lanes)
+            heights.append(at_end.values()[:used, 0])
         return {"height": np.concatenate(heights)}
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
+        # The rows may be on disk, so their moments are summed a slice at a time.
         height = estimate_mean(RunningMoments(slices(stored["height"], self.samples)))
         summary = {
             "samples": self.samples,

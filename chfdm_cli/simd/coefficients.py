@@ -31,23 +31,23 @@ from chfdm_cli.simd.primitives import (
 )
 
 @cfunc(
-    types.void(*[types.CPointer(types.float64)] * 6, types.float64, types.int64, types.int64),
+    types.void(*[types.CPointer(types.float64)] * 7, types.float64, types.int64, types.int64),
     cache=CACHE,
 )
-def entry(numbers, variable, x, y, values, slopes, t, count, wants_slopes):
+def entry(numbers, variable, x, y, z, values, slopes, t, count, wants_slopes):
     zero = zeros({width})
     {numbers}
     for row in range((count + {width} - 1) // {width}):
         {body}
 """
 _PROTOTYPE = ctypes.CFUNCTYPE(
-    None, *[ctypes.c_void_p] * 6, ctypes.c_double, ctypes.c_int64, ctypes.c_int64
+    None, *[ctypes.c_void_p] * 7, ctypes.c_double, ctypes.c_int64, ctypes.c_int64
 )
 # The code of each operation. Any other is a call of the function of its name.
 _CODE = {
     **{symbol: f"{{}} {symbol} {{}}" for symbol in "+-*/"},
     **{symbol: f"where({{}} {symbol} {{}}, 1.0, 0.0)" for symbol in COMPARISONS},
-    **{name: f"rows({name}, zero)[row]" for name in ("variable", "x", "y")},
+    **{name: f"rows({name}, zero)[row]" for name in ("variable", "x", "y", "z")},
     "t": "filled(zero, t)",
     "!=": "where({} == {}, 0.0, 1.0)",
     "^": "power({}, {})",
@@ -66,7 +66,7 @@ _LARGEST_UNROLLED_POWER = 16
 
 @dataclass(frozen=True)
 class Coefficient:
-    """A compiled function of u, x, y and t. It works in whole vectors."""
+    """A compiled function of u, x, y, z and t. It works in whole vectors."""
 
     code: int  # the address of the machine code
     numbers: Floats  # the expression's constants
@@ -102,10 +102,9 @@ class Coefficient:
         }
         # Their addresses. The code does not touch an array that it has no use for, so any will do.
         variable, values = flat.ctypes.data, results.ctypes.data
-        x = mesh["x"].ctypes.data if "x" in mesh else variable
-        y = mesh["y"].ctypes.data if "y" in mesh else variable
+        x, y, z = (mesh[name].ctypes.data if name in mesh else variable for name in "xyz")
         slopes = values + flat.nbytes if wants_slopes else values
-        arrays = (variable, x, y, values, slopes)
+        arrays = (variable, x, y, z, values, slopes)
         _, numbers = self.addresses
         in_whole_vectors = len(flat) // LANES * LANES
         self._function(numbers, *arrays, t, in_whole_vectors, wants_slopes)

@@ -291,12 +291,13 @@ def call_coefficient(
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         pointer, whole = ir.DoubleType().as_pointer(), ir.IntType(64)
-        function = ir.FunctionType(ir.VoidType(), [*[pointer] * 6, ir.DoubleType(), whole, whole])
+        function = ir.FunctionType(ir.VoidType(), [*[pointer] * 7, ir.DoubleType(), whole, whole])
         addresses, u, x, y, t, values, slopes, count, wants_slopes = given
+        z = y  # no kernel works on a box, so z is never read
         code, numbers = builder.extract_value(addresses, 0), builder.extract_value(addresses, 1)
         arguments = [
             builder.inttoptr(numbers, pointer),
-            *(builder.bitcast(array, pointer) for array in (u, x, y, values, slopes)),
+            *(builder.bitcast(array, pointer) for array in (u, x, y, z, values, slopes)),
             t,
             builder.mul(count, whole(width)),
             wants_slopes,

@@ -13,7 +13,7 @@ from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.solvers.general.engine import GeneralEngine
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.solvers.stepper import ACCELERATORS, Stepper, block_width, engine_for
-from tests.support import member
+from tests.support import BOUNDARIES, member
 
 STEPS = 5
 each_accelerator = pytest.mark.parametrize("accelerator", ACCELERATORS)
@@ -26,18 +26,24 @@ def random_settings(random, dimension, equation, boundary, noise, scheme):
     def one_of(*choices):
         return choices[random.integers(len(choices))]
 
+    def for_each_axis(first, draw):
+        return [first, *(draw() for _ in range(dimension - 1))] if dimension > 1 else first
+
+    def cells():
+        return int(random.integers(2, 50))
+
     y = "y" if dimension > 1 else "x"
     settings = {
         "dimension": dimension,
         "equation": equation,
-        "boundary": boundary,
+        "boundary": for_each_axis(boundary, lambda: one_of(*BOUNDARIES)),
         "noise": noise,
         "scheme": scheme,
         "laplacian": one_of("finite-difference", "spectral"),
-        "n": int(random.integers(2, 50)),
+        "n": for_each_axis(cells(), cells),
         "m": STEPS,
         "T": number(0.001, 0.01),
-        "length": number(3, 9),
+        "length": for_each_axis(number(3, 9), lambda: number(3, 9)),
         "kappa": number(0.3, 2),
         "mobility": number(0.5, 2),
         "u0": one_of(f"cos(x) - {y}/9", "randn()/4"),
@@ -61,7 +67,7 @@ def random_settings(random, dimension, equation, boundary, noise, scheme):
 
 
 def random_configs(accelerator):
-    """One for each combination of the names that it supports."""
+    """One for each combination of the names that it supports. The boundary is that of x."""
     support, random = accelerator.support, np.random.default_rng(0)
     lists = (support.equations, support.boundaries, support.noises, support.schemes)
     for names in itertools.product(*map(sorted, lists)):

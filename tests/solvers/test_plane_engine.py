@@ -31,17 +31,18 @@ def test_it_matches_a_dense_solver(problem):
         assert worst_gap(18, *problem, **settings) < 1e-9, settings
 
 
+def advanced(config, engine):
+    samples = np.arange(2)
+    normals = next(Sheet(config.problem, 0, config.grid).chunks(samples))
+    stepper = Stepper(config.problem, config.grid, np.tile(samples, 2), engine=engine)
+    cells = np.prod(config.problem.noise.sheet_shape(config.grid))
+    stepper.shift_noise(np.cos(np.arange(3.0 * cells)).reshape(3, -1), np.arange(4.0))
+    return stepper.trace(normals)
+
+
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 def test_it_matches_the_general_engine_however_the_rows_fill_the_vectors(boundary, noise):
-    def advanced(config, engine):
-        samples = np.arange(2)
-        normals = next(Sheet(config.problem, 0, config.grid).chunks(samples))
-        stepper = Stepper(config.problem, config.grid, np.tile(samples, 2), engine=engine)
-        cells = np.prod(config.problem.noise.sheet_shape(config.grid))
-        stepper.shift_noise(np.cos(np.arange(3.0 * cells)).reshape(3, -1), np.arange(4.0))
-        return stepper.trace(normals)
-
     for n, sigma in itertools.product((31, 32, 33, 50), ("0", "0.2*sin(u + x) + t + y/9")):
         settings = {"boundary": boundary, "noise": noise, "m": 3, "T": 1e-3, "f": "u^3 - u + 0.3"}
         config = plane(n=n, sigma=sigma, u0="cos(x) - y/2", **settings)
@@ -51,8 +52,20 @@ def test_it_matches_the_general_engine_however_the_rows_fill_the_vectors(boundar
 
 
 @pytest.mark.parametrize("noise", NOISES)
+@pytest.mark.parametrize("n", [[18, 80], [81, 32]], ids=str)  # more panels than strips, and fewer
+def test_each_axis_of_a_rectangle_has_its_own_cells_length_and_boundary(n, noise):
+    for boundary in itertools.product(BOUNDARIES, repeat=2):
+        settings = {"n": n, "length": [5, 7], "boundary": list(boundary), "noise": noise}
+        settings |= {"m": 3, "T": 1e-3, "sigma": "0.2*sin(u + x) + t + y/9", "u0": "cos(x) - y/5"}
+        config = plane(f="u^3 - u + 0.3", **settings)
+        np.testing.assert_allclose(
+            advanced(config, PlaneEngine), advanced(config, GeneralEngine), rtol=0, atol=1e-11
+        )
+
+
+@pytest.mark.parametrize("noise", NOISES)
 def test_threads_change_no_bit(monkeypatch, noise):
-    config = plane(n=70, noise=noise, boundary="periodic", sigma="0.01*cos(u)")
+    config = plane(n=[70, 40], noise=noise, boundary="periodic", sigma="0.01*cos(u)")
     increments = chfdm.increments(config, range(2))
     alone = chfdm.solve(config, increments)
     monkeypatch.setattr(sharing, "_VALUES_TO_A_THREAD", 1)
@@ -62,7 +75,8 @@ def test_threads_change_no_bit(monkeypatch, noise):
         assert np.array_equal(chfdm.solve(config, increments), alone)
         with pytest.raises(chfdm.RunError, match=r"sample 0 failed.*step 2 of.*sigma"):
             chfdm.solve(
-                plane(n=70, noise=noise, sigma="sqrt(0.01 - t)/99", boundary="periodic"), increments
+                plane(n=[70, 40], noise=noise, sigma="sqrt(0.01 - t)/99", boundary="periodic"),
+                increments,
             )
     finally:
         thread_budget.reset(token)

@@ -1,4 +1,4 @@
-"""The engine for a square: it holds a group of samples in the layout of kernels/arguments.py."""
+"""The engine for a rectangle: it holds a group of samples in the layout of kernels/arguments.py."""
 
 import math
 from collections.abc import Mapping
@@ -22,8 +22,9 @@ from chfdm_cli.solvers.fast.plane.kernels.arguments import (
     Arrays,
     Outcome,
     Parameters,
-    PlaneTables,
     Scratch,
+    Side,
+    SideTables,
 )
 from chfdm_cli.solvers.kicks import Kicks
 from chfdm_cli.solvers.transforms.compiled import Transforms
@@ -57,51 +58,43 @@ class PlaneEngine(Accelerator):
 
     @classmethod
     def suits(cls, grid: Grid) -> bool:
-        """A square with a compiled transform, whose rows fill a vector however few their faces."""
-        x, y = grid.axes
-        return x == y and x.unknown_count > LANES and fourier_tables(x.boundary, x.n) is not None
+        """Each axis needs a compiled transform, and to fill a vector however few its faces."""
+        return all(
+            axis.unknown_count > LANES and fourier_tables(axis.boundary, axis.n) is not None
+            for axis in grid.axes
+        )
 
     def __init__(self, problem: Problem, grid: Grid, initial: Floats, width: int) -> None:
-        side, noise = grid.axes[0], problem.noise  # both axes are the same
-        size, samples = side.unknown_count, len(initial)
+        (x, y), noise, samples = grid.axes, problem.noise, len(initial)
         self._problem, self._grid = problem, grid
         self._kernel = entry_point("advance_planes", LANES, on_faces=noise.on_faces)
         self._f, self._sigma = coefficient(drift_tree(problem)), coefficient(problem.sigma.tree)
         self._transforms = Transforms(grid)
         self._kicks = Kicks(problem, grid, self._transforms)
+        scale = noise.scale(grid)
         self._parameters = Parameters(
-            size=size,
-            wraps=side.boundary.wraps,
-            mirror=side.boundary.mirror,
+            x=Side(x.unknown_count, x.boundary.wraps, x.boundary.mirror),
+            y=Side(y.unknown_count, y.boundary.wraps, y.boundary.mirror),
             tau=float(grid.tau),
-            noise_scale=noise.scale(grid) / side.h if noise.on_faces else noise.scale(grid),
+            noise_scales=(scale / x.h, scale / y.h) if noise.on_faces else (scale, scale),
             stencil_scale=_stencil_scale(problem, grid),
+            x_weight=(y.h / x.h) ** 2,
             f=self._f.addresses,
             sigma=self._sigma.addresses,
         )
         factors = _factors(problem, grid)
-        strips, terms = len(factors), factors.shape[2] - 1
-        padded_size = strips * LANES
+        strips, panels = _vectors(x.unknown_count), _vectors(y.unknown_count)
+        terms = factors.shape[2] - 1
         self._arrays = Arrays(
             # A margin on each side of a row, and a spare row for vectors that run past the last.
-            u=aligned_zeros(samples, padded_size + 1, padded_size + 2 * MARGIN),
-            modes=aligned_zeros(samples, strips, size, LANES),
+            u=aligned_zeros(samples, strips * LANES + 1, panels * LANES + 2 * MARGIN),
+            modes=aligned_zeros(samples, panels, x.unknown_count, LANES),
             factors=factors,
-            halfway=aligned_zeros(terms, strips, padded_size, LANES),
+            halfway=aligned_zeros(terms, strips, panels * LANES, LANES),
             sites=_sites(problem, grid),
         )
-        self._u = self._arrays.u[:, :size, MARGIN : MARGIN + size]
-
-        tables = fourier_tables(side.boundary, side.n)
-        assert tables is not None
-        zero_row = 4 * len(tables.forward.twiddles)  # the first that a transform does not use
-        unread_row = zero_row + 1
-        self._entry_rows = unread_row + 1
-        self._tables = PlaneTables(
-            fourier=tables,
-            forward_slots=_padded(tables.forward.slots, padded_size, unread_row),
-            backward_slots=_padded(tables.backward.slots, padded_size, zero_row),
-        )
+        self._u = self._arrays.u[:, : x.unknown_count, MARGIN : MARGIN + y.unknown_count]
+        (self._x_tables, self._y_tables), self._entry_rows = _tables(grid)
         self._scratch: list[Scratch] = []  # for each thread
         self._peak = 0.0
         self.resume({"u": initial, "array modes": self._transforms.to_modes(initial)})
@@ -121,16 +114,16 @@ class PlaneEngine(Accelerator):
         return self._peak
 
     def solver_state(self) -> dict[str, Floats]:
-        samples, size = len(self._u), self._parameters.size
-        modes = self._arrays.modes.swapaxes(1, 2).reshape(samples, size, -1)[..., :size]
+        samples, rows, columns = self._u.shape
+        modes = self._arrays.modes.swapaxes(1, 2).reshape(samples, rows, -1)[..., :columns]
         return {"u": self._u.copy(), "array modes": modes.copy()}
 
     def resume(self, solver_state: Mapping[str, Floats]) -> None:
-        u, size, boundary = solver_state["u"], self._parameters.size, self._grid.axes[1].boundary
+        u, x, y = solver_state["u"], self._parameters.x, self._parameters.y
         self._u[:] = u
         self._arrays.modes[:] = _in_panels(solver_state["array modes"])
-        ghosts = u[..., [-1, 0]] if boundary.wraps else boundary.mirror * u[..., [0, -1]]
-        self._arrays.u[:, :size, [MARGIN - 1, MARGIN + size]] = ghosts
+        ghosts = u[..., [-1, 0]] if y.wraps else y.mirror * u[..., [0, -1]]
+        self._arrays.u[:, : x.size, [MARGIN - 1, MARGIN + y.size]] = ghosts
 
     def advance(
         self, normals: Floats, first_step: int, shift: NoiseShift | None, history: Floats
@@ -157,7 +150,8 @@ class PlaneEngine(Accelerator):
                 sheets=coloured,
                 first_step=first_step,
                 parameters=self._parameters,
-                tables=self._tables,
+                x_tables=self._x_tables,
+                y_tables=self._y_tables,
                 scratch=self._scratch[thread],
                 counters=counters,
             )
@@ -195,8 +189,32 @@ class PlaneEngine(Accelerator):
         return Failure(step, outcome.sample, u.ravel(), bool(np.isfinite(kick).all()))
 
 
-def _padded(slots: Integers, length: int, filler: int) -> Integers:
-    return np.concatenate([slots, np.full(length - len(slots), filler)])
+def _vectors(count: int) -> int:
+    """How many hold so many numbers."""
+    return math.ceil(count / LANES)
+
+
+def _tables(grid: Grid) -> tuple[list[SideTables], int]:
+    """Those of x and of y, and how many rows of `Scratch.entries` they use."""
+    x, y = (fourier_tables(axis.boundary, axis.n) for axis in grid.axes)
+    assert x is not None and y is not None
+    # This is the first row that neither transform uses.
+    zero_row = 4 * max(len(x.forward.twiddles), len(y.forward.twiddles))
+    unread_row = zero_row + 1
+    tables = [
+        SideTables(
+            fourier=fourier,
+            forward_slots=_padded(fourier.forward.slots, unread_row),
+            backward_slots=_padded(fourier.backward.slots, zero_row),
+        )
+        for fourier in (x, y)
+    ]
+    return tables, unread_row + 1
+
+
+def _padded(slots: Integers, filler: int) -> Integers:
+    """To whole vectors."""
+    return np.concatenate([slots, np.full(-len(slots) % LANES, filler)])
 
 
 def _in_panels(modes: Floats) -> Floats:
@@ -206,10 +224,10 @@ def _in_panels(modes: Floats) -> Floats:
 
 
 def _stencil_scale(problem: Problem, grid: Grid) -> float:
-    """τM/h² if −τBf is formed by the five-point stencil, and otherwise 0."""
+    """τM/h² with the h of y, if −τBf is formed by the five-point stencil, and otherwise 0."""
     method = grid.method
     if method.scheme.name == "semi-implicit" and not method.spectral and problem.equation.conserved:
-        return grid.tau * problem.mobility / grid.axes[0].h ** 2
+        return grid.tau * problem.mobility / grid.axes[1].h ** 2
     return 0.0
 
 
@@ -223,7 +241,8 @@ def _factors(problem: Problem, grid: Grid) -> Floats:
         used = [of_u, of_f]
     else:
         used = [of_u, of_f, of_kick]
-    factors = aligned_zeros(math.ceil(len(of_u) / LANES), len(of_u), len(used), LANES)
+    rows, columns = grid.shape
+    factors = aligned_zeros(_vectors(columns), rows, len(used), LANES)
     for index, factor in enumerate(used):
         factors[:, :, index] = _in_panels(factor)
     return factors
@@ -233,7 +252,7 @@ def _sites(problem: Problem, grid: Grid) -> Floats:
     """(sheet, axis, site), padded by a vector. It has no sheets if σ depends on neither x nor y."""
     uses_place = problem.sigma.tree.variables & {"x", "y"}
     sheets = len(problem.noise.used_cells(grid)) if uses_place else 0
-    sites = np.zeros((sheets, grid.dimension, grid.n + LANES))
+    sites = np.zeros((sheets, grid.dimension, max(grid.cell_shape) + LANES))
     for sheet in range(sheets):
         for axis, coordinates in enumerate(problem.noise.sites(grid, sheet).values()):
             sites[sheet, axis, : coordinates.size] = coordinates.ravel()

@@ -26,13 +26,23 @@ TAKEN, DONE, FAILED = range(3)
 COUNTERS = 3
 
 
-class Parameters(NamedTuple):
-    size: int  # the unknowns along a side
+class Side(NamedTuple):
+    """One axis of the grid."""
+
+    size: int  # its unknowns
     wraps: bool  # see Boundary
     mirror: float  # likewise
+
+
+class Parameters(NamedTuple):
+    x: Side
+    y: Side
     tau: float
-    noise_scale: float  # the kick is this times σ times a normal, or the differences of such
-    stencil_scale: float  # τM/h² if −τBf is formed by the five-point stencil, and otherwise 0
+    # For each sheet. The kick is this times σ times a normal, or the differences of such.
+    noise_scales: tuple[float, float]
+    # τM/h² with the h of y, if −τBf is formed by the five-point stencil, and otherwise 0.
+    stencil_scale: float
+    x_weight: float  # of the stencil's differences in x, if those in y have the weight 1
     f: Addresses
     sigma: Addresses
 
@@ -47,8 +57,8 @@ class Arrays(NamedTuple):
     sites: Floats3D  # (sheet, axis, site), or empty if σ does not depend on x or y
 
 
-class PlaneTables(NamedTuple):
-    """The tables of a side, and their slots padded to whole vectors.
+class SideTables(NamedTuple):
+    """The tables of one axis, and their slots padded to whole vectors.
 
     Going forward, the padding goes to a row that nothing reads. Going backward, it comes from a row
     of zeros, so the padding of u stays zero.

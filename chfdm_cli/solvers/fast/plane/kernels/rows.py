@@ -14,6 +14,7 @@ from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.lanes import Lanes, Rows, inlined, kernel
 from chfdm_cli.simd.primitives import call_coefficient, muladd, rows, zeros
 from chfdm_cli.simd.signatures import Addresses
+from chfdm_cli.solvers.fast.plane.kernels.arguments import Side
 
 _ACROSS, _ALONG = 0, 1  # the sheets of a noise on faces: between rows, and within a row
 _X, _Y = 0, 1
@@ -23,11 +24,10 @@ class Plane(NamedTuple):
     """One sample."""
 
     u: Rows
-    size: int
+    x: Side  # across the rows
+    y: Side  # along a row
     vectors: int  # to a row
     pitch: int  # from a row to the next, in vectors
-    wraps: bool
-    mirror: float  # see Boundary
 
 
 class Noise(NamedTuple):
@@ -35,7 +35,7 @@ class Noise(NamedTuple):
 
     sigma_addresses: Addresses
     t: float
-    scale: float
+    scales: tuple[float, float]  # for each sheet
     sites: Floats  # (sheet, axis, site)
     x_row: Rows
     sigma_row: Rows
@@ -51,21 +51,21 @@ def shifted(zero: Lanes, row: Rows, numbers: int) -> Rows:
 
 @inlined
 def fill_ghosts(plane: Plane, row: Rows) -> None:
-    numbers = rows(row, zeros(1))
-    first, last = numbers[0], numbers[plane.size - 1]
-    numbers[-1] = last if plane.wraps else plane.mirror * first
-    numbers[plane.size] = first if plane.wraps else plane.mirror * last
+    numbers, y = rows(row, zeros(1)), plane.y
+    first, last = numbers[0], numbers[y.size - 1]
+    numbers[-1] = last if y.wraps else y.mirror * first
+    numbers[y.size] = first if y.wraps else y.mirror * last
 
 
 @inlined
 def _row_or_ghost(plane: Plane, index: int) -> tuple[Rows, float]:
     """A row of u, and 1; or the row of which a ghost row is a multiple, and that multiple."""
-    if 0 <= index < plane.size:
+    if 0 <= index < plane.x.size:
         return plane.u + index * plane.pitch, 1.0
-    first, last = plane.u, plane.u + (plane.size - 1) * plane.pitch
-    if plane.wraps:
+    first, last = plane.u, plane.u + (plane.x.size - 1) * plane.pitch
+    if plane.x.wraps:
         return (last if index < 0 else first), 1.0
-    return (first if index < 0 else last), plane.mirror
+    return (first if index < 0 else last), plane.x.mirror
 
 
 @inlined
@@ -81,13 +81,21 @@ def evaluate_f(plane: Plane, f: Addresses, index: int, target: Rows) -> None:
 
 @inlined
 def add_laplacian(
-    zero: Lanes, plane: Plane, below: Rows, row: Rows, above: Rows, scale: float, target: Rows
+    zero: Lanes,
+    plane: Plane,
+    below: Rows,
+    row: Rows,
+    above: Rows,
+    scale: float,
+    x_weight: float,
+    target: Rows,
 ) -> None:
     """Add `scale` times the five-point stencil on `row`."""
     left, right = shifted(zero, row, -1), shifted(zero, row, 1)
+    centre_weight = -2 * (x_weight + 1)
     for k in range(plane.vectors):
-        around = (below[k] + above[k]) + (left[k] + right[k])
-        target[k] = muladd(muladd(row[k], -4.0, around), scale, target[k])
+        around = muladd(below[k] + above[k], x_weight, left[k] + right[k])
+        target[k] = muladd(muladd(row[k], centre_weight, around), scale, target[k])
 
 
 @kernel
@@ -95,7 +103,7 @@ def _noise_on_row(
     zero: Lanes, noise: Noise, u: Rows, sheet: int, index: int, normals: Floats, target: Rows
 ) -> None:
     """scale·σ·normals on one row of a sheet. `u` is given at its sites, and may be `target`."""
-    count = len(normals)
+    count, scale = len(normals), noise.scales[sheet]
     vectors = (count + LANES - 1) // LANES
     x, y, sigma = noise.x_row, noise.x_row, noise.sigma_row
     if len(noise.sites):  # or else σ reads neither x nor y
@@ -106,7 +114,7 @@ def _noise_on_row(
     for k in range(vectors):
         at = min(k * LANES, count - LANES)  # the last vector may overlap the one before
         normal = shifted(zero, rows(normals, zero), at)[0]
-        shifted(zero, target, at)[0] = shifted(zero, sigma, at)[0] * noise.scale * normal
+        shifted(zero, target, at)[0] = shifted(zero, sigma, at)[0] * scale * normal
 
 
 @inlined
@@ -114,8 +122,8 @@ def _flux_across(
     zero: Lanes, plane: Plane, noise: Noise, normals: Floats, gap: int, target: Rows
 ) -> None:
     """Through the gap before the row `gap`. None passes a closed end, which is not a face."""
-    closed = int(plane.mirror)
-    face = gap % plane.size if plane.wraps else gap - closed
+    closed = int(plane.x.mirror)
+    face = gap % plane.x.size if plane.x.wraps else gap - closed
     if 0 <= face < len(normals):
         below, below_multiple = _row_or_ghost(plane, gap - 1)
         above, above_multiple = _row_or_ghost(plane, gap)
@@ -132,7 +140,7 @@ def _flux_along(
     zero: Lanes, plane: Plane, noise: Noise, normals: Floats, index: int, target: Rows
 ) -> None:
     """Through the gaps of a row, from that before its first unknown to that after its last."""
-    closed, u = int(plane.mirror), plane.u + index * plane.pitch
+    closed, u = int(plane.y.mirror), plane.u + index * plane.pitch
     left, right = shifted(zero, u, closed - 1), shifted(zero, u, closed)
     for k in range(plane.vectors + 1):
         target[k] = 0.5 * (left[k] + right[k])
@@ -140,9 +148,9 @@ def _flux_along(
     _noise_on_row(zero, noise, target, np.int64(_ALONG), index, normals[index], first_face)
     gaps = rows(target, zeros(1))
     if closed:
-        gaps[0] = gaps[plane.size] = zeros(1)
-    elif plane.wraps:
-        gaps[plane.size] = gaps[0]
+        gaps[0] = gaps[plane.y.size] = zeros(1)
+    elif plane.y.wraps:
+        gaps[plane.y.size] = gaps[0]
 
 
 def row_kick(on_faces: bool) -> Any:

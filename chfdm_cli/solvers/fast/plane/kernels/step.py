@@ -39,8 +39,8 @@ from chfdm_cli.solvers.fast.plane.kernels.arguments import (
     Arrays,
     Outcome,
     Parameters,
-    PlaneTables,
     Scratch,
+    SideTables,
 )
 from chfdm_cli.solvers.fast.plane.kernels.rows import (
     Noise,
@@ -53,8 +53,7 @@ from chfdm_cli.solvers.fast.plane.kernels.rows import (
 from chfdm_cli.solvers.transforms.kernels.arguments import FourierTable
 from chfdm_cli.solvers.transforms.kernels.fourier import clear, fft, mix, mixed
 
-_PHASES = 3
-_STRIPS_FORWARD, _PANELS, _STRIPS_BACKWARD = range(_PHASES)
+_STRIPS_FORWARD, _PANELS, _STRIPS_BACKWARD = range(3)  # the phases
 
 
 class _Squares(NamedTuple):
@@ -63,6 +62,16 @@ class _Squares(NamedTuple):
     start: Rows
     spacing: int  # from a square to the next, in vectors
     row_spacing: int  # within a square, in numbers
+
+
+@inlined
+def _phase_of(task: int, strips: int, panels: int) -> tuple[int, int]:
+    """For one of a step's tasks: its phase, and which strip or panel it takes."""
+    if task < strips:
+        return _STRIPS_FORWARD, task
+    if task < strips + panels:
+        return _PANELS, task - strips
+    return _STRIPS_BACKWARD, task - strips - panels
 
 
 @kernel
@@ -96,7 +105,7 @@ def _update_panel(
     modes: Rows,
     factors: Rows,
     entries: Rows,
-    tables: PlaneTables,
+    tables: SideTables,
 ) -> bool:
     """The second phase. Its result replaces the first term. Return whether that is finite."""
     forward, backward = tables.fourier
@@ -134,7 +143,7 @@ def advance_planes(*, on_faces: bool) -> Any:
         f_here, f_above = f_below + pitch, f_below + 2 * pitch
         # The stencil needs f on the next row. So it starts two rows early, and forms only f there.
         start = first_row - 2 if by_stencil else first_row
-        for index in range(start, min(first_row + LANES, plane.size)):
+        for index in range(start, min(first_row + LANES, plane.x.size)):
             term = work + (TERMS + index - first_row) * pitch
             f_below, f_here, f_above = f_here, f_above, f_below
             if by_stencil:
@@ -150,7 +159,8 @@ def advance_planes(*, on_faces: bool) -> Any:
                 for k in range(plane.vectors):
                     term[k] = zero
             if by_stencil:
-                add_laplacian(zero, plane, f_below, f_here, f_above, parameters.stencil_scale, term)
+                scale, x_weight = parameters.stencil_scale, parameters.x_weight
+                add_laplacian(zero, plane, f_below, f_here, f_above, scale, x_weight, term)
 
     @kernel
     def advance(
@@ -159,43 +169,44 @@ def advance_planes(*, on_faces: bool) -> Any:
         sheets: tuple[StridedFloats4D, StridedFloats4D],
         first_step: int,
         parameters: Parameters,
-        tables: PlaneTables,
+        x_tables: SideTables,
+        y_tables: SideTables,
         scratch: Scratch,
         counters: Integers1D,
     ) -> Outcome:
         """Advance each sample by each step of `sheets` (step, sample, x, y), used in rotation.
 
         Any number of threads may make this call at once, each with its own `scratch`. Tasks are
-        numbered by sample, step, phase and strip. A thread takes the next one, and waits until all
-        those of earlier phases are done.
+        numbered by sample, step, phase, and strip or panel. A thread takes the next one, and waits
+        until all those of earlier phases are done.
         """
         u, halfway = arrays.u, arrays.halfway
-        forward, backward = tables.fourier
-        pitch, strips, steps = u.shape[2] // LANES, halfway.shape[1], len(sheets[0])
+        forward, backward = y_tables.fourier
+        pitch, steps = u.shape[2] // LANES, len(sheets[0])
+        strips, panels = halfway.shape[1], len(arrays.factors)
+        step_tasks = strips + panels + strips
         work, entries = rows(scratch.rows[0, MARGIN:], zero), rows(scratch.entries, zero)
         peaks = zero
         while True:
             task = count_up(counters, TAKEN)
-            if task >= len(u) * steps * _PHASES * strips:
+            if task >= len(u) * steps * step_tasks:
                 break
-            earlier_phases, strip = divmod(task, strips)
-            earlier_steps, phase = divmod(earlier_phases, _PHASES)
+            earlier_steps, task_in_step = divmod(task, step_tasks)
             sample, step = divmod(earlier_steps, steps)
-            earlier_tasks = earlier_phases * strips
+            phase, part = _phase_of(task_in_step, strips, panels)
+            earlier_tasks = task - part
             while count_of(counters, DONE) < earlier_tasks and not count_of(counters, FAILED):
                 pass  # for less than one task's time
             if count_of(counters, FAILED):
                 break
 
             start = rows(u[sample, 0, MARGIN:], zero)
-            plane = Plane(
-                start, parameters.size, strips, pitch, parameters.wraps, parameters.mirror
-            )
+            plane = Plane(start, parameters.x, parameters.y, vectors=panels, pitch=pitch)
             if phase == _STRIPS_FORWARD:
                 noise = Noise(
                     sigma_addresses=parameters.sigma,
                     t=(first_step + step) * parameters.tau,
-                    scale=parameters.noise_scale,
+                    scales=parameters.noise_scales,
                     sites=arrays.sites,
                     x_row=work + X_ROW * pitch,
                     sigma_row=work + SIGMA_ROW * pitch,
@@ -204,23 +215,23 @@ def advance_planes(*, on_faces: bool) -> Any:
                 )
                 source = sample % sheets[0].shape[1]
                 normals = sheets[0][step, source], sheets[1][step, source]
-                form_terms(zero, plane, parameters, noise, normals, strip * LANES, work)
+                form_terms(zero, plane, parameters, noise, normals, part * LANES, work)
                 for term in range(len(halfway)):
                     values = work + (TERMS + term * LANES) * pitch
                     lines = _Squares(values, spacing=1, row_spacing=pitch * LANES)
-                    _place_and_fft(zero, lines, entries, forward, tables.forward_slots)
-                    mix(entries, rows(halfway[term, strip], zero), forward)
-            elif phase == _PANELS:  # there are as many as there are strips
-                modes = rows(arrays.modes[sample, strip], zero)
-                factors = rows(arrays.factors[strip], zero)
-                if not _update_panel(zero, halfway, strip, modes, factors, entries, tables):
+                    _place_and_fft(zero, lines, entries, forward, y_tables.forward_slots)
+                    mix(entries, rows(halfway[term, part], zero), forward)
+            elif phase == _PANELS:
+                modes = rows(arrays.modes[sample, part], zero)
+                factors = rows(arrays.factors[part], zero)
+                if not _update_panel(zero, halfway, part, modes, factors, entries, x_tables):
                     count_up(counters, FAILED)
                     return Outcome(failed=True, sample=sample, step=step)
             else:
-                values = start + strip * LANES * pitch
+                values = start + part * LANES * pitch
                 lines = _Squares(values, spacing=1, row_spacing=pitch * LANES)
-                modes = rows(halfway[0, strip], zero)
-                _transform_back(zero, modes, lines, entries, backward, tables.backward_slots)
+                modes = rows(halfway[0, part], zero)
+                _transform_back(zero, modes, lines, entries, backward, y_tables.backward_slots)
                 if on_faces:  # only fluxes read the ghosts of u
                     for index in range(LANES):
                         fill_ghosts(plane, values + index * pitch)

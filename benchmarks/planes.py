@@ -16,8 +16,8 @@ from chfdm_cli.config.load import example_text
 from chfdm_cli.config.schema import Config
 from chfdm_cli.studies.ensemble import Ensemble
 
-_TAU, _SIGMA = 0.05, 0.05
-_SPINODAL = {"dimension": 2, "boundary": "periodic", "scheme": "semi-implicit", "sigma": _SIGMA}
+TAU, _SIGMA = 0.05, 0.05
+SPINODAL = {"dimension": 2, "boundary": "periodic", "scheme": "semi-implicit", "sigma": _SIGMA}
 # PFHub's energy is compared at the ends of these spans. About u = 1/2, f is 20u³ − 0.8u.
 _SPAN, _SPANS, _LENGTH, _KAPPA, _MOBILITY = 20, 5, 200, 2, 5
 _TOLERANCES, _LONGEST_SECONDS = (1e-2, 1e-3), 6
@@ -47,8 +47,8 @@ def main() -> None:
 def steps(n: int, m: int) -> None:
     """One path, with h = 1. chfdm's time includes all that `simulate` records by default."""
     start = 0.1 * np.random.default_rng(0).standard_normal((n, n))
-    settings = _SPINODAL | {"n": n, "length": n, "m": m, "T": m * _TAU, "u0": "0.1*randn()"}
-    rival = _exponax(n, n, _TAU, m, order=1, diffusivity=1.0, gamma=1.0)
+    settings = SPINODAL | {"n": n, "length": n, "m": m, "T": m * TAU, "u0": "0.1*randn()"}
+    rival = exponax_steps(2, n, n, TAU, m, order=1, diffusivity=1.0, gamma=1.0)
     jobs = {
         "chfdm, semi-implicit, white noise": solver_job(1, **settings),
         "exponax, first order, no noise": lambda: np.asarray(rival(start[None])),
@@ -86,9 +86,9 @@ def pfhub(n: int) -> None:
 
 
 def large_path(n: int, m: int) -> None:
-    settings = _SPINODAL | {"n": n, "length": n, "u0": 0, "m": m, "T": m * _TAU, "samples": 1}
+    settings = SPINODAL | {"n": n, "length": n, "u0": 0, "m": m, "T": m * TAU, "samples": 1}
     command = ["simulate", *(f"--set={key}={value}" for key, value in settings.items())]
-    run_command(*command, "--set=m=2", f"--set=T={_TAU}")  # compiles
+    run_command(*command, "--set=m=2", f"--set=T={TAU}")  # compiles
     times = timings(
         {k: partial(run_command, *command, "--no-plot", "--workers", k) for k in (1, 2)},
         3,
@@ -134,25 +134,27 @@ def _eigenvalues(n: int, h: float, spectral: bool) -> np.ndarray:
 
 def _scipy_script(u: np.ndarray, m: int) -> np.ndarray:
     eigenvalues, random = _eigenvalues(len(u), 1, False), np.random.default_rng(0)
-    resolvent = 1 / (1 + _TAU * eigenvalues**2)
-    growth, amplitudes = _TAU * eigenvalues * resolvent, rfft2(u)
+    resolvent = 1 / (1 + TAU * eigenvalues**2)
+    growth, amplitudes = TAU * eigenvalues * resolvent, rfft2(u)
     for _ in range(m):
         # The kick is drawn among the modes, so that a step needs only one transform each way.
         kick = random.standard_normal((len(u), 2 * amplitudes.shape[1])).view(complex)
-        kick *= _SIGMA * np.sqrt(_TAU / 2) * len(u)
+        kick *= _SIGMA * np.sqrt(TAU / 2) * len(u)
         amplitudes = resolvent * (amplitudes + kick) - growth * rfft2(u * (u * u - 1))
         u = irfft2(amplitudes, u.shape)
     return u
 
 
-def _exponax(n: int, length: float, tau: float, count: int, **options: float) -> Any:
+def exponax_steps(
+    dimension: int, n: int, length: float, tau: float, count: int, **options: float
+) -> Any:
     """`count` steps, compiled, which stay among the modes."""
     import exponax
     import jax
 
-    step = exponax.stepper.reaction.CahnHilliard(2, length, n, tau, **options)
+    step = exponax.stepper.reaction.CahnHilliard(dimension, length, n, tau, **options)
     repeated = exponax.RepeatedStepper(step, count)
-    return jax.jit(lambda u: repeated(u)).lower(np.zeros((1, n, n))).compile()
+    return jax.jit(lambda u: repeated(u)).lower(np.zeros((1, *[n] * dimension))).compile()
 
 
 def _pfhub_config(n: int, **changes: Any) -> Config:
@@ -188,7 +190,7 @@ def _pfhub_exponax(n: int, order: int, count: int) -> Callable[[], np.ndarray]:
     cubic = {"first_order_coefficient": -0.8, "third_order_coefficient": 20.0}
     # A fraction of 2 turns off the dealiasing, which would change the discrete problem.
     options = {"diffusivity": _MOBILITY, "gamma": _KAPPA, "dealiasing_fraction": 2, **cubic}
-    span = _exponax(n, _LENGTH, _SPAN / count, count, order=order, **options)
+    span = exponax_steps(2, n, _LENGTH, _SPAN / count, count, order=order, **options)
     return _frames(n, lambda u: span(u[None])[0])
 
 

@@ -82,7 +82,7 @@ class Coefficient:
         return _PROTOTYPE(self.code)
 
     def __call__(self, u: ArrayLike, t: float = 0.0, **place: ArrayLike) -> Floats:
-        values: Floats = self._evaluate(u, t, place, False)[0]
+        (values,) = self._evaluate(u, t, place, False)
         return values
 
     def with_slope(self, u: ArrayLike) -> tuple[Floats, Floats]:
@@ -91,19 +91,23 @@ class Coefficient:
 
     def _evaluate(
         self, u: ArrayLike, t: float, place: dict[str, ArrayLike], wants_slopes: bool
-    ) -> Floats:
-        """The values, and the slopes if they are wanted, along a new first axis."""
+    ) -> list[Floats]:
+        """The values, and the slopes if they are wanted.
+
+        A large result is no view of another array, so NumPy can reuse its memory in a formula.
+        """
         points = np.asarray(u)
-        flat = _flat(points)
-        results = np.empty((2 if wants_slopes else 1, len(flat)))
+        flat, is_short = _flat(points), points.size < LANES
+        shape = flat.shape if is_short else points.shape
+        results = [np.empty(shape), np.empty(shape)] if wants_slopes else [np.empty(shape)]
         mesh = {
             name: _flat(np.broadcast_to(place[name], points.shape))
             for name in self.variables & place.keys()
         }
         # Their addresses. The code does not touch an array that it has no use for, so any will do.
-        variable, values = flat.ctypes.data, results.ctypes.data
+        variable, values = flat.ctypes.data, results[0].ctypes.data
         x, y, z = (mesh[name].ctypes.data if name in mesh else variable for name in "xyz")
-        slopes = values + flat.nbytes if wants_slopes else values
+        slopes = results[1].ctypes.data if wants_slopes else values
         arrays = (variable, x, y, z, values, slopes)
         _, numbers = self.addresses
         in_whole_vectors = len(flat) // LANES * LANES
@@ -111,7 +115,9 @@ class Coefficient:
         if in_whole_vectors < len(flat):  # the last vector overlaps the one before
             offset = flat.itemsize * (len(flat) - LANES)
             self._function(numbers, *(array + offset for array in arrays), t, LANES, wants_slopes)
-        return results[:, : points.size].reshape(len(results), *points.shape)
+        if is_short:
+            return list(np.array(results)[:, : points.size].reshape(len(results), *points.shape))
+        return results
 
 
 def _flat(values: ArrayLike) -> Floats:

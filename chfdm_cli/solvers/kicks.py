@@ -51,11 +51,17 @@ class Kicks:
         return self._kick(u, sheets, lambda values, sheet: np.ones(values.shape))
 
     def as_field(self, kick: Floats) -> Field:
-        """With the noise's `mode_factors`, which the two above leave out."""
-        field = Field(self._transforms, values=kick)
+        """With the noise's `mode_factors`, which the two above leave out. It uses up `kick`."""
         if self._factors is None:
-            return field
-        return Field(self._transforms, modes=self._factors * field.modes)
+            return Field(self._transforms, values=kick)
+        return self.as_modes(kick)
+
+    def as_modes(self, kick: Floats) -> Field:
+        """The same field, whose modes take the place of its values in memory."""
+        modes = self._transforms.to_modes(kick, overwrite=True)
+        if self._factors is not None:
+            modes *= self._factors
+        return Field(self._transforms, modes=modes)
 
     def _kick(self, u: Floats, sheets: Floats, sigma: Callable[[Floats, int], Floats]) -> Floats:
         if len(sheets) < len(u):

@@ -43,6 +43,9 @@ def test_each_axis_has_its_own_transform(dimension):
         for ours, scipys in ((transforms.to_modes, to_modes), (transforms.from_modes, from_modes)):
             np.testing.assert_allclose(ours(given), scipys(grid, values), atol=2e-14, rtol=0)
             assert np.array_equal(given, values)
+        for spare in (values.copy(), np.asfortranarray(values)):
+            overwritten = transforms.to_modes(spare, overwrite=True)
+            np.testing.assert_allclose(overwritten, to_modes(grid, values), atol=2e-14, rtol=0)
 
 
 @pytest.mark.parametrize("n", [18, 67])

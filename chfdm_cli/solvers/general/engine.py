@@ -11,6 +11,7 @@ from chfdm_cli.arrays import Floats
 from chfdm_cli.cancellation import stop_if_cancelled
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
+from chfdm_cli.schemes.own import OwnScheme
 from chfdm_cli.schemes.terms import Field
 from chfdm_cli.solvers.engine import Engine, Failure, NoiseShift
 from chfdm_cli.solvers.general.terms import GridTerms
@@ -24,7 +25,7 @@ class GeneralEngine(Engine):
     def __init__(self, problem: Problem, grid: Grid, initial: Floats, width: int) -> None:
         self._problem, self._grid = problem, grid
         self._terms = GridTerms(problem, grid)
-        self._step = grid.method.scheme.step_for(self._terms)
+        self._step = self._terms.scheme_step()
         self._kicks = Kicks(problem, grid, self._terms.basis)
         self._u = self._terms.from_values(np.array(initial, order="C"))
         zeros = np.broadcast_to(0.0, initial.shape)
@@ -42,7 +43,7 @@ class GeneralEngine(Engine):
         return state
 
     def peak(self) -> float:
-        return float(np.abs(self._u.values).max())
+        return float(max(self._u.values.max(), -self._u.values.min()))
 
     def advance(
         self, normals: Floats, first_step: int, shift: NoiseShift | None, history: Floats
@@ -50,19 +51,21 @@ class GeneralEngine(Engine):
         with np.errstate(all="ignore"):  # what is not finite is found below, and explained
             for index in range(len(normals)):
                 stop_if_cancelled()
-                step = first_step + index
-                t = step * self._grid.tau
                 step_shift = shift.during(index, index + 1) if shift else None
-                kick = self._kick(normals[index : index + 1], step_shift, t)
-                if self._terms.follow(self._u, t):
-                    self._step = self._grid.method.scheme.step_for(self._terms)
-                following = self._step(self._u, kick, t)
-                if not math.isfinite(following.values.sum()):
-                    raise self._failure(step, following, kick)
-                self._u = following
+                self._take_step(first_step + index, normals[index : index + 1], step_shift)
                 if len(history):
                     self._write(history[index])
         self.held = self._terms.held
+
+    def _take_step(self, step: int, normals: Floats, shift: NoiseShift | None) -> None:
+        t = step * self._grid.tau
+        if self._terms.follow(self._u, t):
+            self._step = self._terms.scheme_step()
+        kick = self._kick(normals, shift, t)
+        following = self._step(self._u, kick, t)
+        if not math.isfinite(following.values.sum()):
+            raise self._failure(step, following, kick)
+        self._u = following
 
     def _kick(self, normals: Floats, shift: NoiseShift | None, t: float) -> Field:
         u, kicks = self._u.values, self._kicks
@@ -70,6 +73,8 @@ class GeneralEngine(Engine):
             self._terms.increment = partial(np.zeros, u.shape)
             return self._no_kick
         (sheets,) = kicks.sheets(normals, shift)
+        if not isinstance(self._grid.method.scheme, OwnScheme):  # it works on the modes
+            return kicks.as_modes(kicks(u, sheets, t))
         self._terms.increment = lambda: kicks.as_field(kicks.with_unit_sigma(u, sheets)).values
         return kicks.as_field(kicks(u, sheets, t))
 

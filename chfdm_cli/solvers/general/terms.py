@@ -7,6 +7,7 @@ from chfdm_cli.arrays import Floats
 from chfdm_cli.problem.drift import drift_tree
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
+from chfdm_cli.schemes.scheme import Step as SchemeStep
 from chfdm_cli.schemes.terms import Field, ImplicitSolver, Terms
 from chfdm_cli.simd.coefficients import Coefficient, coefficient
 from chfdm_cli.solvers.general.mobility import VariableMobility
@@ -23,11 +24,9 @@ class GridTerms(Terms):
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self._problem, self._grid = problem, grid
         self._stabilisation = grid.method.stabilisation
-        self._minus_mobility = -problem.mobilities(grid)
         self._solvers: list[NonlinearSolver] = []
         self.basis = Transforms(grid)
         self.tau = grid.tau
-        self.linear = problem.relaxation_rates(grid, self._stabilisation)
         self.memory = {}
         self.increment: Callable[[], Floats]  # the step's kick if σ were 1. The engine sets it.
         self._walls = problem.walls(grid)
@@ -40,6 +39,14 @@ class GridTerms(Terms):
         self._surface = -problem.kappa * grid.eigenvalues if self._walls or self._mobility else 0.0
 
     @cached_property
+    def linear(self) -> Floats:  # type: ignore[override]
+        return self._problem.relaxation_rates(self._grid, self._stabilisation)
+
+    @cached_property
+    def _minus_mobility(self) -> Floats:
+        return -self._problem.mobilities(self._grid)
+
+    @cached_property
     def _f(self) -> Coefficient:
         # An implicit solver compiles f with its slope, and one compiling is enough.
         return coefficient(drift_tree(self._problem), bool(self._solvers))
@@ -49,6 +56,14 @@ class GridTerms(Terms):
         """Whether a solver has held u at a barrier of f."""
         return any(solver.held for solver in self._solvers)
 
+    def scheme_step(self) -> SchemeStep:
+        """The step of the grid's scheme, for the present L."""
+        step = self._grid.method.scheme.step_for(self)
+        if self._mobility is None:
+            # Most schemes need only their own multipliers now. L comes back if one reads it again.
+            vars(self).pop("linear", None)
+        return step
+
     def follow(self, u: Field, t: float) -> bool:
         """Fit L to the state at the start of a step. Return whether it has changed."""
         if self._mobility is None:
@@ -57,12 +72,13 @@ class GridTerms(Terms):
         return True
 
     def nonlinear(self, u: Field, t: float) -> Floats:
-        modes = self.basis.to_modes(self._f(u.values))
+        modes = self.basis.to_modes(self._f(u.values), overwrite=True)
         if self._walls is not None:
             modes -= self._surface * self._walls.extension(t)
         if self._mobility is not None:
-            mu = modes + self._surface * u.modes
-            modes = self.linear * u.modes - self._mobility.apply(u.values, t, mu)
+            modes += self._surface * u.modes  # this makes μ
+            modes = -self._mobility.apply(u.values, t, modes)
+            modes += self.linear * u.modes
         else:
             if self._stabilisation:
                 modes -= self._stabilisation * u.modes
@@ -74,7 +90,7 @@ class GridTerms(Terms):
     def source(self, u: Field, t: float) -> Floats | float:
         if self._source is None:
             return 0.0
-        return self.basis.to_modes(self._source(u.values, t))
+        return self.basis.to_modes(self._source(u.values, t), overwrite=True)
 
     def drift(self, u: Field, t: float) -> Floats:
         for solver in self._solvers:

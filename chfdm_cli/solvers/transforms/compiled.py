@@ -41,8 +41,9 @@ class Transforms:
                 self._most_entries = max(self._most_entries, len(forward.twiddles))
         self._work: list[Floats] = []  # for each thread
 
-    def to_modes(self, values: Floats) -> Floats:
-        return self._apply(values, self._forward, forward=True)
+    def to_modes(self, values: Floats, overwrite: bool = False) -> Floats:
+        """With `overwrite`, the result may take the place of `values`, which saves an array."""
+        return self._apply(values, self._forward, forward=True, overwrite=overwrite)
 
     def from_modes(self, amplitudes: Floats) -> Floats:
         return self._apply(amplitudes, self._backward, forward=False)
@@ -52,7 +53,10 @@ class Transforms:
         ((_, table, by_scipy),) = self._backward
         return self._apply(amplitudes, [_AxisTransform(-2, table, by_scipy)], forward=False)
 
-    def _apply(self, given: Floats, axes: list[_AxisTransform], forward: bool) -> Floats:
+    def _apply(
+        self, given: Floats, axes: list[_AxisTransform], forward: bool, overwrite: bool = False
+    ) -> Floats:
+        keeps_given = not (overwrite and given.flags.c_contiguous)
         threads = threads_for(given.size)
         while len(self._work) < threads:
             self._work.append(aligned_zeros(4 * self._most_entries * LANES))
@@ -60,7 +64,7 @@ class Transforms:
         for array_axis, table, by_scipy in axes:
             if table is None:
                 values = np.ascontiguousarray(by_scipy(values, array_axis))
-            elif values is given:  # which must stay as it is
+            elif values is given and keeps_given:
                 values = _empty_like(given)
                 self._run_kernel(_as_input(given), values, array_axis, table, forward, threads)
             else:

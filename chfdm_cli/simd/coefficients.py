@@ -31,23 +31,23 @@ from chfdm_cli.simd.primitives import (
 )
 
 @cfunc(
-    types.void(*[types.CPointer(types.float64)] * 6, types.float64, types.int64, types.int64),
+    types.void(*[types.CPointer(types.float64)] * 7, types.float64, types.int64, types.int64),
     cache=CACHE,
 )
-def entry(numbers, variable, x, y, values, slopes, t, count, wants_slopes):
+def entry(numbers, variable, x, y, z, values, slopes, t, count, wants_slopes):
     zero = zeros({width})
     {numbers}
     for row in range((count + {width} - 1) // {width}):
         {body}
 """
 _PROTOTYPE = ctypes.CFUNCTYPE(
-    None, *[ctypes.c_void_p] * 6, ctypes.c_double, ctypes.c_int64, ctypes.c_int64
+    None, *[ctypes.c_void_p] * 7, ctypes.c_double, ctypes.c_int64, ctypes.c_int64
 )
 # The code of each operation. Any other is a call of the function of its name.
 _CODE = {
     **{symbol: f"{{}} {symbol} {{}}" for symbol in "+-*/"},
     **{symbol: f"where({{}} {symbol} {{}}, 1.0, 0.0)" for symbol in COMPARISONS},
-    **{name: f"rows({name}, zero)[row]" for name in ("variable", "x", "y")},
+    **{name: f"rows({name}, zero)[row]" for name in ("variable", "x", "y", "z")},
     "t": "filled(zero, t)",
     "!=": "where({} == {}, 0.0, 1.0)",
     "^": "power({}, {})",
@@ -66,7 +66,7 @@ _LARGEST_UNROLLED_POWER = 16
 
 @dataclass(frozen=True)
 class Coefficient:
-    """A compiled function of u, x, y and t. It works in whole vectors."""
+    """A compiled function of u, x, y, z and t. It works in whole vectors."""
 
     code: int  # the address of the machine code
     numbers: Floats  # the expression's constants
@@ -82,7 +82,7 @@ class Coefficient:
         return _PROTOTYPE(self.code)
 
     def __call__(self, u: ArrayLike, t: float = 0.0, **place: ArrayLike) -> Floats:
-        values: Floats = self._evaluate(u, t, place, False)[0]
+        (values,) = self._evaluate(u, t, place, False)
         return values
 
     def with_slope(self, u: ArrayLike) -> tuple[Floats, Floats]:
@@ -91,28 +91,33 @@ class Coefficient:
 
     def _evaluate(
         self, u: ArrayLike, t: float, place: dict[str, ArrayLike], wants_slopes: bool
-    ) -> Floats:
-        """The values, and the slopes if they are wanted, along a new first axis."""
+    ) -> list[Floats]:
+        """The values, and the slopes if they are wanted.
+
+        A large result is no view of another array, so NumPy can reuse its memory in a formula.
+        """
         points = np.asarray(u)
-        flat = _flat(points)
-        results = np.empty((2 if wants_slopes else 1, len(flat)))
+        flat, is_short = _flat(points), points.size < LANES
+        shape = flat.shape if is_short else points.shape
+        results = [np.empty(shape), np.empty(shape)] if wants_slopes else [np.empty(shape)]
         mesh = {
             name: _flat(np.broadcast_to(place[name], points.shape))
             for name in self.variables & place.keys()
         }
         # Their addresses. The code does not touch an array that it has no use for, so any will do.
-        variable, values = flat.ctypes.data, results.ctypes.data
-        x = mesh["x"].ctypes.data if "x" in mesh else variable
-        y = mesh["y"].ctypes.data if "y" in mesh else variable
-        slopes = values + flat.nbytes if wants_slopes else values
-        arrays = (variable, x, y, values, slopes)
+        variable, values = flat.ctypes.data, results[0].ctypes.data
+        x, y, z = (mesh[name].ctypes.data if name in mesh else variable for name in "xyz")
+        slopes = results[1].ctypes.data if wants_slopes else values
+        arrays = (variable, x, y, z, values, slopes)
         _, numbers = self.addresses
         in_whole_vectors = len(flat) // LANES * LANES
         self._function(numbers, *arrays, t, in_whole_vectors, wants_slopes)
         if in_whole_vectors < len(flat):  # the last vector overlaps the one before
             offset = flat.itemsize * (len(flat) - LANES)
             self._function(numbers, *(array + offset for array in arrays), t, LANES, wants_slopes)
-        return results[:, : points.size].reshape(len(results), *points.shape)
+        if is_short:
+            return list(np.array(results)[:, : points.size].reshape(len(results), *points.shape))
+        return results
 
 
 def _flat(values: ArrayLike) -> Floats:

@@ -5,7 +5,17 @@ import sys
 import tempfile
 
 # Each is a module here whose `rows(output)` yields (what, found, expected, allowed difference).
-NAMES = ("heat", "gibbs", "church", "pfhub", "coarsening")
+NAMES = (
+    "heat",
+    "gibbs",
+    "church",
+    "raissi",
+    "profile",
+    "pfhub",
+    "manufactured",
+    "seeds",
+    "coarsening",
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"Unknown problem {unknown.pop()!r}. Choose from {', '.join(NAMES)}.")

@@ -84,4 +84,6 @@ def test_each_slot_drives_its_mode_with_the_stated_variance(boundary, laplacian)
     )
     modes = config.problem.explicit_step(grid)[2] * to_modes(grid, kicks)
     expected = np.diag(noise.mode_variances(grid))
-    np.testing.assert_allclose(modes.T @ modes * grid.cell_volume / grid.tau, expected, rtol=1e-9, atol=1e-9)
+    np.testing.assert_allclose(
+        modes.T @ modes * grid.cell_volume / grid.tau, expected, rtol=1e-9, atol=1e-9
+    )

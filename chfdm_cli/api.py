@@ -56,7 +56,8 @@ def load_config(source: Source = None, overrides: Mapping[str, Any] | None = Non
     `overrides` maps dotted keys to values, as --set does.
     """
     changes = [
-        (str(key), from_python(value, "the overrides")) for key, value in (overrides or {}).items()
+        (str(key), from_python(value, "the overrides", str(key)))
+        for key, value in (overrides or {}).items()
     ]
     return load(source, changes)
 
@@ -73,7 +74,8 @@ def solve(
 ) -> Floats:
     """Solve with your own Δβ, (samples, m, count) of variance τ, to u (samples, m + 1, points).
 
-    `initial`, as (samples, unknowns), replaces u₀.
+    `initial`, as (samples, unknowns), replaces u₀. If the config goes on from a result, both
+    arrays begin at that one's time.
     """
     overrides, user_schemes = python_variations(None, scheme)
     plain = load(config, [*overrides, ("vary", from_python(None, "solve"))])

@@ -18,9 +18,6 @@ ABSENT = {
     "or `density`": "adaptive adaptivity adaptive_step rtol atol",
     "chfdm's walls only hold a `wall_value`, or let nothing through": "contact_angle wetting",
     "chfdm has only uniform grids on boxes, set by `n` and `length`": "mesh geometry",
-    "chfdm cannot start from a stored state. Give `u0` as an expression": (
-        "start restart initial_file"
-    ),
     "chfdm has no systems of equations: it solves for one field": "components fields species",
     "chfdm has no noise that is correlated in time": "correlation_time hurst",
     "chfdm has no temperature. Set the strength of the noise with `sigma`": "temperature",

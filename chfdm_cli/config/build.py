@@ -76,6 +76,7 @@ def _refuse_undefined(top: Section, config: Config) -> None:
     problem = config.problem
     grid = Grid(problem.domain.axes(config.n), config.m, config.T).thinned()  # a run checks all
     u, mesh = problem.initial(grid), grid.mesh()
+    t = problem.start.time if problem.start else 0.0
 
     def check(key: str, values: Any, **variables: Any) -> None:
         bad = ~np.isfinite(values)
@@ -91,10 +92,10 @@ def _refuse_undefined(top: Section, config: Config) -> None:
 
     check("u0", u, **mesh)
     in_sigma = {name: mesh[name] for name in mesh if name in config.sigma.tree.variables}
-    check("sigma", config.sigma(u, t=0.0, **mesh), u=u, **in_sigma)
+    check("sigma", config.sigma(u, t=t, **mesh), u=u, **in_sigma)
     if problem.source is not None:
         in_source = {name: mesh[name] for name in mesh if name in problem.source.tree.variables}
-        check("source", problem.source(u, t=0.0, **mesh), u=u, **in_source)
+        check("source", problem.source(u, t=t, **mesh), u=u, **in_source)
     if problem.mobility_in_u is not None:
         check("mobility", problem.mobility_in_u(u), u=u)
     if config.potential is None:

@@ -1,10 +1,12 @@
 """Settings as written: untyped text that remembers where it came from."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,15 +28,23 @@ _KEY_SYNONYMS = {
 _YAML_NULLS = ("~", "null", "Null", "NULL")
 
 
+@dataclass(frozen=True)
+class Held:
+    """A value that no text can stand for: a start, or an array or a result that will become one."""
+
+    value: Any
+
+
 @dataclass
 class Entry:
     """A value, a list or a mapping. A mapping goes by `normal_key`, and None is no value."""
 
-    content: "str | list[Entry] | dict[str, Entry] | None"
+    content: "str | list[Entry] | dict[str, Entry] | Held | None"
     origin: str  # for messages, such as "config.yaml, line 3"
     spelling: str = field(default="", kw_only=True)  # of its key
     # What stood for a missing value, if that was not YAML's own null: nothing at all, or `none`.
     placeholder: str | None = field(default=None, kw_only=True)
+    folder: Path = field(default=Path(), kw_only=True)  # from which a path in it is taken
 
 
 def written_entry(text: str, origin: str, is_quoted: bool = False) -> Entry:
@@ -87,20 +97,28 @@ class Budget:
             )
 
 
-def from_python(value: object, origin: str) -> Entry:
-    """Python's values become text too, so that one reader serves files, options and Python."""
+def from_python(value: object, origin: str, key: str = "") -> Entry:
+    """Python's values become text too, so that one reader serves files, options and Python.
+
+    Only a start does not. To tell one, give the dotted `key` of a value that is no whole config.
+    """
     budget = Budget()
 
-    def convert(item: object, depth: int) -> Entry:
+    def convert(item: object, depth: int, place: str) -> Entry:
         budget.spend(1, depth, origin)
+        if place in (".start", ".vary.start[]") and not _is_single(item):
+            return Entry(os.fsdecode(item) if isinstance(item, os.PathLike) else Held(item), origin)
+        if place == ".vary.start" and isinstance(item, np.ndarray) and item.ndim > 1:
+            item = list(item)
         if getattr(getattr(item, "dtype", None), "char", "") in ("e", "f"):  # float16, float32
             item = _as_meant(item)
         if hasattr(item, "tolist"):  # NumPy arrays and scalars
             item = item.tolist()
         if isinstance(item, Mapping):
             mapping: dict[str, Entry] = {}
-            for key, inner in item.items():
-                add_key(mapping, str(key), convert(inner, depth + 1), origin)
+            for name, inner in item.items():
+                entry = convert(inner, depth + 1, f"{place}.{normal_key(str(name))}")
+                add_key(mapping, str(name), entry, origin)
             return Entry(mapping, origin)
         if item is None:
             return Entry(None, origin)
@@ -111,13 +129,17 @@ def from_python(value: object, origin: str) -> Entry:
                 return Entry("1e999", origin)  # refused later, as too large
             return Entry(str(item) if isinstance(item, Integral) else repr(float(item)), origin)
         if isinstance(item, Iterable) and not isinstance(item, bytes):
-            return Entry([convert(inner, depth + 1) for inner in item], origin)
+            return Entry([convert(inner, depth + 1, f"{place}[]") for inner in item], origin)
         raise InputError(
             f"{origin}: a {type(item).__name__} cannot be a setting. Give numbers, lists, and "
             "expressions as text, such as '1 + 0.5*sin(u)'."
         )
 
-    return convert(value, 0)
+    return convert(value, 0, f".{normal_key(key)}" if key else "")
+
+
+def _is_single(item: object) -> bool:
+    return isinstance(item, str | Real | Expression | None) or getattr(item, "ndim", None) == 0
 
 
 def _as_meant(short_floats: object) -> object:
@@ -139,4 +161,4 @@ def to_python(entry: Entry) -> Any:
         return list(map(to_python, entry.content))
     if isinstance(entry.content, dict):
         return {item.spelling: to_python(item) for item in entry.content.values()}
-    return entry.content
+    return entry.content.value if isinstance(entry.content, Held) else entry.content

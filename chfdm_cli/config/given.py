@@ -41,6 +41,8 @@ class Context:
     constants: dict[str, float] = field(default_factory=dict)
     spellings: set[str] = field(default_factory=set)  # of the parameters, as they were defined
     used_constants: set[str] = field(default_factory=set)
+    # The parameters that each sample draws. They are among the constants too, with a dummy value.
+    random_parameters: dict[str, Expression] = field(default_factory=dict)
     # The rest go by dotted key.
     formulas: dict[str, Any] = field(default_factory=dict)  # see `Config._formulas`
     given_keys: set[str] = field(default_factory=set)
@@ -80,8 +82,19 @@ class Given:
             expression = parse_expression(text, variable, names)
         except InputError as error:
             self.refuse(str(error))
+        if drawn := sorted(expression.constants & self.context.random_parameters.keys()):
+            self.refuse(
+                f"the parameter {drawn[0]} is random, and only u0 and other parameters may use "
+                f"such a one. To try several values of it here, use --vary {drawn[0]}=A,B,C"
+            )
         self.context.used_constants.update(expression.constants)
         return expression
+
+    def flag(self) -> bool:
+        word = self.text.strip().lower()
+        if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+            self.refuse(f"{quoted(self.text)} is neither true nor false. Write one of them")
+        return word in ("true", "yes", "on", "1")
 
     def number(self) -> float:
         expression = self.expression(None)

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from importlib import resources
 from pathlib import Path
 
 from chfdm_cli.config.build import build_config
 from chfdm_cli.config.decoding import read_text
 from chfdm_cli.config.document import read_yaml
-from chfdm_cli.config.entry import Entry, from_python, inner_entries, to_python
+from chfdm_cli.config.entry import Entry, from_python, inner_entries, normal_key, to_python
 from chfdm_cli.config.overrides import Override, apply_overrides, with_fallbacks
 from chfdm_cli.config.ranges import with_ranges_expanded
 from chfdm_cli.config.schema import Config
+from chfdm_cli.config.start import Opener, keeping_the_step, open_nothing, opened, with_each_start
 from chfdm_cli.config.user_names import with_null_words_as_names, with_parameter_keys
 from chfdm_cli.errors import InputError
 
@@ -29,38 +31,51 @@ def example_text(name: str = "default") -> str:
     return (_EXAMPLES / f"{name}.yaml").read_text(encoding="utf-8")
 
 
-def example_config(overrides: Sequence[Override] = ()) -> Config:
-    return config_from_text(example_text(), "the built-in example", "example", overrides)
+def example_config(overrides: Sequence[Override] = (), opener: Opener = open_nothing) -> Config:
+    return config_from_text(example_text(), "the built-in example", "example", overrides, opener)
 
 
-def config_from_file(path: Path, overrides: Sequence[Override] = ()) -> Config:
-    return config_from_text(read_text(path), str(path), path.stem, overrides)
+def config_from_file(
+    path: Path, overrides: Sequence[Override] = (), opener: Opener = open_nothing
+) -> Config:
+    return config_from_text(read_text(path), str(path), path.stem, overrides, opener, path.parent)
 
 
 def config_from_text(
-    text: str, source: str, name: str, overrides: Sequence[Override] = ()
+    text: str,
+    source: str,
+    name: str,
+    overrides: Sequence[Override] = (),
+    opener: Opener = open_nothing,
+    folder: Path = Path(),
 ) -> Config:
+    """A path in the text is taken from `folder`."""
     settings = read_yaml(text, lambda line: f"{source}, line {line}")
-    return _resolve(replace(settings, origin=source), name, overrides)
+    if isinstance(settings.content, dict):
+        settings.content = with_each_start(settings.content, partial(replace, folder=folder))
+    return _resolve(replace(settings, origin=source), name, overrides, opener)
 
 
 def config_from_mapping(
-    mapping: Mapping[str, object], overrides: Sequence[Override] = ()
+    mapping: Mapping[str, object], overrides: Sequence[Override] = (), opener: Opener = open_nothing
 ) -> Config:
-    return _resolve(from_python(mapping, "the mapping"), "config", overrides)
+    return _resolve(from_python(mapping, "the mapping"), "config", overrides, opener)
 
 
-def config_from_config(config: Config, source: str, overrides: Sequence[Override] = ()) -> Config:
+def config_from_config(
+    config: Config, source: str, overrides: Sequence[Override] = (), opener: Opener = open_nothing
+) -> Config:
     settings = from_python(config._settings(), source)
-    return replace(_resolve(settings, config.name, overrides), _own_schemes=config._own_schemes)
+    resolved = _resolve(settings, config.name, overrides, opener)
+    return replace(resolved, _own_schemes=config._own_schemes)
 
 
-def _resolve(settings: Entry, name: str, overrides: Sequence[Override]) -> Config:
-    """Apply the overrides, expand a sweep's ranges, and read the keys."""
-    if isinstance(settings.content, str | list):
+def _resolve(settings: Entry, name: str, overrides: Sequence[Override], opener: Opener) -> Config:
+    """Apply the overrides, open any starts, expand a sweep's ranges, and read the keys."""
+    if not isinstance(settings.content, dict | None):
         return build_config(settings, name)  # which refuses it
-    content, overrides = with_parameter_keys(settings.content or {}, overrides)
-    content = apply_overrides(content, overrides)
+    written, overrides = with_parameter_keys(settings.content or {}, overrides)
+    content = with_each_start(apply_overrides(written, overrides), partial(opened, opener))
     if not content:
         raise InputError(f"{settings.origin}: it has no settings. `chfdm init` writes an example.")
     if varied := inner_entries(content, "vary"):
@@ -73,6 +88,7 @@ def _resolve(settings: Entry, name: str, overrides: Sequence[Override]) -> Confi
             if isinstance(values.content, list) and values.content
         ]
         content = with_fallbacks(content, firsts)
+    content = keeping_the_step(content, written, [key for key, _ in overrides])
     config = build_config(with_null_words_as_names(replace(settings, content=content)), name)
     if config.vary:
         _refuse_unstorable(config, content["vary"].origin)
@@ -87,7 +103,7 @@ def _refuse_unstorable(config: Config, origin: str) -> None:
     stored = read_yaml(config.to_yaml(), lambda line: origin)
     varied = to_python(with_null_words_as_names(stored))["vary"]
     for key, values in config.vary.items():
-        if varied.get(key) != values:
+        if normal_key(key) != "start" and varied.get(key) != values:  # starts have been opened
             raise InputError(
                 f"{origin}: vary.{key}: {values!r:.60} holds text that no setting takes. "
                 "For a key's default, give None in Python and null elsewhere."

@@ -33,7 +33,7 @@ def parse_assignment(assignment: str) -> Override:
 def with_fallbacks(settings: dict[str, Entry], fallbacks: list[Override]) -> dict[str, Entry]:
     """Add those of `fallbacks` that a config cannot do without, where they are missing."""
     needed = {normal_key(name) for name, key in declared(Config).items() if key.required}
-    needed.add("parameters")
+    needed.update(("parameters", "start"))
     if "m" not in settings and "tau" not in settings:
         needed.update(("m", "tau"))
     if "noise" in settings:

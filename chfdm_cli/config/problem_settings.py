@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, TypeVar
 from chfdm_cli import limits
 from chfdm_cli.config.advice import OWN_SCHEME_ADVICE
 from chfdm_cli.config.given import Given
+from chfdm_cli.config.random_parameters import random_expression
 from chfdm_cli.config.section import Section
 from chfdm_cli.expressions.derivative import slope_where_defined
-from chfdm_cli.expressions.parser import Call
-from chfdm_cli.expressions.tree import Expression, number
+from chfdm_cli.expressions.tree import Expression, Node, number
 from chfdm_cli.problem.boundaries import BOUNDARIES
 from chfdm_cli.problem.grid import COORDINATES
 from chfdm_cli.problem.noises import NOISES
@@ -114,9 +114,12 @@ def read_function_of_all(given: Given, config: Config) -> Expression:
     return given.expression("u", (*coordinates(config), "t"))
 
 
-def read_u0(given: Given, config: Config) -> Expression:
+def read_u0(top: Section, config: Config) -> Expression:
+    """With a start it is only that one's name, and whatever tries to evaluate it fails."""
+    if config.start is not None:
+        return Expression(config.start.name, Node("start"), cased_text=config.start.name)
     first, *others = coordinates(config)
-    return given.expression(first, others, calls={"rand": Call(0), "randn": Call(0)})
+    return random_expression(top.required("u0", "sin(x)"), first, others)
 
 
 def read_f(top: Section, config: Config) -> Expression:

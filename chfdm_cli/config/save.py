@@ -81,3 +81,10 @@ class Save(Settings):
         examples=(2, 3),
         needs={"observables": {"total": "mass"}},
     )
+    noise: bool = key(
+        "Whether to keep [each sample's `increments`](starts.md#storing-the-noise) too",
+        read=lambda given, config: given.flag(),
+        default="false",
+        examples=(True,),
+        also_called=("increments",),
+    )

@@ -53,6 +53,7 @@ from chfdm_cli.config.sections.density import DensitySection
 from chfdm_cli.config.sections.expect import ExpectSection
 from chfdm_cli.config.sections.strong_order import StrongOrderSection
 from chfdm_cli.config.sections.weak_order import WeakOrderSection
+from chfdm_cli.config.start import read_start, reference_to
 from chfdm_cli.errors import InputError
 from chfdm_cli.expressions.spelling import plain_mathematics, quoted
 from chfdm_cli.expressions.tree import Expression
@@ -64,6 +65,7 @@ from chfdm_cli.problem.method import LAPLACIANS, Method
 from chfdm_cli.problem.noises import NOISES
 from chfdm_cli.problem.problem import EQUATIONS, Problem
 from chfdm_cli.problem.refusals import refuse_unsupported
+from chfdm_cli.problem.start import Start
 from chfdm_cli.schemes import SCHEMES
 from chfdm_cli.schemes.own import OwnScheme
 
@@ -89,6 +91,16 @@ __all__ = [
 METHOD_KEYS = ("scheme", "stabilisation", "laplacian")  # those that `compare_with` may hold
 SomeSettings = TypeVar("SomeSettings", bound=Settings)
 _ONLY_ITS_STUDIES = "a section is in the identity of its experiment's studies, and of no others"
+
+
+class _Dumper(yaml.SafeDumper):
+    """Writes a start as a reference to it, wherever it occurs."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return isinstance(data, Start) or bool(super().ignore_aliases(data))
+
+
+_Dumper.add_representer(Start, lambda dumper, start: dumper.represent_str(reference_to(start)))
 
 
 def _read_vary(top: Section, config: "Config") -> Named[list[Any]]:
@@ -176,12 +188,20 @@ class Config(Settings):
     )
     u0: Expression = key(
         "The initial data: an expression in `x`, `y` and `z`. It may use `rand()` and `randn()`.",
-        read=read_u0,
+        rule=read_u0,
         required="sin(x)",
         examples=("sin(x)", "rand()", "randn()"),
         identified_by=lambda u0, config: u0.tree.canonical(),  # its calls take no arguments
         identified_even_at_default=True,
         also_called=("ic", "initial", "initial_condition"),
+    )
+    start: Start | None = key(
+        "In place of `u0`: [a `.npy` file, or an ensemble to go on from](starts.md)",
+        rule=read_start,
+        examples=([0, 1, 0.5, 0], [0, 0.5, 1, 0]),  # arrays, as they may be given in Python
+        identified_by=lambda start, config: start.digest,
+        instead_of="u0",
+        also_called=("restart", "initial_file", "resume", "checkpoint", "continue", "start_from"),
     )
     samples: int = key(
         "The size of the ensemble",
@@ -325,8 +345,8 @@ class Config(Settings):
         default="finite-difference",
         examples=LAPLACIANS,
     )
-    parameters: Named[float] = key(
-        "[Named constants](#parameters)",
+    parameters: Named[float | Expression] = key(
+        "[Named constants](#parameters), and [random ones](starts.md#random-parameters) for `u0`",
         rule=read_parameters,
         examples=({"a": 1}, {"a": 2}),
         needs={"u0": "a*sin(x)"},
@@ -400,6 +420,7 @@ class Config(Settings):
             wall_value=unless_zero(self.wall_value) if domain.has_walls else None,
             # Additive noise means the same in either sense.
             stratonovich=self.interpretation == "stratonovich" and is_multiplicative,
+            start=self.start,
         )
         if not isinstance(self.mobility, Expression):
             return replace(problem, mobility=self.mobility)
@@ -410,6 +431,12 @@ class Config(Settings):
     def grid(self) -> Grid:
         method = self._method(self.scheme, self.stabilisation, self.laplacian)
         return Grid(self.problem.domain.axes(self.n), self.m, self.T, method)
+
+    @property
+    def _starts(self) -> list[Start]:
+        """Its own, and any that it varies: those that a result must hold."""
+        varied = [value for values in self.vary.values() for value in values]
+        return list(dict.fromkeys(one for one in (self.start, *varied) if isinstance(one, Start)))
 
     def _reference_method(self, axis: Axis) -> Method:
         """The method of a ladder's reference.
@@ -434,7 +461,7 @@ class Config(Settings):
             )
         stabilisation = effective_stabilisation(stabilisation, scheme)
         method = Method(known[scheme], stabilisation, spectral=laplacian == "spectral")
-        refuse_unsupported(self.problem, method)
+        refuse_unsupported(self.problem.without_start, method)
         return method
 
     def to_yaml(self) -> str:
@@ -448,7 +475,9 @@ class Config(Settings):
                 for coordinate in COORDINATES:
                     if settings[section].get(coordinate) == MIDDLE:
                         settings[section][coordinate] = math.pi / 2
-        return yaml.safe_dump(settings, sort_keys=False, default_flow_style=None, width=100)
+        return yaml.dump(
+            settings, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=100
+        )
 
     def _settings(self) -> dict[str, Any]:
         """As a mapping that loads to an equal config."""

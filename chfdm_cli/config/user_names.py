@@ -5,10 +5,17 @@ from dataclasses import replace
 
 from chfdm_cli.config.entry import Entry, add_key, inner_entries, normal_key
 from chfdm_cli.config.overrides import Override, apply_overrides
-from chfdm_cli.config.schema import KEYS
+from chfdm_cli.config.start import looks_like_start
 from chfdm_cli.errors import warn
 
-_OUR_KEYS = {normal_key(key): key for key in KEYS}
+# In an override these win over a parameter of the same name. Any later key yields to one, since
+# there may be configs and scripts with such a parameter already. So never add to this list.
+_FIRST_KEYS = """
+    n tau m T sigma u0 samples seed f potential cutoff equation length boundary dimension kappa
+    mobility noise spectrum scheme stabilisation laplacian parameters observables vary compare_with
+    save strong_order weak_order density expect
+"""
+_OUR_KEYS = {normal_key(key): key for key in _FIRST_KEYS.split()}
 
 
 def with_null_words_as_names(settings: Entry) -> Entry:
@@ -41,7 +48,9 @@ def with_parameter_keys(
     parameters = inner_entries(apply_overrides(settings, list(overrides)), "parameters")
     spellings = {name: entry.spelling for name, entry in parameters.items()}
 
-    def full_key(key: str) -> str:
+    def full_key(key: str, value: Entry) -> str:
+        if normal_key(key) == "start" and looks_like_start(value):
+            return key
         is_parameter = normal_key(key) in spellings and normal_key(key) not in _OUR_KEYS
         return f"parameters.{key}" if is_parameter else key
 
@@ -50,7 +59,7 @@ def with_parameter_keys(
             return section
         renamed: dict[str, Entry] = {}
         for values in section.content.values():
-            add_key(renamed, full_key(values.spelling), values, values.origin)
+            add_key(renamed, full_key(values.spelling, values), values, values.origin)
         return replace(section, content=renamed)
 
     changed, swept = [], {}
@@ -58,10 +67,10 @@ def with_parameter_keys(
         section, _, name = key.partition(".")
         if normal_key(section) != "vary":
             _warn_if_hidden(key, value, spellings)
-            changed.append((full_key(key), value))
+            changed.append((full_key(key, value), value))
         elif name:  # one varied key
             swept[normal_key(name)] = replace(value, spelling=name)
-            changed.append((f"{section}.{full_key(name)}", value))
+            changed.append((f"{section}.{full_key(name, value)}", value))
         else:  # the whole section
             changed.append((key, with_full_keys(value)))
     with_full_keys(Entry(swept, ""))  # refuses eps beside parameters.eps

@@ -19,6 +19,7 @@ from chfdm_cli.config.schema import DOTTED_KEYS, METHOD_KEYS, OWN_SCHEME, SAMPLE
 from chfdm_cli.errors import InputError
 from chfdm_cli.expressions.spelling import quoted
 from chfdm_cli.expressions.tree import Expression
+from chfdm_cli.problem.start import Start
 from chfdm_cli.schemes.own import OwnScheme
 
 _LIST_KEYS = {normal_key(dotted) for dotted, key in DOTTED_KEYS.items() if key.takes_list}
@@ -69,7 +70,7 @@ def python_variations(vary: Any, scheme: Any) -> tuple[list[Override], list[OwnS
     for key, values in (vary or {}).items():
         if key == "scheme" and isinstance(values, Iterable) and not isinstance(values, str):
             values = [named(value) for value in itertools.islice(values, limits.VALUES)]
-        overrides.append((f"vary.{key}", from_python(values, "the argument vary")))
+        overrides.append((f"vary.{key}", from_python(values, "the argument vary", f"vary.{key}")))
     scheme = named(scheme)
     if isinstance(scheme, str):
         if not scheme.startswith(OWN_SCHEME):  # `with_own_schemes` sets a user's
@@ -127,7 +128,7 @@ def _run(config: Config, chosen: Mapping[str, Any]) -> Config:
         overrides.append((f"compare_with.{key}", from_python(value, "the sweep")))
     noises = [value for key, value in chosen.items() if normal_key(key) == "noise"]
     for key, value in chosen.items():
-        entry = from_python(value, f"the sweep's value of {key}")
+        entry = from_python(value, f"the sweep's value of {key}", key)
         if normal_key(key) == "samples":
             overrides += [(count, entry) for count in SAMPLE_KEYS]
         elif normal_key(key) != "spectrum" or all(map(names_coloured_noise, noises)):
@@ -165,6 +166,8 @@ def _typed(value: Any) -> Any:
         return list(map(_typed, value))
     if isinstance(value, dict):
         return {key: _typed(item) for key, item in value.items()}
+    if isinstance(value, Start):
+        return value.name
     if not isinstance(value, str):
         return value
     for kind in (int, float):

@@ -37,7 +37,7 @@ class LinearCase:
         probes = np.array([-1e30, -1, -1e-30, 0, 1e-30, 1, 1e30])
         if not looks_linear or not np.allclose(problem.f(probes), slope.value * probes, 1e-12, 0):
             return None
-        if terms_beyond(problem):
+        if terms_beyond(problem.without_start) or (problem.start and problem.start.time):
             return None
         if problem.starts_at_random or not all(is_linear(grid.method.scheme) for grid in grids):
             return None

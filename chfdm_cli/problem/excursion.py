@@ -130,10 +130,12 @@ def wall_values(problem: Problem, grid: Grid) -> Floats:
 
 
 def initial_range(problem: Problem, grid: Grid) -> Floats:
-    """The least and the greatest u at t = 0, walls included."""
+    """The least and the greatest u at the start, walls included."""
     grid = grid.thinned()
     symbols = [term.symbol for term in problem.u0.terms]
     found = wall_values(problem, grid).tolist()
+    if problem.start is not None:
+        found += problem.start.extremes
     for draws in islice(product(*(_DRAWS[term.name] for term in problem.u0.terms)), _MOST_DRAWS):
         values = {symbol: np.array(draw) for symbol, draw in zip(symbols, draws, strict=True)}
         u = problem.initial(grid, **values)

@@ -93,6 +93,8 @@ def rough_data(problem: Problem, grid: Grid, axis: str) -> str | None:
         (found.wall_value, _LIPSCHITZ, f"wall_value = {problem.wall_value} has a jump or a cusp"),
         (found.mobility, _LIPSCHITZ, f"mobility = {problem.mobility_in_u} has a jump or a cusp"),
     ]
+    if problem.start is not None and (axis == "space" or not _damps_stiff_modes(grid)):
+        return f"the start {problem.start} has only values at points, and no known smoothness"
     if axis == "space":
         # The nodes misplace a jump by up to h, so one in u₀ leaves order 1.
         moved = "has a jump or a cusp, which each grid puts in another place"

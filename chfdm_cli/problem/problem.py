@@ -13,8 +13,10 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.expressions.tree import Expression, Node
+from chfdm_cli.problem.draws import Draw
 from chfdm_cli.problem.grid import Domain, Grid
 from chfdm_cli.problem.noises.white import White
+from chfdm_cli.problem.start import Start
 from chfdm_cli.problem.walls import Walls
 from chfdm_cli.schemes.linear import LinearStep, LinearTerms, linear_step
 
@@ -57,6 +59,7 @@ class Problem:
     wall_value: Expression | None = None  # u on Dirichlet walls, if it is not 0
     mobility_in_u: Expression | None = None
     stratonovich: bool = False  # whether the noise is read in that sense, and σ depends on u
+    start: Start | None = None  # in place of u₀, which then has no values
 
     @property
     def is_papers(self) -> bool:
@@ -70,7 +73,28 @@ class Problem:
 
     @property
     def starts_at_random(self) -> bool:
+        """Whether the samples start from different values."""
+        if self.start is not None:
+            return self.start.sample_count(self.domain.dimension) is not None
         return bool(self.u0.terms)
+
+    @property
+    def is_drawn_at_each_node(self) -> bool:
+        """Whether u₀ is, so that it has no limit as h → 0. A random parameter is drawn once."""
+        return not all(isinstance(term, Draw) for term in self.u0.terms)
+
+    @property
+    def without_start(self) -> "Problem":
+        """For an engine or a scheme, which is handed its first state and takes any."""
+        return self if self.start is None else replace(self, start=None)
+
+    def first_step(self, grid: Grid) -> int:
+        """Steps count from t = 0. A run that goes on from a result has so many behind it."""
+        return 0 if self.start is None else round(self.start.time / grid.T * grid.m)
+
+    def noise_step(self, grid: Grid, step: int) -> int:
+        """The address of a step's normals: how many steps the path has taken, in all its runs."""
+        return step if self.start is None else self.start.used_steps + step - self.first_step(grid)
 
     @property
     def is_noiseless(self) -> bool:
@@ -131,7 +155,12 @@ class Problem:
         return None if self.is_noiseless else self.noise.mode_factors(grid)
 
     def initial(self, grid: Grid, **draws: Floats) -> Floats:
-        """u₀ at the unknowns. Each random term takes its draw, or else a middling value."""
+        """u₀ at the unknowns. Each random term takes its draw, or else a middling value.
+
+        Of a start, it is the first sample's.
+        """
+        if self.start is not None:
+            return self.start.on(grid)
         mesh = grid.mesh()
         middling = {term.symbol: 0.5 for term in self.u0.terms}
         return self.u0(mesh.pop("x"), **mesh, **(middling | draws))

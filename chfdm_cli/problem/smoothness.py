@@ -14,7 +14,7 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.expressions.analysis import natural_sizes
-from chfdm_cli.expressions.tree import Expression, Node
+from chfdm_cli.expressions.tree import Expression, Node, number
 from chfdm_cli.problem.boundaries import BOUNDARIES
 from chfdm_cli.problem.boundaries.boundary import Boundary
 from chfdm_cli.problem.grid import COORDINATES
@@ -26,6 +26,7 @@ _MIRRORED = BOUNDARIES["neumann"]
 _CELLS, _LINES = 4096, 48
 _LOW_OCTAVE, _HIGH_OCTAVE = slice(128, 256), slice(512, 1024)
 _JUMP = 0.75  # fewer derivatives than any cusp that matters
+_SOME_DRAW = 1 / math.e  # for a random parameter: no round value, at which a term might vanish
 _ROUND_OFF = 1e-28  # of the whole energy
 
 
@@ -52,8 +53,9 @@ def smoothness(problem: Problem, final_time: float) -> Smoothness:
     sides = dict(zip(COORDINATES, problem.domain.sides, strict=False))
     space = _space_ranges(problem)
     u0_inside = u0_in_modes = 0.0
-    if not problem.starts_at_random:
-        u0 = problem.u0.tree.substituted(variable=Node("x"))
+    if problem.start is None and not problem.is_drawn_at_each_node:
+        draws = {term.symbol: number(_SOME_DRAW) for term in problem.u0.terms}
+        u0 = problem.u0.tree.substituted(variable=Node("x"), **draws)
         u0_inside = min(_derivatives(u0, name, space) for name in space)
         # The drift is two derivatives weaker than the highest term of the equation.
         u0_in_modes = min(

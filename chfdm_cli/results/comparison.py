@@ -12,6 +12,7 @@ from typing import Any
 
 from chfdm_cli.config.schema import OWN_SCHEME, Config
 from chfdm_cli.errors import InputError
+from chfdm_cli.problem.start import Start
 from chfdm_cli.registry import BY_KIND
 from chfdm_cli.results.findings import Findings, Variable
 from chfdm_cli.results.layout import EVIDENCE, SWEEP, text_hash
@@ -74,6 +75,7 @@ def store_sweep(
         **provenance(results[0].provenance["noise_generator"]),
     }
     with writing(path, max(result.samples for result in results)) as writer:
+        writer.add_starts(config._starts)
         writer.finish(findings, attributes)
         if path.exists():
             with reading(path) as older:
@@ -179,7 +181,9 @@ def _relevant_settings(result: Result) -> dict[str, Any]:
     sections = (*_COMMON_SECTIONS, *BY_KIND[result.kind].sections)
     relevant: dict[str, Any] = {}
     for key, value in result.config._settings().items():
-        if isinstance(value, dict):
+        if isinstance(value, Start):  # a file of one name may have been edited
+            relevant[key] = f"{value.name} ({value.digest[:6]})"
+        elif isinstance(value, dict):
             if key in sections:
                 for inner_key, item in value.items():
                     if inner_key != "samples":

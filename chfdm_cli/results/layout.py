@@ -24,6 +24,8 @@ INDEX = "index"
 ARRAYS = "arrays"
 # The bytes that let a later run check a user's scheme. They are none of the result's arrays.
 SCHEME_RECORD = "scheme_record"
+# The datasets whose names begin so hold the config's starts. They are none of its arrays either.
+START_PREFIX = "start_record_"
 _WINDOWS_DEVICE = r"(?i)^(?=(con|prn|aux|nul|com\d|lpt\d) *(\.|$))"
 
 

@@ -8,7 +8,7 @@ import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from chfdm_cli.errors import ChfdmError, InputError
 from chfdm_cli.results.additions import chfdm_arrays
 from chfdm_cli.results.findings import LARGE, Array
 from chfdm_cli.results.layout import BATCHED, FORMAT_VERSION, INDEX, KINDS, SCHEME_RECORD
+from chfdm_cli.results.stored_starts import open_stored_start, start_names
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _PROVENANCE = ("versions", "noise_generator", "command", "platform", "created")
@@ -239,7 +240,14 @@ def reporting_damage(path: Path) -> Iterator[None]:
 
 
 # A run reads each of its files several times, and checking a config takes longer than the rest.
-_stored_config = lru_cache(maxsize=64)(config_from_text)
+_cached_config = lru_cache(maxsize=64)(config_from_text)
+
+
+def _stored_config(path: Path, file: h5py.File, text: str, name: str) -> Config:
+    if not start_names(file):
+        return _cached_config(text, str(path), name)
+    # It is not cached, since a start may be large.
+    return config_from_text(text, str(path), name, opener=partial(open_stored_start, file))
 
 
 def read_result(path: Path) -> Result:
@@ -249,8 +257,9 @@ def read_result(path: Path) -> Result:
         attributes = _checked_attributes(path, file)
         samples = int(attributes["samples"])
         datasets = [name for name in file if isinstance(file.get(name), h5py.Dataset)]
-        arrays = [name for name in datasets if name != SCHEME_RECORD]
-        ours = sorted(chfdm_arrays(file) - {SCHEME_RECORD})
+        records = {SCHEME_RECORD, *start_names(file)}
+        arrays = [name for name in datasets if name not in records]
+        ours = sorted(chfdm_arrays(file) - records)
         # These three may be large, so they stay on disk until they are asked for.
         batched = tuple(name for name in arrays if BATCHED in file[name].attrs)
         indices = tuple(name for name in arrays if INDEX in file[name].attrs)
@@ -259,7 +268,7 @@ def read_result(path: Path) -> Result:
         small = {name: file[name][()] for name in ours if name not in on_disk}
         return Result(
             kind=attributes["kind"],
-            config=_stored_config(attributes["config"], str(path), attributes["config_name"]),
+            config=_stored_config(path, file, attributes["config"], attributes["config_name"]),
             samples=samples,
             summary=json.loads(attributes["summary"]),
             provenance={key: attributes[key] for key in _PROVENANCE},

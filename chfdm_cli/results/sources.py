@@ -16,6 +16,7 @@ from chfdm_cli.config.overrides import Override
 from chfdm_cli.config.schema import SAMPLE_KEYS, Config
 from chfdm_cli.errors import InputError
 from chfdm_cli.results.result import Result, looks_like_result, read_result
+from chfdm_cli.results.start_files import open_start
 
 Source = Config | Result | Mapping[str, Any] | str | os.PathLike[str] | None
 
@@ -32,15 +33,17 @@ def load(source: Source, overrides: Sequence[Override] = ()) -> Config:
     """A result gives the config that made it, and None gives the built-in example."""
     stored = stored_source(source)
     if stored is not None:
-        return config_from_config(stored.config, f"the config in {stored.path}", overrides)
+        return config_from_config(
+            stored.config, f"the config in {stored.path}", overrides, open_start
+        )
     if source is None:
-        return example_config(overrides)
+        return example_config(overrides, open_start)
     if isinstance(source, Config):
-        return config_from_config(source, "the config", overrides)
+        return config_from_config(source, "the config", overrides, open_start)
     if isinstance(source, Mapping):
-        return config_from_mapping(source, overrides)
+        return config_from_mapping(source, overrides, open_start)
     if isinstance(source, str | os.PathLike):
-        return config_from_file(user_path(source), overrides)
+        return config_from_file(user_path(source), overrides, open_start)
     raise InputError(
         f"a {type(source).__name__} is not a config. Give a path, a mapping or a result."
     )

@@ -11,7 +11,7 @@ The file takes its place in one atomic step, when the block ends.
 import io
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ import numpy as np
 
 from chfdm_cli.atomic import refreshing, replacing
 from chfdm_cli.forks import parent_only
+from chfdm_cli.problem.start import Start
 from chfdm_cli.results.additions import keep_additions
 from chfdm_cli.results.findings import LARGE, Array, Findings, Rows
 from chfdm_cli.results.layout import (
@@ -31,6 +32,7 @@ from chfdm_cli.results.layout import (
     INDEX,
     SCHEME_RECORD,
 )
+from chfdm_cli.results.stored_starts import write_start
 
 _CHUNK_VALUES = 2**15  # HDF5 reads and checksums a chunk at a time; this is 256 kB
 _SLICE_VALUES = 2**20  # copied at a time; this is 8 MB
@@ -94,9 +96,12 @@ class ResultWriter:
         return {name: self._file[name] for name in self._axes}
 
     def add_scheme_record(self, record: Array) -> None:
-        """netCDF readers need an axis for each array. This one is an axis that has no values."""
-        dataset = self._file.create_dataset(SCHEME_RECORD, data=record, fletcher32=True)
-        dataset.make_scale(f"{_BARE_AXIS}{len(record):10}")
+        _hide_from_netcdf(self._file.create_dataset(SCHEME_RECORD, data=record, fletcher32=True))
+
+    def add_starts(self, starts: Iterable[Start]) -> None:
+        for start in starts:
+            _hide_from_netcdf(write_start(self._file, start))
+            self._guard.raise_failure()
 
     def finish(self, findings: Findings, attributes: Mapping[str, str]) -> None:
         """Add the reduced arrays, the axes, the summary and the file's attributes."""
@@ -167,6 +172,11 @@ class ResultWriter:
         index.attrs[INDEX] = 1
         for start, stop in _cuts(range(size), values_each=1):
             index[start:stop] = np.arange(start, stop)
+
+
+def _hide_from_netcdf(record: h5py.Dataset) -> None:
+    """netCDF readers need an axis for each array. This makes it an axis that has no values."""
+    record.make_scale(f"{_BARE_AXIS}{len(record):10}")
 
 
 def _chunk_shape(shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -68,7 +68,14 @@ def side_by_side(paths: Sequence[Path]) -> dict[str, Rows]:
     for path in paths:
         for name, shape in _shapes(path).items():
             shapes.setdefault(name, {})[path] = shape
-    return {name: _JoinedArray(name, parts) for name, parts in shapes.items()}
+    joined: dict[str, Rows] = {}
+    for name, parts in shapes.items():
+        path, shape = next(iter(parts.items()))
+        if len(shape) == 1:  # a number for each sample, which one archive has
+            joined[name] = read_archive(path, only=name)[name]
+        else:
+            joined[name] = _JoinedArray(name, parts)
+    return joined
 
 
 def _shapes(path: Path) -> dict[str, tuple[int, ...]]:

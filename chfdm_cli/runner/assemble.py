@@ -54,6 +54,7 @@ def assemble(
             findings.summary["warnings"].append(scheme_warning)
         elif address.record is not None:
             writer.add_scheme_record(address.record.to_bytes())
+        writer.add_starts(study.config._starts)
         writer.finish(findings, attributes)
         if address.path.exists():
             with reading(address.path) as file:

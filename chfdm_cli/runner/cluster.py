@@ -21,7 +21,7 @@ from chfdm_cli.runner.connection import address_of, connect, import_distributed,
 from chfdm_cli.runner.fingerprint import fingerprint
 from chfdm_cli.runner.replay import check_worker_traces, worker_traces
 from chfdm_cli.runner.study import Study
-from chfdm_cli.runner.tasks import Outcome, Task, perform
+from chfdm_cli.runner.tasks import Outcome, Stage, Task, perform
 from chfdm_cli.runner.worker_monitor import POLL_SECONDS, WORK_IS_KEPT, WorkerMonitor
 
 _TASKS_PER_THREAD = 2  # one running and one queued
@@ -134,10 +134,11 @@ class _Dispatcher:
         self._sent_to = self._monitor.allowed
 
     def _submit(self, task: Task) -> None:
+        study = self._study.for_samples(task.samples if isinstance(task, Stage) else task)
         names = {
             "module": import_module,
             "expected": fingerprint(),
-            "study": self._pickled_study,
+            "study": self._pickled_study if study is self._study else pickle.dumps(study),
             "task": pickle.dumps(task),
         }
         key = f"chfdm-{uuid.uuid4().hex}"

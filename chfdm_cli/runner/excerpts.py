@@ -6,7 +6,7 @@ replayed whole. Of a long one, a few steps are replayed from the start and from 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,7 +45,8 @@ def opening_excerpts(study: Study, steps: int | None = None) -> list[Excerpt]:
     for index, grid in enumerate(study.own_scheme_grids()):
         is_small = LANES * math.prod(grid.shape) <= _CHEAP_VALUES
         samples = range(LANES if is_small else 1)
-        excerpts.append(Excerpt(index, samples, grid.m if steps is None else min(steps, grid.m)))
+        whole = grid.m - study.config.problem.first_step(grid)
+        excerpts.append(Excerpt(index, samples, whole if steps is None else min(steps, whole)))
     return excerpts
 
 
@@ -64,11 +65,11 @@ def stops(study: Study) -> list[int]:
     if study.steps <= _MOST_STEPS:  # as for every study that has no stages
         return []
     (grid,) = study.own_scheme_grids()
-    if _is_short(grid, study.samples):
+    if _is_short(replace(grid, m=study.steps), study.samples):
         return []
     state_bytes = 8 * study.block * math.prod(grid.shape)
     count = int(np.clip(_STATES_BYTES / state_bytes, _FEWEST_STOPS, _MOST_STOPS))
-    last = grid.m - FEWEST_STEPS
+    last = study.steps - FEWEST_STEPS
     return [last * k // count for k in range(1, count + 1)]
 
 

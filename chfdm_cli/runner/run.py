@@ -85,6 +85,7 @@ class Runner:
         return self.run(study) if has_moved else _result(study, plan.path, computed)
 
     def _find_stored(self, study: Study) -> StoredSamples:
+        study.refuse_unsupported()
         if needs_replay(study):  # a replay solves a sample here, even if a cluster does the rest
             path = self.output / study.kind
             replay = Plan(study, path, missing=[range(1)], needs_assembly=False, workers=1)

@@ -98,6 +98,9 @@ class Study(ABC):
         name, such as "node", and an array "node_count" says how many rows each sample has.
         """
 
+    def refuse_unsupported(self) -> None:  # noqa: B027
+        """Raise an InputError for a setting that it cannot honour. The runner asks first."""
+
     @abstractmethod
     def prepare(self) -> None:
         """Compile, and do whatever else all batches share. It may be called more than once."""
@@ -150,9 +153,16 @@ class Study(ABC):
 
         Return the rows that those steps add, and the new progress, or None at the end. Joined
         along their second axes, the stages' rows must be those of `compute`, wherever the cuts
-        fall. A stage leaves out an array that it adds nothing to.
+        fall. A stage leaves out an array that it adds nothing to. An array with only one
+        axis comes whole, in the first stage.
         """
         return self.compute(samples), None
+
+    # Optional: less to send to a cluster
+
+    def for_samples(self, samples: range) -> "Study":
+        """The same study, less any large data that only other samples need."""
+        return self
 
     # Optional: a user's scheme, which is replayed before its samples are reused
 

@@ -10,7 +10,7 @@ together.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -18,6 +18,8 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats, Integers, trailing
 from chfdm_cli.cancellation import stop_if_cancelled
+from chfdm_cli.expressions.tree import Expression, Term
+from chfdm_cli.problem.draws import Draw
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.sharing import share_out, threads_for
@@ -31,7 +33,7 @@ _CHUNK_VALUES = 2**19
 _MOST_BLOCKS = 16  # in a group
 _FEWEST_STEPS = 32  # in a chunk, unless one block already leaves room for fewer
 # The generator's independent streams. A pilot uses the one after each.
-_INCREMENT_STREAM, _INITIAL_STREAM = 0, 2
+_INCREMENT_STREAM, _INITIAL_STREAM, _PARAMETER_STREAM = 0, 2, 4
 
 
 def chunk_steps(grid: Grid, samples: int) -> int:
@@ -67,33 +69,66 @@ class Sheet:
         """What an error message calls a sample."""
         return "pilot sample" if self.pilot else "sample"
 
+    @property
+    def first_step(self) -> int:
+        """0, unless the problem goes on from an earlier result."""
+        return self.problem.first_step(self.grid)
+
     def stepper(self, samples: Integers, grid: Grid | None = None) -> Stepper:
-        """These samples at t = 0, on this sheet's grid or on a coarser one."""
+        """These samples at their start, on this sheet's grid or on a coarser one."""
         grid = grid or self.grid
         return Stepper(self.problem, grid, samples, self.source, self.initial(samples, grid))
 
     def initial(self, samples: Integers, grid: Grid) -> Floats:
         """u₀. Each call of rand or randn in it takes one step of a stream of its own."""
-        if not (terms := self.problem.u0.terms):
-            return self.problem.initial(grid)
-        from scipy.special import ndtr
-
-        size, draws = math.prod(grid.shape), {}
-        normals = self._buffer(len(terms), size, len(samples))
-        self._draw(normals, samples, _INITIAL_STREAM, 0)
-        for term, slab in zip(terms, normals, strict=True):
-            values = slab[:, :size].swapaxes(1, 2).reshape(len(samples), *grid.shape)
-            draws[term.symbol] = ndtr(values) if term.name == "rand" else values
+        if self.problem.start is not None:
+            return self.problem.start.on(grid, samples)
+        terms = self.problem.u0.terms
+        draws = {
+            symbol: np.expand_dims(values, grid.array_axes)
+            for symbol, values in self._parameter_draws(terms, samples).items()
+        }
+        for step, term in enumerate(term for term in terms if not isinstance(term, Draw)):
+            draws[term.symbol] = self._random_term(term, samples, grid.shape, _INITIAL_STREAM, step)
         return self.problem.initial(grid, **draws)
 
+    def parameter(self, parameter: Expression, samples: Integers) -> Floats:
+        """The value of a random parameter in each sample."""
+        return parameter(0.0, **self._parameter_draws(parameter.terms, samples))
+
+    def _parameter_draws(self, terms: Iterable[Term], samples: Integers) -> dict[str, Floats]:
+        """Each is the first cell of one step of the parameters' stream, whatever the grid."""
+        return {
+            term.symbol: self._random_term(term, samples, (), _PARAMETER_STREAM, term.index)
+            for term in terms
+            if isinstance(term, Draw)
+        }
+
+    def _random_term(
+        self, term: Term, samples: Integers, shape: tuple[int, ...], stream: int, step: int
+    ) -> Floats:
+        """rand() or randn(), as (sample, shape…)."""
+        from scipy.special import ndtr
+
+        size = math.prod(shape)
+        normals = self._buffer(1, size, len(samples))
+        self._draw(normals, samples, stream, step)
+        values = normals[0, :, :size].swapaxes(1, 2).reshape(len(samples), *shape)
+        return np.asarray(ndtr(values)) if term.name == "rand" else values
+
     def chunks(
-        self, samples: Integers, steps: int | None = None, start: int = 0, even_unused: bool = False
+        self,
+        samples: Integers,
+        steps: int | None = None,
+        start: int | None = None,
+        even_unused: bool = False,
     ) -> Iterator[Floats]:
-        """Chunks of normals (step, block, cell, lane) from `start` to `steps`.
+        """Chunks of normals (step, block, cell, lane) for all steps, or from `start` to `steps`.
 
         Each overwrites the last. Where σ = 0 they are zeros, unless they are wanted `even_unused`.
         """
         steps = self.grid.m if steps is None else steps
+        start = self.first_step if start is None else start
         length = chunk_steps(self.grid, len(samples))
         cells = math.prod(self.problem.noise.sheet_shape(self.grid))
         buffer = self._buffer(min(length, steps), cells, len(samples))
@@ -103,7 +138,8 @@ class Sheet:
             stop_if_cancelled()
             normals = buffer[: steps - first_step]
             if drawn:
-                self._draw(normals, samples, _INCREMENT_STREAM, first_step)
+                address = self.problem.noise_step(self.grid, first_step)
+                self._draw(normals, samples, _INCREMENT_STREAM, address)
             yield normals
 
     def coupled(

@@ -34,17 +34,18 @@ def solve_paths(sheet: Sheet, increments: Floats, initial: Floats | None) -> Flo
     The sheet gives only the problem, the grid and, without `initial`, any random initial data.
     """
     problem, grid, cells = sheet.problem, sheet.grid, increment_cells(sheet)
-    paths = np.empty((len(increments), grid.m + 1, *grid.node_shape))
+    steps = grid.m - sheet.first_step
+    paths = np.empty((len(increments), steps + 1, *grid.node_shape))
     width = block_width(grid, len(increments))
-    chunk = min(grid.m, chunk_steps(grid, width))
+    chunk = min(steps, chunk_steps(grid, width))
     buffer = aligned_zeros(chunk, 1, math.prod(problem.noise.sheet_shape(grid)), width)
     for rows, lanes in groups(len(increments), width, width):
         used = rows.stop - rows.start  # any further lanes are spare
         start = sheet.initial(lanes, grid) if initial is None else initial[lanes]
         stepper = Stepper(problem, grid, lanes, initial=start)
         paths[rows, 0] = np.moveaxis(stepper.state, -1, 0)[:used]
-        for step in range(0, grid.m, chunk):
-            normals = buffer[: grid.m - step]
+        for step in range(0, steps, chunk):
+            normals = buffer[: steps - step]
             normals[:, 0, cells] = np.moveaxis(increments[lanes, step : step + chunk], 0, -1)
             normals /= math.sqrt(grid.tau)
             states = np.moveaxis(stepper.trace(normals), -1, 0)
@@ -52,14 +53,17 @@ def solve_paths(sheet: Sheet, increments: Floats, initial: Floats | None) -> Flo
     return paths
 
 
-def sheet_increments(sheet: Sheet, samples: Integers) -> Floats:
-    """The Δβ (sample, step, count…) that drive these samples in every experiment."""
+def sheet_increments(sheet: Sheet, samples: Integers, steps: range | None = None) -> Floats:
+    """The Δβ (sample, step, count…) that drive these samples in every experiment, in all their
+    steps or in some."""
     grid, cells = sheet.grid, increment_cells(sheet)
+    if steps is None:
+        steps = range(sheet.first_step, grid.m)
     width = block_width(grid, len(samples))
-    increments = np.empty((len(samples), grid.m, *cells.shape))
+    increments = np.empty((len(samples), len(steps), *cells.shape))
     for rows, lanes in groups(len(samples), width, width):
         used, step = rows.stop - rows.start, 0
-        for normals in sheet.chunks(samples[lanes], even_unused=True):
+        for normals in sheet.chunks(samples[lanes], steps.stop, steps.start, even_unused=True):
             by_sample = np.moveaxis(normals[:, 0, cells], -1, 0)[:used]
             increments[rows, step : step + len(normals)] = math.sqrt(grid.tau) * by_sample
             step += len(normals)

@@ -25,7 +25,7 @@ _NO_HISTORY = np.empty((0, 0, 0))
 
 def engine_for(problem: Problem, grid: Grid) -> type[Engine]:
     for accelerator in ACCELERATORS:
-        if accelerator.takes(problem, grid):
+        if accelerator.takes(problem.without_start, grid):
             return accelerator
     return GeneralEngine
 
@@ -52,7 +52,7 @@ class Stepper:
         engine: type[Engine] | None = None,
     ) -> None:
         self.problem, self.grid = problem, grid
-        self.step = 0  # how many have been taken
+        self.step = problem.first_step(grid)  # how many have been taken since t = 0
         self.samples, self._source = samples, source
         self._shift: NoiseShift | None = None
         self._walls = problem.walls(grid)
@@ -65,7 +65,7 @@ class Stepper:
             self._initial_size = max(self._initial_size, np.abs(wall_values(problem, grid)).max())
         initial = np.broadcast_to(initial, (len(samples), *grid.shape))
         engine = engine or engine_for(problem, grid)
-        self._engine = engine(problem, grid, initial, block_width(grid, len(samples)))
+        self._engine = engine(problem.without_start, grid, initial, block_width(grid, len(samples)))
 
     @property
     def state(self) -> Floats:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.config.identity import keys_identity
 from chfdm_cli.config.schema import SAMPLE_KEYS
+from chfdm_cli.errors import InputError
 from chfdm_cli.problem.cautions import problem_warnings
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.registry import EXPERIMENTS
@@ -18,6 +19,11 @@ from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.solvers.noise import GENERATOR, Sheet, group_size, groups
 from chfdm_cli.solvers.stepper import block_width
 from chfdm_cli.solvers.trace import path_trace
+from chfdm_cli.studies.continuation import (
+    interpolation_notes,
+    missing_wall_warnings,
+    refuse_beyond_start,
+)
 from chfdm_cli.studies.costs import seconds_per_step, working_bytes
 from chfdm_cli.studies.identity import (
     barrier_identity,
@@ -60,10 +66,18 @@ class SchemeStudy(Study):
     - `grids`, if it solves on any grid but the config's;
     - `identity`, adding to this one, if anything but the config decides its numbers;
     - `cost`, if it stores more than one number a sample in an array.
+
+    `sheet.stepper` starts each sample from u₀, its random parameters or a `start`. A start that all
+    samples share at t = 0 suits every study. The other two sorts are refused, unless it says that
+    it takes them.
     """
 
     generator = GENERATOR
     setting_to_shrink = "n or m"
+    # True if each sample is one path that starts where `sheet.stepper` puts that sample's index.
+    takes_a_start_for_each_sample: ClassVar[bool] = False
+    # True if it also allows for a first step that is not 0, and solves on the config's grid alone.
+    goes_on_from_a_result: ClassVar[bool] = False
 
     @property
     def section_name(self) -> str | None:
@@ -109,7 +123,24 @@ class SchemeStudy(Study):
 
     def sheet(self, grid: Grid, pilot: bool = False) -> Sheet:
         """The noise on a grid. A pilot's is independent of the samples'."""
+        self.refuse_unsupported()  # a pilot may solve before the runner has asked
         return Sheet(self.config.problem, self.config.seed, grid, pilot)
+
+    def refuse_unsupported(self) -> None:
+        start = self.config.start
+        if start is None or not self.config.problem.starts_at_random:
+            return
+        if start.time and not self.goes_on_from_a_result:
+            raise InputError(
+                f"start: {start} is an earlier result, and only `simulate` goes on from one. To "
+                "begin at t = 0 from one of its states, save that as a .npy file."
+            )
+        if not self.takes_a_start_for_each_sample:
+            raise InputError(
+                f"start: {start} has a row for each sample, which this experiment cannot use. "
+                "Give one start for all samples, without that first axis."
+            )
+        refuse_beyond_start(self.config, self.samples)
 
     def identity(self) -> dict[str, Any]:
         problem, grids = self.config.problem, self.grids
@@ -132,11 +163,12 @@ class SchemeStudy(Study):
     def warnings(self) -> list[str]:
         problem = self.config.problem
         coarsest = min(self.finest_grids, key=lambda grid: grid.n)
-        return problem_warnings(problem, self.grids) + spectrum_warnings(problem, coarsest)
+        warnings = problem_warnings(problem, self.grids) + spectrum_warnings(problem, coarsest)
+        return warnings + missing_wall_warnings(self.config)
 
     def notes(self) -> dict[str, list[str]]:
         """For the summary: what the reader should know, although nothing is amiss."""
-        notes = self.config.problem.noise.notes(self.config.grid)
+        notes = self.config.problem.noise.notes(self.config.grid) + interpolation_notes(self.config)
         return {"notes": notes} if notes else {}
 
     def prepare(self) -> None:
@@ -145,7 +177,8 @@ class SchemeStudy(Study):
         first_of_each_method = {grid.method: grid for grid in reversed(self.grids)}
         for grid in first_of_each_method.values():
             self.sheet(grid).stepper(lanes)
-        next(self.sheet(self.grids[0]).chunks(lanes, 1))  # the generator's kernel
+        sheet = self.sheet(self.grids[0])
+        next(sheet.chunks(lanes, sheet.first_step + 1))  # the generator's kernel
 
     def seconds_per_node_step(self) -> float:
         grid = max(self.grids, key=lambda grid: grid.node_steps)
@@ -156,7 +189,8 @@ class SchemeStudy(Study):
         return [grid for grid in distinct if isinstance(grid.method.scheme, OwnScheme)]
 
     def trace(self, grid: Grid, samples: range, after: Progress | None, steps: int) -> Floats:
-        start, solver_state = (after.step, after.solver_state) if after else (0, None)
+        taken, solver_state = (after.step, after.solver_state) if after else (0, None)
+        start = self.config.problem.first_step(grid) + taken
         return path_trace(self.sheet(grid), samples, range(start, start + steps), solver_state)
 
     def groups(self, samples: range) -> Iterator[tuple[Integers, int]]:

@@ -12,13 +12,15 @@ from chfdm_cli.config.schema import Config
 from chfdm_cli.errors import InputError
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.solvers.paths import increment_cells, sheet_increments, solve_paths
+from chfdm_cli.studies.continuation import refuse_beyond_start
 
 
 def paths_from(config: Config, increments: ArrayLike, initial: ArrayLike | None) -> Floats:
     sheet = Sheet(config.problem, config.seed, config.grid)
-    shape = (config.grid.m, *increment_cells(sheet).shape)
+    shape = (config.grid.m - sheet.first_step, *increment_cells(sheet).shape)
     noise = _checked("the increments", increments, None, shape)
     if initial is None:
+        refuse_beyond_start(config, len(noise))
         return solve_paths(sheet, noise, None)
     start = _checked("the initial values", initial, len(noise), config.grid.shape)
     return solve_paths(sheet, noise, start)

@@ -57,8 +57,13 @@ def barrier_identity(problem: Problem, grids: Sequence[Grid]) -> dict[str, Any]:
     return {}
 
 
-@lru_cache(maxsize=128)
 def _could_stick(problem: Problem, grid: Grid) -> bool:
+    """No earlier release took a start, so such samples need not be kept apart."""
+    return problem.start is None and _nears_barrier(problem, grid)
+
+
+@lru_cache(maxsize=128)
+def _nears_barrier(problem: Problem, grid: Grid) -> bool:
     """Whether an implicit step may come near a barrier, which is an end of the domain of f."""
     ends = barriers(drift_tree(problem)) if grid.method.scheme.implicit_share else ()
     if not ends:

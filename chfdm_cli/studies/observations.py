@@ -48,9 +48,10 @@ def sensitivities(config: Config, size: float) -> dict[str, float]:
     grid.unknowns(u0)[:] = config.problem.initial(grid)
     size = max(size, float(np.abs(u0).max()))
     observer = Observer(config.problem, grid, list(config.observables.values()))
-    at_u0, slopes = observer(u0, 0.0)[0], []
+    t = config.start.time if config.start else 0.0
+    at_u0, slopes = observer(u0, t)[0], []
     for delta in (_ACCUMULATED_ROUND_OFF, 1e-2):
-        moved = observer(u0 + delta * size, 0.0)[0]
+        moved = observer(u0 + delta * size, t)[0]
         with np.errstate(invalid="ignore", over="ignore"):
             slope = np.abs(moved - at_u0) / delta
         slopes.append(np.where(np.isfinite(slope), slope, 0))

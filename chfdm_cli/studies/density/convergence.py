@@ -43,6 +43,7 @@ class DensityConvergence(LadderStudy):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self.refuse_unsupported()
         refuse_without_density(self.config)
 
     @property

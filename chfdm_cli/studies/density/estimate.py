@@ -59,8 +59,10 @@ class DensityStudy(SchemeStudy):
         "node_u": ("node",),
     }
     setting_to_shrink = "n or m"
+    takes_a_start_for_each_sample = True
 
     def __post_init__(self) -> None:
+        self.refuse_unsupported()
         refuse_without_density(self.config)
 
     @property

@@ -81,6 +81,8 @@ class StoredDensity(PlainDensity):
 
     values: Floats = field(compare=False)
 
+    goes_on_from_a_result = True
+
     def identity(self) -> dict[str, Any]:
         return super().identity() | {"stored": True}
 

@@ -60,6 +60,12 @@ class Quantity(ABC, Generic[Estimator]):
                 "so no tolerance can be met. Use a smoother noise, or simulate or density on a "
                 "grid of your choice."
             )
+        if problem.starts_at_random and not problem.is_drawn_at_each_node:
+            raise InputError(
+                f"a tolerance cannot be used with the random parameters in u0 = {config.u0}, for "
+                "which its error estimate is not derived. Choose a grid, and measure its error "
+                "with weak-order or with density --converge."
+            )
         if problem.starts_at_random:
             raise InputError(
                 f"u0 = {config.u0} is drawn anew at each node, so it has no limit as h -> 0, and "

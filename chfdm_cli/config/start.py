@@ -87,7 +87,8 @@ def keeping_the_step(
     keys = set(map(normal_key, overridden))
     start = _start_in(settings["start"]) if "start" in settings else None
     goes_on = start is not None and start.time > 0 and bool(keys & {"start", "vary.start"})
-    if not goes_on or "t" not in keys or keys & {"tau", "m"} or "tau" in settings:
+    sets_step = "tau" in settings or keys & {"m", "vary.m", "vary.tau"}
+    if not goes_on or not keys & {"t", "vary.t"} or sets_step:
         return settings
     if not all(key in before and isinstance(before[key].content, str) for key in ("t", "m")):
         return settings
@@ -113,7 +114,8 @@ def read_start(top: Section, config: Config) -> Start | None:
         _check_shape(given, start, config)
     else:
         _check_lengths(given, start, config)
-        _check_time(given, start, config)
+        if not config.vary:  # a sweep may vary T, and each of its runs checks its own
+            _check_time(given, start, config)
     return start
 
 

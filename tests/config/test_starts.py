@@ -76,6 +76,16 @@ def test_the_command_keeps_the_step_and_needs_no_other_file_afterwards():
     assert "holds 5 samples, and 6 are asked for" in refusal("simulate", later, "--samples", 6)
 
 
+def test_a_sweep_goes_on_to_several_times():
+    written = SMALL | {"samples": 2}  # it gives m, and no tau
+    config = chfdm.load_config(written, {"start": simulate(written), "vary.T": [0.5, 0.75]})
+    sweep = simulate(config)
+    for run, m in zip(sweep.summary["runs"], (32, 48), strict=True):
+        long = simulate(small(samples=2, T=m / 64, m=m))
+        assert_close(chfdm.open_result(run["file"])["u"], long["u"])
+    assert chfdm.open_result(sweep.path).config == config
+
+
 def test_changed_settings_never_meet_used_noise():
     result = simulate(small(samples=2))
     normals = [chfdm.increments(result, [1]) / np.sqrt(result.config.tau)]

@@ -2,12 +2,13 @@ from typing import Any
 
 import click
 
-from chfdm_cli.commands.options import AXIS, Y, computing_options
+from chfdm_cli.commands.options import AXIS, Y, Z, computing_options
 
 
 @click.command()
 @click.option("--x", metavar="X", help="The point, such as 1.57 or pi/2.  [default: length/2]")
 @Y
+@Z
 @click.option("--t", metavar="T", help="The time.  [default: the final time]")
 @click.option(
     "--method",
@@ -25,6 +26,7 @@ from chfdm_cli.commands.options import AXIS, Y, computing_options
 def density(
     x: str | None,
     y: str | None,
+    z: str | None,
     t: str | None,
     method: str | None,
     converge: bool,
@@ -41,7 +43,9 @@ def density(
 
     invocation = Invocation(**options)
     source = invocation.source()
-    overrides = invocation.overrides("density", x=x, y=y, t=t, method=method, tolerance=tolerance)
+    overrides = invocation.overrides(
+        "density", x=x, y=y, z=z, t=t, method=method, tolerance=tolerance
+    )
     config = load_for_density(source, overrides, converge)
 
     from chfdm_cli.experiments.density import DensityExperiment

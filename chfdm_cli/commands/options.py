@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 AXIS = click.Choice(["space", "time", "both"], case_sensitive=False)
-Y = click.option("--y", metavar="Y", help="The point's second coordinate, in 2-D.")
+Y = click.option("--y", metavar="Y", help="The point's second coordinate, in 2-D and 3-D.")
+Z = click.option("--z", metavar="Z", help="Its third coordinate, in 3-D.")
 
 _SHARED = (
     click.argument("config", required=False),

@@ -14,7 +14,8 @@ import click
 )
 def table(results: tuple[Path, ...], table_format: str) -> None:
     """Print a result's table, or compare several. CSV has every figure, at full precision."""
-    from chfdm_cli.report.export import table_text
+    from chfdm_cli.report.export import table_parts
     from chfdm_cli.results.comparison import read_together
 
-    click.echo(table_text(read_together(results), table_format))
+    for part in table_parts(read_together(results), table_format):
+        click.echo(part, nl=False)

@@ -1,5 +1,6 @@
 """The variance of each mode of u at T, if f = 0 and σ = 1. The modes are orthonormal in L²."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,13 @@ from chfdm_cli.problem.noises.white import White
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.schemes.phi import phi_1
 
-MOST_CELLS = {1: 2**16, 2: 2**10, 3: 2**7}  # of a grid that stands for the continuum, by dimension
+_FINE_CELLS = {1: 2**16, 2: 2**10, 3: 2**7}  # along a side of a line, a square and a cube
+
+
+def continuum_n(grid: Grid) -> int:
+    """The n of a grid that stands for the continuum: of this proportion, with millions of cells."""
+    mean_count = math.prod(grid.cell_shape) ** (1 / grid.dimension)
+    return max(2, round(_FINE_CELLS[grid.dimension] * grid.n / mean_count))
 
 
 def variances_without_steps(problem: Problem, grid: Grid) -> Floats:

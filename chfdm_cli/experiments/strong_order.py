@@ -30,7 +30,10 @@ def strong_order(
     axis: str = "both",
     x: float | str | None = None,
     y: float | str | None = None,
+    z: float | str | None = None,
     **options: Unpack[RunOptions],
 ) -> Result:
     """Measure strong errors and orders. `result.summary["space"]["order"]` is one of them."""
-    return run_experiment(StrongOrderExperiment(axis), config, options, "strong_order", x=x, y=y)
+    return run_experiment(
+        StrongOrderExperiment(axis), config, options, "strong_order", x=x, y=y, z=z
+    )

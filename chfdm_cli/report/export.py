@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterator
+from itertools import chain, islice
 
 from chfdm_cli.report.summary import count_text, setting_text
 from chfdm_cli.report.tables import refuse_evidence, tables, tables_for
@@ -11,18 +12,22 @@ from chfdm_cli.results.comparison import runs_of, value_text
 from chfdm_cli.results.layout import SWEEP
 from chfdm_cli.results.result import Result
 
+_ROWS_AT_ONCE = 10_000
 
-def table_text(result: Result, table_format: str) -> str:
+
+def table_parts(result: Result, table_format: str) -> Iterator[str]:
+    """The text, in pieces of whole lines. A box's CSV may be too large to hold at once."""
     refuse_evidence(result)
     if table_format == "csv":
-        return _csv(list(_records(result)))
+        yield from _csv(result)
+        return
     if table_format == "latex":
         preamble = [f"% {line}" for line in _preamble(result)]
         body = [table.latex() for table in tables(result)]
     else:
         preamble = [f"`{line}`" for line in _preamble(result)]
         body = [table.markdown() for table in tables(result)]
-    return "\n\n".join(preamble + body)
+    yield "\n\n".join(preamble + body) + "\n"
 
 
 def _preamble(result: Result) -> list[str]:
@@ -48,10 +53,13 @@ def _records(result: Result) -> Iterator[Record]:
             yield labelled
 
 
-def _csv(records: list[Record]) -> str:
-    text = io.StringIO()
-    columns = dict.fromkeys(key for record in records for key in record)
-    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(records)
-    return text.getvalue().rstrip("\n")
+def _csv(result: Result) -> Iterator[str]:
+    """One pass over the records finds the columns, and another writes them."""
+    columns: Record = {}
+    for record in _records(result):
+        columns |= record
+    records = chain([{column: column for column in columns}], _records(result))
+    while rows := list(islice(records, _ROWS_AT_ONCE)):
+        text = io.StringIO()
+        csv.DictWriter(text, list(columns), lineterminator="\n").writerows(rows)
+        yield text.getvalue()

@@ -5,6 +5,7 @@ import textwrap
 from pathlib import Path
 
 from chfdm_cli.errors import InputError
+from chfdm_cli.problem.cell_counts import cells_text
 from chfdm_cli.report.names import with_typed_names
 from chfdm_cli.report.summary import answers_tolerance, equation_text, unshown_keys
 from chfdm_cli.report.tables import tables_for
@@ -58,5 +59,5 @@ def _listing(result: Result) -> list[Cell]:
     else:
         subject = tables_for(result.kind).subject(with_typed_names(result))
     settings = "; ".join(filter(None, [equation_text(config, unshown_keys(result)), subject]))
-    n, m = ("-", "-") if answers_tolerance(result) else (str(config.n), str(config.m))
+    n, m = ("-", "-") if answers_tolerance(result) else (cells_text(config.n), str(config.m))
     return [result.samples, n, m, config.T, config.seed, settings]

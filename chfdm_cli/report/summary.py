@@ -7,6 +7,7 @@ from typing import Any
 from chfdm_cli.config.entry import normal_key
 from chfdm_cli.config.schema import METHOD_KEYS, OWN_SCHEME, Config
 from chfdm_cli.expressions.tree import Expression
+from chfdm_cli.problem.cell_counts import cells_text
 from chfdm_cli.report.tables import tables, tables_for
 from chfdm_cli.report.tables.shared import is_sampled
 from chfdm_cli.results.comparison import run_summaries
@@ -21,13 +22,16 @@ _UNSAID_VALUES = {
     "dimension": 1,
     "boundary": "dirichlet",
     "noise": "white",
+    "interpretation": "ito",
     "scheme": "backward-euler",
     "laplacian": "finite-difference",
     "f": None,
     "potential": None,
     "cutoff": None,
     "sigma": None,
+    "source": "0",
     "u0": None,
+    "wall_value": "0",
     "spectrum": None,
     "length": math.pi,
     "kappa": 1,
@@ -40,10 +44,12 @@ _WORDING = {
     "dimension": "{}-D",
     "boundary": "{}",
     "noise": "{} noise",
+    "interpretation": "{}",
     "scheme": "{}",
     "laplacian": "{}",
     "potential": "F = {}",
     "cutoff": "cut off at R = {}",
+    "wall_value": "u = {} on the walls",
     "spectrum": "q = {}",
 }
 
@@ -65,7 +71,7 @@ def equation_text(config: Config, hidden: Collection[str] = ()) -> str:
 
 
 def _unusual_settings(config: Config) -> dict[str, Any]:
-    unusual = [key for key, value in _UNSAID_VALUES.items() if getattr(config, key) != value]
+    unusual = [key for key, value in _UNSAID_VALUES.items() if _plain(config, key) != value]
     if {"dimension", "boundary", "noise"}.intersection(unusual):
         unusual.insert(0, "equation")  # these words qualify the equation's name
     settings = {key: getattr(config, key) for key in unusual}
@@ -74,13 +80,23 @@ def _unusual_settings(config: Config) -> dict[str, Any]:
     return settings
 
 
-def _setting_phrase(key: str, value: Any) -> str:
+def _plain(config: Config, key: str) -> Any:
+    value = getattr(config, key)
+    return value.text if isinstance(value, Expression) else value
+
+
+def _value_text(value: Any) -> str:
+    """A value for each axis is written as a product, as in "periodic × dirichlet"."""
+    if isinstance(value, tuple | list):
+        return " × ".join(map(_value_text, value))
     if isinstance(value, Expression):
-        value = value.cased_text
-    elif isinstance(value, float):
-        value = f"{value:.6g}"
+        return value.cased_text
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _setting_phrase(key: str, value: Any) -> str:
     wording = _WORDING.get(key, key.removeprefix("parameters.") + " = {}")
-    return wording.format(value).removeprefix(OWN_SCHEME)
+    return wording.format(_value_text(value)).removeprefix(OWN_SCHEME)
 
 
 def grid_text(config: Config, varied: Collection[str], keys: Sequence[str]) -> str:
@@ -88,7 +104,7 @@ def grid_text(config: Config, varied: Collection[str], keys: Sequence[str]) -> s
     left_out = {normal_key(key) for key in varied}
     if left_out & {"tau", "t"}:  # m may follow either
         left_out.add("m")
-    values = {"n": config.n, "m": config.m, "T": f"{config.T:g}", "seed": config.seed}
+    values = {"n": cells_text(config.n), "m": config.m, "T": f"{config.T:g}", "seed": config.seed}
     return ", ".join(f"{key} = {values[key]}" for key in keys if key.lower() not in left_out)
 
 

@@ -24,6 +24,7 @@ _LATEX_ESCAPES = str.maketrans(
         **{symbol: f"${symbol}$" for symbol in "<>|"},
         "\\": r"\textbackslash{}",
         "^": r"\textasciicircum{}",
+        "×": r"$\times$",
         "~": r"\textasciitilde{}",
         "[": "{[}",  # or a row that starts with one is read as an option of \\
     }

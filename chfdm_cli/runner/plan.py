@@ -158,7 +158,8 @@ class Plan:
         advice = self.study.setting_to_shrink
         memory = memory_limit()
         if computes_here and self.memory_bytes > memory:
-            lower = "Use fewer --workers, or lower" if self.busy_workers > 1 else "Lower"
+            fits_on_one = replace(self, workers=1).memory_bytes <= memory
+            lower = "Use fewer --workers, or lower" if fits_on_one else "Lower"
             raise InputError(
                 f"this run needs about {size_text(self.memory_bytes)} of memory and there is "
                 f"{size_text(memory)}. {lower} {advice}."

@@ -4,6 +4,9 @@ The *structure factor* S(k) is the mean square of u's amplitudes over a shell of
 wavenumber is nearest k. The *domain size* is 2π over the mean wavenumber, 2π ΣS / ΣkS, and the
 growth law is the power of t that fits it. All three are taken from a *history*, at times that are
 evenly spread over log t. The first two are also taken at the saved times.
+
+The shells follow the modes along one axis, that with the most wavenumbers. So none is empty, and a
+thin strip resolves a pattern along its length as well as a square of that length does.
 """
 
 import math
@@ -14,8 +17,10 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.expressions.parser import Call, Names, parse_expression
+from chfdm_cli.problem.axis import Axis
 from chfdm_cli.problem.grid import Grid, outer_sum
 from chfdm_cli.problem.problem import Problem
+from chfdm_cli.problem.walls import Walls
 from chfdm_cli.results.findings import Rows, Variable, coordinate
 from chfdm_cli.solvers.observables import Observer
 from chfdm_cli.solvers.tracker import Store
@@ -57,9 +62,17 @@ def _history_times(grid: Grid) -> Floats:
     return step_times(grid.T, grid.m, history_steps(grid.m)[:-1])
 
 
+def _main_axis(grid: Grid) -> Axis:
+    """The one with the most wavenumbers, and among equals, with the closest ones."""
+
+    def rank(axis: Axis) -> tuple[float, float]:
+        return np.max(axis.boundary.mode_numbers(axis.n)), -axis.side.wavenumber_unit
+
+    return max(grid.axes, key=rank)
+
+
 def _shell_width(grid: Grid) -> float:
-    """The widest spacing of the modes along any axis, so that no shell falls between modes."""
-    return max(axis.side.wavenumber_unit for axis in grid.axes)
+    return _main_axis(grid).side.wavenumber_unit
 
 
 def _in_shell_widths(grid: Grid) -> list[Floats]:
@@ -71,54 +84,72 @@ def _in_shell_widths(grid: Grid) -> list[Floats]:
     ]
 
 
-def _whole_shells(grid: Grid) -> Integers:
-    """From the first that has a mode, bar the constant, to the last that every axis reaches."""
-    along = _in_shell_widths(grid)
-    first = max(1, round(math.hypot(*(k.min() for k in along))))
-    last = math.floor(min(k.max() for k in along) * (1 + _ROUND_OFF))
-    return np.arange(first, last + 1)
+def _nearest_shells(along: list[Floats]) -> Floats:
+    """The number of each mode's shell, from the wavenumbers along each axis."""
+    radii = outer_sum(k**2 for k in along)
+    return np.rint(np.sqrt(radii, out=radii), out=radii)
+
+
+def _shells(grid: Grid) -> Floats:
+    """The numbers of those that hold a mode of the main axis with the longest of the others.
+
+    The constant's shell is left out. They are consecutive, since these modes are at most 1 apart.
+    """
+    main, along = grid.axes.index(_main_axis(grid)), _in_shell_widths(grid)
+    line = [k if index == main else k.min(keepdims=True) for index, k in enumerate(along)]
+    shells = np.unique(_nearest_shells(line))
+    return shells[shells > 0]
 
 
 def wavenumbers(grid: Grid) -> Floats:
     """The shells' centres."""
-    return _shell_width(grid) * _whole_shells(grid).astype(np.float64)
+    return _shell_width(grid) * _shells(grid)
 
 
 class StructureFactor:
     """A tracker's measure: from u to S, with the shells along a last axis.
 
     The modes are orthonormal in L², and the transform in ℓ², so a square gains the cell's volume.
+    Sines vanish on the walls. So if u has values there, S is that of u less their harmonic
+    extension, or else the jump at a wall would pass for fine structure.
     """
 
-    def __init__(self, grid: Grid) -> None:
-        self._grid, self._transforms = grid, Transforms(grid)
-        radii = np.sqrt(outer_sum(k**2 for k in _in_shell_widths(grid)))
-        self._shell_of_mode = np.rint(radii).astype(np.intp).ravel()
-        self._shells = _whole_shells(grid)
-        self._weights = grid.cell_volume / np.bincount(self._shell_of_mode)[self._shells]
+    def __init__(self, grid: Grid, walls: Walls | None = None) -> None:
+        self._grid, self._walls, self._transforms = grid, walls, Transforms(grid)
+        # A mode's bin is its shell's place, counted from 1. One bin at each end takes the rest.
+        shells, bins = _shells(grid), _nearest_shells(_in_shell_widths(grid)).ravel()
+        bins -= shells[0]
+        bins = bins.clip(-1, len(shells), out=bins) + 1
+        self._bins = bins.astype(np.min_scalar_type(len(shells) + 1))
+        self._kept = slice(1, len(shells) + 1)
+        self._weights = grid.cell_volume / np.bincount(self._bins)[self._kept]
 
     def __call__(self, u: Floats, t: Floats) -> Floats:
         frames = u.shape[: -self._grid.dimension]
-        factors = np.zeros((*frames, len(self._shells)))
+        factors, times = np.zeros((*frames, len(self._weights))), np.broadcast_to(t, frames)
         for index in np.ndindex(frames):
             frame = self._grid.unknowns(u[index])
-            if not self._is_uniform(frame):  # or else the shells would hold only round-off
-                with np.errstate(over="ignore", under="ignore"):
-                    power = self._transforms.to_modes(frame).ravel() ** 2
-                shell_sums = np.bincount(self._shell_of_mode, power)[self._shells]
-                factors[index] = self._weights * shell_sums
+            with np.errstate(over="ignore", under="ignore"):
+                modes = self._transforms.to_modes(frame)
+                if self._walls is not None:
+                    modes -= self._walls.extension(float(times[index]))
+                if not self._is_round_off(frame, modes):
+                    power = np.square(modes, out=modes).ravel()
+                    factors[index] = self._weights * np.bincount(self._bins, power)[self._kept]
         return factors
 
-    def _is_uniform(self, frame: Floats) -> bool:
-        """Walls hold u at 0, so between them even equal unknowns are a pattern."""
+    def _is_round_off(self, frame: Floats, modes: Floats) -> bool:
+        """Whether u is uniform, or between walls, is no more than the extension of their values."""
+        if self._walls is not None:
+            return bool(np.linalg.norm(modes) <= _ROUND_OFF * np.linalg.norm(frame))
         if self._grid.domain.has_walls:
-            return False
+            return False  # they hold u at 0, so even equal unknowns are a pattern
         return bool(np.ptp(frame) <= _ROUND_OFF * abs(frame.flat[0]))
 
 
 def stores(problem: Problem, grid: Grid, saved_times: Floats) -> dict[str, Store]:
     """The trackers for the arrays of AXES."""
-    factor, history = StructureFactor(grid), _history_times(grid)
+    factor, history = StructureFactor(grid, problem.walls(grid)), _history_times(grid)
     energy = Observer(problem, grid, [ENERGY])
     return {
         _SAVED_FACTOR: Store(grid, saved_times, factor),

@@ -1,8 +1,10 @@
 """What solving costs in memory and in time, for a study's forecast."""
 
+import math
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,32 +16,52 @@ from chfdm_cli.solvers.noise import Sheet, group_size
 from chfdm_cli.solvers.stepper import StepError, engine_for
 
 _CHUNK_BYTES = 40e6  # a chunk of noise, its coarser copies and its history
+# Beside the engine's arrays and the noise, in arrays of the nodes: the state that trackers are
+# shown, and a measurement's weights and temporary arrays.
+_TRACKED_ARRAYS = 2
+_MOST_TRIAL_CELLS = 2**21  # far more than the caches hold, so a larger grid costs as much a node
 
 
 def working_bytes(problem: Problem, grids: Sequence[Grid], solves: int = 1) -> float:
     """The memory of one worker. `solves` is how many times each sample is solved at once."""
-    samples = solves * min(map(group_size, grids))
-    return _CHUNK_BYTES + sum(
-        engine_for(problem, grid).working_bytes(grid, samples) for grid in grids
-    )
+    group, total = min(map(group_size, grids)), _CHUNK_BYTES
+    for grid in grids:
+        total += engine_for(problem, grid).working_bytes(grid, solves * group)
+        # A chunk has at least one step of normals, however large the grid.
+        total += 8 * group * math.prod(problem.noise.sheet_shape(grid))
+        total += 8 * group * _TRACKED_ARRAYS * math.prod(grid.node_shape)
+    return total
 
 
 def seconds_per_step(config: Config, grid: Grid, trial: float = 0.15) -> float:
-    """For one sample, noise included. It is measured now, for `trial` seconds of processor time."""
-    return without_compiling(lambda: _seconds_per_step(config, grid, trial))
+    """For one sample, noise included. It is measured now, for `trial` seconds of processor time.
+
+    A very large grid is timed on a coarser one, so that a forecast is quick and takes no gigabytes.
+    """
+    timed = grid
+    while math.prod(timed.cell_shape) > _MOST_TRIAL_CELLS:
+        most = max(timed.cell_shape)
+        halved = (replace(axis, n=most // 2) if axis.n == most else axis for axis in timed.axes)
+        timed = replace(timed, axes=tuple(halved))
+    seconds = without_compiling(lambda: _seconds_per_step(config, timed, trial))
+    return seconds * grid.node_steps / timed.node_steps
 
 
 def _seconds_per_step(config: Config, grid: Grid, trial: float) -> float:
+    """A sample is set up once, so each step bears 1/m of that, however few the trial takes."""
     sheet = Sheet(config.problem, config.seed, grid, pilot=True)
     lanes = np.arange(group_size(grid))
     sheet.stepper(lanes)  # its constants are worked out only once
-    steps, start = 0, time.thread_time()
+    steps, setups, start = 0, [], time.thread_time()
     with suppress(StepError):  # the run itself will report it
         while time.thread_time() - start < trial:
+            before = time.thread_time()
             stepper = sheet.stepper(lanes)
+            setups.append(time.thread_time() - before)
             for normals in sheet.chunks(lanes):
                 steps += len(normals)
                 stepper.advance(normals)
                 if time.thread_time() - start > trial:
                     break
-    return (time.thread_time() - start) / (steps * len(lanes))
+    stepping = time.thread_time() - start - sum(setups)
+    return (stepping / steps + sum(setups) / len(setups) / grid.m) / len(lanes)

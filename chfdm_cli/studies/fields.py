@@ -1,7 +1,7 @@
 """The mean, standard deviation and quantiles of u over an ensemble, at each saved time and point.
 
-A long run on a plane stores more than memory holds. Its statistics are then worked out and written
-in *slabs*: a few times, by a *strip* of the points along x.
+A long run beyond a line stores more than memory holds. Its statistics are then worked out and
+written in *slabs*: a few times, by a *strip* of the points along x.
 """
 
 import math
@@ -32,6 +32,11 @@ def has_intervals(shape: tuple[int, ...], count: int) -> bool:
     return count > 1 or _is_on_a_line(shape)
 
 
+def has_quantiles(shape: tuple[int, ...], count: int) -> bool:
+    """So is a single path in a box, where they would be most of the file."""
+    return count > 1 or len(shape) < 4
+
+
 def _is_on_a_line(shape: tuple[int, ...]) -> bool:
     return len(shape) == 2
 
@@ -46,7 +51,9 @@ class Fields:
 
     @property
     def quantile_samples(self) -> int:
-        return min(self.count, max(1, _QUANTILE_VALUES // math.prod(self.u.shape[2:])))
+        """As many as fit in memory, a line or a plane at a time. A box is a stack of planes."""
+        points = self.u.shape[2:]
+        return min(self.count, max(1, _QUANTILE_VALUES // math.prod(points[-2:])))
 
     @cached_property
     def latest(self) -> MeanEstimate:
@@ -70,9 +77,10 @@ class Fields:
             name: Outline(self.axes, shape, values.dtype)
             for name, values in self._named(self.latest).items()
         }
-        outlines["last_quantiles"] = Outline(
-            ("probability", *self.axes[1:]), (len(QUANTILES), *shape[1:])
-        )
+        if has_quantiles(shape, self.count):
+            outlines["last_quantiles"] = Outline(
+                ("probability", *self.axes[1:]), (len(QUANTILES), *shape[1:])
+            )
         findings = Findings({}, {}, outlines, self._slabs())
         return findings if self._is_large else findings.in_memory()
 
@@ -82,10 +90,10 @@ class Fields:
 
     def _slabs(self) -> Iterator[Slab]:
         """Each is (the array's name, where in it, the values)."""
-        strips = self._strips() if self._is_large else [slice(None)]
-        for strip in strips:
-            quantiles = np.quantile(self.u[: self.quantile_samples, -1, strip], QUANTILES, axis=0)
-            yield "last_quantiles", (slice(None), strip), quantiles
+        if has_quantiles(self.u.shape[1:], self.count):
+            for strip in self._strips(_QUANTILE_VALUES // self.quantile_samples):
+                ranked = self.u[: self.quantile_samples, -1, strip]
+                yield "last_quantiles", (slice(None), strip), np.quantile(ranked, QUANTILES, axis=0)
         if not self._is_large:
             for name, values in self._named(self.latest).items():
                 yield name, (), values
@@ -93,14 +101,15 @@ class Fields:
         times, *frame = self.u.shape[1:]
         times_per_slab = max(1, _SLAB_VALUES // math.prod(frame))
         for start in range(0, times, times_per_slab):
-            for strip in strips:
+            for strip in self._strips():
                 index = slice(start, start + times_per_slab), strip
                 for name, values in self._named(self._estimate(index)).items():
                     yield name, index, values
 
-    def _strips(self) -> list[slice]:
+    def _strips(self, values: int = _SLAB_VALUES) -> list[slice]:
+        """Of about so many `values` each, at one time of one sample, and at most a slab's."""
         along_x, *across = self.u.shape[2:]
-        width = max(1, _SLAB_VALUES // math.prod(across))
+        width = max(1, min(values, _SLAB_VALUES) // math.prod(across))
         return [slice(start, start + width) for start in range(0, along_x, width)]
 
     def _estimate(self, index: tuple[slice, ...]) -> MeanEstimate:

@@ -10,6 +10,7 @@ from fractions import Fraction
 
 from chfdm_cli.config.schema import RESOLUTION_KEY, Axis
 from chfdm_cli.expressions.tree import Expression
+from chfdm_cli.problem.cell_counts import cells_text
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.orders import has_limit, noise_order
 from chfdm_cli.problem.problem import Problem
@@ -61,7 +62,7 @@ def reference_warnings(
     if axis == "space":
         if not has_limit(problem, grids[-2], of):
             needed = 0  # no reference would do, and another warning says so
-    elif of is not None and _keeps_variance(grids[-1]):
+    elif of is not None and _keeps_variance(problem, grids[-1]):
         needed = 0
     else:  # a step that resolves every mode of this n has order 1 again
         needed = min(needed, reference * _stiffness(problem, grids[-1]))
@@ -142,19 +143,19 @@ def _regime_warnings(
     usual = 2 if axis == "space" and of is not None else 1  # the order without those modes
     if not has_limit(problem, finest, of) or order > usual - 1e-3:
         return []
-    if of is not None and _keeps_variance(finest):
+    if of is not None and _keeps_variance(problem, finest):
         return []
-    shown = _fraction(order)
+    shown, cells = _fraction(order), cells_text(finest.cell_shape)
     if axis == "time" and stiffness < _STIFF:
         return [
             f"the time ladder leaves the stiff regime: tau times the fastest mode's rate is "
             f"{stiffness:.3g} at m = {finest.m}, and order {shown} shows only while that is above "
-            f"about {_STIFF}. The steps resolve every mode of n = {finest.n}, so another order, up "
+            f"about {_STIFF}. The steps resolve every mode of n = {cells}, so another order, up "
             "to 1, is correct. Raise n, or lower m."
         ]
     if axis == "space" and stiffness > _RESOLVED:
         return [
-            f"the step does not resolve the modes of n = {finest.n}: tau times the fastest one's "
+            f"the step does not resolve the modes of n = {cells}: tau times the fastest one's "
             f"rate is {stiffness:.3g}. It smooths the noise, so the order in space climbs from "
             f"{shown} towards {usual}, which is correct. To see {shown}, use m of "
             f"{math.ceil(finest.m * stiffness / _RESOLVED):,} or more, or coarser levels."
@@ -167,11 +168,14 @@ def _stiffness(problem: Problem, grid: Grid) -> float:
     return grid.tau * float(problem.relaxation_rates(grid).max())
 
 
-def _keeps_variance(grid: Grid) -> bool:
+def _keeps_variance(problem: Problem, grid: Grid) -> bool:
     """Whether one step gives a mode that relaxes within it its whole variance, τ/2z.
 
-    The exponential schemes do. The finest modes then add nothing to a weak error.
+    The exponential schemes do. The finest modes then add nothing to a weak error. With a mobility
+    in u they do not, since they damp the kick at the largest mobility, and not at the local one.
     """
+    if problem.mobility_in_u is not None:
+        return False
     z = 1e6  # τ times the mode's rate
     noise_factor = decay_step(grid.method.scheme, z).noise_factor
     return math.isclose(2 * z * noise_factor**2, 1, rel_tol=1e-3)

@@ -2,7 +2,8 @@
 
 A *ladder* refines the grid along one axis, space or time. Its *levels* are compared with a finer
 *reference*. All are driven by one Brownian sheet, so that their differences are errors of the
-discretisation, and not of sampling.
+discretisation, and not of sampling. In space, n counts the cells along x, and the other axes keep
+their proportion.
 """
 
 from abc import abstractmethod
@@ -13,9 +14,11 @@ from typing import Any
 
 import numpy as np
 
+from chfdm_cli import limits
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.config.schema import AXES, Axis, LadderSection
 from chfdm_cli.errors import InputError
+from chfdm_cli.problem.cell_counts import cells_text, factor_for_proportion, keeps_proportion
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.method import Method
 from chfdm_cli.runner.study import Study
@@ -45,6 +48,25 @@ class LadderStudy(SchemeStudy):
                 "afresh at every unknown and has no limit as n grows. Use --axis time, or a u0 "
                 "without rand and randn."
             )
+        if "space" in self.ladder_axes:
+            self._refuse_other_proportions()
+
+    def _refuse_other_proportions(self) -> None:
+        counts, ladder = self.config.grid.cell_shape, self.section.space
+        misfits = [n for n in ladder.levels if not keeps_proportion(counts, n)]
+        if not misfits:
+            return  # the reference is a multiple of the levels, so it fits too
+        would_be = " × ".join(f"{count * misfits[0] / counts[0]:.6g}" for count in counts)
+        factor = factor_for_proportion(counts, ladder.levels)
+        levels, reference = [factor * n for n in ladder.levels], factor * ladder.reference
+        fix = "an n whose counts are in a simple ratio, such as 2 to 1"
+        if reference * max(counts) <= limits.CELLS[len(counts)] * counts[0]:
+            fix = f"`space: {{n: {levels}, reference: {reference}}}`, or {fix}"
+        raise InputError(
+            f"a ladder's n counts the cells along x, and the other axes keep the proportion of "
+            f"n = {cells_text(counts)}. So the level {misfits[0]} would have {would_be} cells, but "
+            f"each axis needs a whole number, 2 or more. Use {fix}."
+        )
 
     @property
     @abstractmethod

@@ -55,12 +55,20 @@ def path_times(grid: Grid) -> Floats:
 
 
 def path_points(grid: Grid) -> list[Floats]:
-    """Along each axis: evenly spaced nodes, and the last one."""
+    """Along each axis: evenly spaced nodes, and the last one.
+
+    A box is pictured by one slice, since its frames would fill a disk. That is the largest: the
+    one through the middle of the last of the axes with the fewest cells.
+    """
     points = []
     for axis in grid.axes:
         last = axis.node_count - 1
         indices = np.append(np.arange(0, last, math.ceil(last / _PATH_INTERVALS)), last)
         points.append(_as_typed(axis.nodes[indices]))
+    if grid.dimension == 3:
+        across = min((2, 1, 0), key=lambda k: grid.axes[k].n)
+        nodes, middle = _as_typed(grid.axes[across].nodes), grid.axes[across].length / 2
+        points[across] = nodes[[np.abs(nodes - middle).argmin()]]
     return points
 
 

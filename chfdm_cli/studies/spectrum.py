@@ -8,7 +8,8 @@ from dataclasses import replace
 from functools import lru_cache
 
 from chfdm_cli.errors import InputError
-from chfdm_cli.exact.variances import MOST_CELLS, variances_without_steps
+from chfdm_cli.exact.variances import continuum_n, variances_without_steps
+from chfdm_cli.problem.cell_counts import cells_text
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.method import Method
 from chfdm_cli.problem.orders import has_limit
@@ -25,15 +26,16 @@ def spectrum_warnings(problem: Problem, grid: Grid) -> list[str]:
     if enough == grid.n:
         return []
     return [
-        f"the grid n = {grid.n} has too few modes for the spectrum {spectrum}: it misses "
-        f"{missed:.0%} of the variance that the noise gives u. Use n of {enough} or more."
+        f"the grid n = {cells_text(grid.cell_shape)} has too few modes for the spectrum "
+        f"{spectrum}: it misses {missed:.0%} of the variance that the noise gives u. "
+        f"Use n of {cells_text(grid.with_n(enough).cell_shape)} or more."
     ]
 
 
 @lru_cache(maxsize=32)
 def _shortfall(problem: Problem, grid: Grid) -> tuple[float, int]:
     """The share of the variance that is missed, and the first doubling of n that would suffice."""
-    finest = replace(grid.with_n(MOST_CELLS[grid.dimension]), method=Method(spectral=True))
+    finest = replace(grid.with_n(continuum_n(grid)), method=Method(spectral=True))
     try:
         variances = variances_without_steps(problem, finest)
     except InputError:  # the spectrum is a variance only on coarser grids

@@ -128,7 +128,7 @@ class ConditionalPaths:
 
 
 def _lane_count(stepper: Stepper) -> int:
-    return int(stepper.state.shape[-1])
+    return len(stepper.samples)
 
 
 def _gathered(normals: Floats, lanes: Integers) -> Floats:

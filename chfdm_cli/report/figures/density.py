@@ -10,6 +10,7 @@ from chfdm_cli.report.figures.base import Figures
 from chfdm_cli.report.figures.comparison import comparison_panels, draw_curve, run_legend, series_of
 from chfdm_cli.report.figures.multilevel import draw_levels
 from chfdm_cli.report.figures.style import BLUE, GREY, VERMILION, panels
+from chfdm_cli.report.summary import grid_text
 from chfdm_cli.report.tables.density import l1_error_text
 from chfdm_cli.report.tables.multilevel import verdict
 from chfdm_cli.report.tables.shared import Band, stored_band, value_name
@@ -53,7 +54,7 @@ def density_figure(result: Result) -> Figure:
         figure, grid = panels(result, 2, 2, (5.2, 2.9), f"the equation's own, {verdict(summary)}")
         draw_levels(grid[0, 1], grid[1, 1], summary)
     else:
-        figure, grid = panels(result, 2, 1, (7, 2.4), f"n = {config.n}, m = {config.m}", (3.2, 1))
+        figure, grid = panels(result, 2, 1, (7, 2.4), grid_text(config, (), ["n", "m"]), (3.2, 1))
     axes, below = grid[:, 0]
     y, pdf = result["y"], result["pdf"]
     low, high, reliable = stored_band(result, "pdf", pdf, result["pdf_standard_error"])

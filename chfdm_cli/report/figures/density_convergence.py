@@ -7,13 +7,19 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chfdm_cli.config.schema import RESOLUTION_KEY, Axis
+from chfdm_cli.config.schema import RESOLUTION_KEY, Axis, Config
 from chfdm_cli.report.figures.base import Figures
 from chfdm_cli.report.figures.density import draw_band, shown_range
-from chfdm_cli.report.figures.ladders import RESOLUTION_LABEL, ladder_comparison, legend_below
+from chfdm_cli.report.figures.ladders import ladder_comparison, legend_below, resolution_name
 from chfdm_cli.report.figures.style import BLUE, GREY, VERMILION, error_bars, log_log, panels, say
 from chfdm_cli.report.tables.density_convergence import fit_reasons, no_order_reason
-from chfdm_cli.report.tables.ladders import FIXED_KEY, fits_successive, ladders, order_estimate
+from chfdm_cli.report.tables.ladders import (
+    FIXED_KEY,
+    fits_successive,
+    ladders,
+    order_estimate,
+    reference_text,
+)
 from chfdm_cli.report.tables.shared import Band, estimate, stored_band, value_name
 from chfdm_cli.results.result import Result
 
@@ -23,7 +29,7 @@ def convergence_figure(result: Result) -> Figure:
     figure, rows = panels(result, len(all_ladders), 3, (4.2, 3.7), detail)
     for (densities, differences, distances), (axis, ladder) in zip(rows, all_ladders, strict=True):
         _curves(densities, differences, result, axis)
-        _distances(distances, axis, ladder)
+        _distances(distances, result.config, axis, ladder)
     return figure
 
 
@@ -41,13 +47,13 @@ def _curves(densities: Axes, differences: Axes, result: Result, axis: Axis) -> N
     densities.plot(y, reference, ":", color="black", label=reference_name)
     for axes in (densities, differences):
         axes.set(xlabel=value_name(result.summary), xlim=shown_range(y, reference))
-    title = f"Refining {axis}, at {fixed} = {result.summary[axis]['reference'][fixed]}"
+    title = f"Refining {axis}, at {reference_text(result.config, result.summary[axis], fixed)}"
     densities.set(title=title, ylabel="density")
     densities.legend()
     differences.set(title=f"Difference from {reference_name}, with 95% bands")
 
 
-def _distances(axes: Axes, axis: Axis, ladder: dict[str, Any]) -> None:
+def _distances(axes: Axes, config: Config, axis: Axis, ladder: dict[str, Any]) -> None:
     levels, key = ladder["levels"], RESOLUTION_KEY[axis]
     if min(level["l1"] for level in levels) <= 0:
         say(axes, "The densities are identical.")
@@ -80,7 +86,7 @@ def _distances(axes: Axes, axis: Axis, ladder: dict[str, Any]) -> None:
         if ladder["order"] is None
         else f"Observed order {order_estimate(ladder)}"
     )
-    axes.set(title=title, xlabel=RESOLUTION_LABEL[axis], ylabel="L¹ distance")
+    axes.set(title=title, xlabel=resolution_name(config, axis), ylabel="L¹ distance")
     log_log(axes, resolutions)
     legend_below(axes, [estimate(level, "l1") for level in levels])
 

@@ -1,5 +1,5 @@
 """An ensemble on a line: one path in space and time, a few profiles, the mean with its bands, and
-the observables. `plane.py` draws one on a plane."""
+the observables. `plane.py` draws one on a plane or in a box."""
 
 import numpy as np
 from matplotlib.axes import Axes

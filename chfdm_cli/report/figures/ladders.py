@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chfdm_cli.config.schema import AXES, RESOLUTION_KEY, Axis
+from chfdm_cli.config.schema import AXES, RESOLUTION_KEY, Axis, Config
 from chfdm_cli.report.figures.comparison import (
     MOST_NAMED,
     Series,
@@ -16,16 +16,20 @@ from chfdm_cli.report.figures.comparison import (
     series_of,
 )
 from chfdm_cli.report.figures.style import error_bars, log_log, place_below, say
-from chfdm_cli.report.tables.ladders import FIXED_KEY, error_key, order_estimate
+from chfdm_cli.report.tables.ladders import FIXED_KEY, error_key, order_estimate, reference_text
 from chfdm_cli.report.typesetting import Estimate
 from chfdm_cli.results.result import Result
 
-RESOLUTION_LABEL = {"space": "cells n", "time": "steps m"}
+
+def resolution_name(config: Config, axis: Axis) -> str:
+    if axis == "time":
+        return "steps m"
+    return "cells n along x" if isinstance(config.n, tuple) else "cells n"
 
 
-def resolution_label(axis: Axis, ladder: dict[str, Any]) -> str:
-    fixed = FIXED_KEY[axis]
-    return f"{RESOLUTION_LABEL[axis]}  (at {fixed} = {ladder['reference'][fixed]})"
+def resolution_label(config: Config, axis: Axis, ladder: dict[str, Any]) -> str:
+    fixed = reference_text(config, ladder, FIXED_KEY[axis])
+    return f"{resolution_name(config, axis)}  (at {fixed})"
 
 
 def ladder_series(
@@ -77,7 +81,7 @@ def ladder_comparison(sweep: Result, error_name: str) -> Figure:
         origin = "corrected for the reference" if corrected else "from the reference"
         axes, key = grid[k, 0] if timed else grid[0, k], RESOLUTION_KEY[axis]
         if _draw_runs(axes, runs, axis, key, corrected):
-            axes.set(title=f"Refining {axis}", xlabel=RESOLUTION_LABEL[axis])
+            axes.set(title=f"Refining {axis}", xlabel=resolution_name(sweep.config, axis))
             axes.set(ylabel=f"{error_name}, {origin}")
             log_log(axes, sorted({level[key] for one in runs for level in _levels(one, axis)}))
             explain_triangles(axes)

@@ -16,6 +16,7 @@ _WORDS = {
     "mobility": "M",
     "neumann": "Neumann",
     "dirichlet": "Dirichlet",
+    "stratonovich": "Stratonovich",
     "allen-cahn": "Allen–Cahn",
     "cahn-hilliard": "Cahn–Hilliard",
     "crank-nicolson": "Crank–Nicolson",
@@ -24,6 +25,7 @@ _WORDS = {
     # These have a hyphen that does not break, and that is not turned into a minus sign.
     "semi-implicit": "semi‑implicit",
     "2-D": "2‑D",
+    "3-D": "3‑D",
 }
 _SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 _SYMBOLS = {"<=": "≤", ">=": "≥", "!=": "≠", "*": "·", "-": "−"}

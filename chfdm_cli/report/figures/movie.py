@@ -1,4 +1,7 @@
-"""A movie of an ensemble's pictured samples, as a GIF. One frame of u is read at a time."""
+"""A movie of an ensemble's pictured samples, as a GIF. Of a box it shows the pictured slice.
+
+One frame of u is read at a time.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Any, NamedTuple
@@ -14,14 +17,16 @@ from chfdm_cli.report.ensemble import is_one_path
 from chfdm_cli.report.figures.colours import colour_scale
 from chfdm_cli.report.figures.fonts import supply_fonts
 from chfdm_cli.report.figures.lettering import number_label
-from chfdm_cli.report.figures.plane import show_plane
+from chfdm_cli.report.figures.slices import abreast, largest_slice
 from chfdm_cli.report.figures.style import PALETTE, grid_shape, panels, space_axis
+from chfdm_cli.report.summary import grid_text
 from chfdm_cli.results.result import Result
 
 _MOST_FRAMES, _MOST_PLANES = 129, 4
 _MOVIE_MILLISECONDS = 6000
 _LONGEST_FRAME, _LAST_FRAME = 250, 1500  # milliseconds. The movie rests before it starts again.
 _DOTS_AN_INCH = 90
+_LABEL_INCHES = 1.0  # around a picture, in each direction
 
 
 class Scene(NamedTuple):
@@ -88,20 +93,22 @@ def _lines(result: Result) -> Scene:
 def _planes(result: Result, frames: list[int]) -> Scene:
     pictured = min(result.samples, result.config.save.paths, _MOST_PLANES)
     count = 1 if is_one_path(result) else pictured
+    where = largest_slice(result, "path_")
 
     def planes(frame: int) -> Any:
-        return result._part("path_u", (slice(count), frame))
+        return np.array([where.read(sample, frame) for sample in range(count)])
 
     extremes = np.array([(u.min(), u.max()) for u in map(planes, frames)])
     scale = colour_scale(extremes, result.config.f)
-    rows, columns = grid_shape(count)
-    size = (5.6, 4.8) if count == 1 else (3.8, 3.4)
-    figure, grid = panels(result, rows, columns, size, _detail(result, count))
-    x, y = result["path_x"], result["path_y"]
-    meshes = [
-        show_plane(axes, result, x, y, u, **scale)
-        for axes, u in zip(grid.flat, planes(0), strict=True)
-    ]
+    rows, columns = (count, 1) if abreast(where.aspect) <= 2 else grid_shape(count)
+    # A picture has the area of a square with this side, until its longer side is twice that.
+    side = 3.8 if count == 1 else 2.4
+    longer = side * min(2, max(where.aspect, 1 / where.aspect) ** 0.5)
+    width, height = longer / max(1, where.aspect), longer * min(1, where.aspect)
+    size = (width + _LABEL_INCHES + 0.8 / columns, max(height + _LABEL_INCHES, 2 / rows))
+    detail = ", ".join(filter(None, [_detail(result, count), where.place]))
+    figure, grid = panels(result, rows, columns, size, detail)
+    meshes = [where.show(axes, u, **scale) for axes, u in zip(grid.flat, planes(0), strict=True)]
     figure.colorbar(meshes[0], ax=grid, label="u", shrink=0.85)
 
     def move(frame: int) -> None:
@@ -113,7 +120,7 @@ def _planes(result: Result, frames: list[int]) -> Scene:
 
 def _detail(result: Result, shown: int) -> str:
     part = f", {shown} shown" if shown < result.samples and not is_one_path(result) else ""
-    return f"n = {result.config.n}, m = {result.config.m}{part}"
+    return grid_text(result.config, (), ["n", "m"]) + part
 
 
 def _quantised(image: Image.Image, palette: Image.Image) -> Image.Image:

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from chfdm_cli.report.ensemble import conservation_texts, conserved, is_one_path
 from chfdm_cli.report.figures.lettering import clipped, typeset
 from chfdm_cli.report.figures.style import BLUE, GREY, VERMILION, say
+from chfdm_cli.report.summary import grid_text
 from chfdm_cli.results.result import Result
 
 _ROUND_OFF = 1e-11
@@ -18,9 +19,8 @@ def drawn_observables(result: Result) -> list[str]:
 
 
 def run_detail(result: Result) -> str:
-    config = result.config
     remarks = conservation_texts(conserved(result))
-    return ", ".join([f"n = {config.n}, m = {config.m}, T = {config.T:g}", *remarks])
+    return ", ".join([grid_text(result.config, (), ["n", "m", "T"]), *remarks])
 
 
 def observable_panel(axes: Axes, result: Result, name: str) -> None:

@@ -1,7 +1,8 @@
-"""An ensemble on a plane: snapshots, the energy, the structure factor and the domain size."""
+"""An ensemble on a plane or in a box: snapshots, the energy, the structure factor and the domain
+size. A box has snapshots of one slice, and then its three middle slices at the last saved time."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -17,6 +18,7 @@ from chfdm_cli.report.figures.observables import (
     run_detail,
     steady_limits,
 )
+from chfdm_cli.report.figures.slices import Slice, abreast, largest_slice, middle_slices
 from chfdm_cli.report.figures.style import (
     BLUE,
     VERMILION,
@@ -24,30 +26,40 @@ from chfdm_cli.report.figures.style import (
     panels,
     say,
     slope_line,
-    space_axis,
 )
 from chfdm_cli.results.result import Result
 
 _SNAPSHOTS = (0, 1 / 20, 1 / 4, 1)  # as shares of the frames, since coarsening slows down
 _MOST_FACTORS = 5  # curves of the structure factor
-_MOST_POINTS = 512  # along a side of a snapshot, which has fewer pixels than that
+_WIDTH, _ROW_HEIGHT = 12.9, 3.3  # inches
 _SHOWN_RANGE = 1e9  # of a structure factor. Further below its peak, there is often only round-off.
 _UNIFORM = "u is uniform, so it has no structure."
+
+
+class _Picture(NamedTuple):
+    where: Slice
+    u: np.ndarray
+    title: str
 
 
 def plane_figure(result: Result) -> Figure:
     names = drawn_observables(result)
     energies = [name for name in names if str(result.config.observables[name]) == "energy"][:1]
     others = [name for name in names if name not in energies]
-    # Below the snapshots are three fixed panels and the others. Four columns may save a row.
+    galleries = [pictures for pictures in (_snapshots(result), _last_slices(result)) if pictures]
+    # Below the pictures are three fixed panels and the others. Four columns may save a row.
     columns = 4 if len(others) in (1, 4, 5) else 3
-    rows = 1 + math.ceil((3 + len(others)) / columns)
-    figure, cells = panels(result, rows, 1, (12.9, 3.3), run_detail(result))
+    heights = [_layout(pictures)[2] for pictures in galleries]
+    heights += [_ROW_HEIGHT] * math.ceil((3 + len(others)) / columns)
+    size = (_WIDTH, sum(heights) / len(heights))
+    figure, cells = panels(result, len(heights), 1, size, run_detail(result), heights)
     # The rows have different numbers of panels, so each row's one panel gives way to a grid.
-    top, *lower = (axes.get_subplotspec() for axes in cells.flat)
+    rows = [axes.get_subplotspec() for axes in cells.flat]
     for axes in cells.flat:
         axes.remove()
-    _snapshots(figure, top, result)
+    for row, pictures in zip(rows, galleries, strict=False):
+        _gallery(figure, row, result, pictures)
+    lower = rows[len(galleries) :]
     places = [figure.add_subplot(cell) for row in lower for cell in row.subgridspec(1, columns)]
     if energies:
         observable_panel(places[0], result, energies[0])
@@ -62,39 +74,52 @@ def plane_figure(result: Result) -> Figure:
     return figure
 
 
-def show_plane(axes: Axes, result: Result, x: Any, y: Any, u: np.ndarray, **scale: Any) -> Any:
-    """Draw u (x, y) in colours, over the whole domain of the result."""
-    x_side, y_side = result.config.problem.domain.sides
-    x_edges, y_edges = _edges(x, x_side.length), _edges(y, y_side.length)
-    mesh = axes.pcolormesh(x_edges, y_edges, u.T, rasterized=True, **scale)
-    space_axis(axes, result, "x")
-    space_axis(axes, result, "y")
-    axes.set_aspect("equal")
-    axes.spines[:].set_visible(True)
-    return mesh
-
-
-def _edges(points: np.ndarray, length: float) -> np.ndarray:
-    return np.concatenate([[0], (points[1:] + points[:-1]) / 2, [length]])
-
-
-def _snapshots(figure: Figure, cell: Any, result: Result) -> None:
+def _snapshots(result: Result) -> list[_Picture]:
     """Of the pictured path, or if there is none, of what sample 0 has saved."""
     prefix = "path_" if "path_u" in result else ""
-    times, x, y = (result[prefix + name] for name in ("time", "x", "y"))
+    where, times = largest_slice(result, prefix), result[f"{prefix}time"]
     last = len(times) - 1
-    skips_start = last > 1 and np.ptp(result._part(f"{prefix}u", (0, 0))) == 0  # a blank picture
+    skips_start = last > 1 and np.ptp(where.read(0, 0)) == 0  # a blank picture
     first = 1 if skips_start else 0
     shown = sorted({first + math.ceil(share * (last - first)) for share in _SNAPSHOTS})
-    along_x, along_y = (slice(None, None, math.ceil(len(p) / _MOST_POINTS)) for p in (x, y))
-    frames = np.array([result._part(f"{prefix}u", (0, k))[along_x, along_y] for k in shown])
-    places = [figure.add_subplot(part) for part in cell.subgridspec(1, len(shown))]
-    scale = colour_scale(frames, result.config.f)
-    for axes, k, frame in zip(places, shown, frames, strict=True):
-        mesh = show_plane(axes, result, x[along_x], y[along_y], frame, **scale)
-        axes.set_title(f"t = {number_label(times[k])}")
-    label = "u" if is_one_path(result) else "u of sample 0"
-    figure.colorbar(mesh, cax=places[-1].inset_axes((1.05, 0, 0.05, 1)), label=label)
+    return [_picture(where, times, k) for k in shown]
+
+
+def _last_slices(result: Result) -> list[_Picture]:
+    """Those through the middle of a box, unless that would only repeat the last snapshot."""
+    slices = middle_slices(result)
+    if len(slices) == 1 and "path_u" not in result:
+        return []
+    return [_picture(where, result["time"], -1) for where in slices]
+
+
+def _picture(where: Slice, times: np.ndarray, frame: int) -> _Picture:
+    title = ", ".join(filter(None, [f"t = {number_label(times[frame])}", where.place]))
+    return _Picture(where, where.read(0, frame), title)
+
+
+def _layout(pictures: list[_Picture]) -> tuple[int, int, float]:
+    """Their rows and columns, and the height of all in inches. Wide pictures are stacked."""
+    aspect = max(picture.where.aspect for picture in pictures)
+    columns = min(len(pictures), abreast(aspect))
+    rows = math.ceil(len(pictures) / columns)
+    # A picture's labels take about 0.9 inches each way. A tall one gets up to twice the room.
+    height = min(aspect * (_WIDTH / columns - 0.9) + 0.9, _ROW_HEIGHT * np.clip(aspect, 1, 2))
+    return rows, columns, rows * float(height)
+
+
+def _gallery(figure: Figure, cell: Any, result: Result, pictures: list[_Picture]) -> None:
+    """Pictures of sample 0, on one colour scale."""
+    rows, columns, _ = _layout(pictures)
+    grid = cell.subgridspec(rows, columns + 1, width_ratios=[1] * columns + [0.012 * columns])
+    bar = figure.add_subplot(grid[:, -1])
+    extremes = np.array([(picture.u.min(), picture.u.max()) for picture in pictures])
+    scale = colour_scale(extremes, result.config.f)
+    for k, picture in enumerate(pictures):
+        axes = figure.add_subplot(grid[divmod(k, columns)])
+        mesh = picture.where.show(axes, picture.u, **scale)
+        axes.set_title(picture.title)
+    figure.colorbar(mesh, cax=bar, label="u" if is_one_path(result) else "u of sample 0")
 
 
 def _energy(axes: Axes, result: Result) -> None:

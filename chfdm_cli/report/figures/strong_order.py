@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chfdm_cli.config.schema import RESOLUTION_KEY, Axis
+from chfdm_cli.config.schema import RESOLUTION_KEY, Axis, Config
 from chfdm_cli.report.figures.base import Figures
 from chfdm_cli.report.figures.ladders import ladder_comparison, legend_below, resolution_label
 from chfdm_cli.report.figures.style import (
@@ -29,13 +29,13 @@ def strong_order_figure(result: Result) -> Figure:
     figure, (row,) = panels(result, 1, len(all_ladders), (5, 4.4), detail)
     for axes, (axis, ladder) in zip(row, all_ladders, strict=True):
         if min(level["error"] for level in ladder["levels"]) > 0:
-            _ladder(axes, axis, ladder)
+            _ladder(axes, result.config, axis, ladder)
         else:
             say(axes, f"The errors in {axis} are zero at this x.")
     return figure
 
 
-def _ladder(axes: Axes, axis: Axis, ladder: dict[str, Any]) -> None:
+def _ladder(axes: Axes, config: Config, axis: Axis, ladder: dict[str, Any]) -> None:
     key, levels = RESOLUTION_KEY[axis], ladder["levels"]
     resolutions = [level[key] for level in levels]
     differences = [level["next"] for level in levels[:-1]]
@@ -66,7 +66,7 @@ def _ladder(axes: Axes, axis: Axis, ladder: dict[str, Any]) -> None:
         axes.plot(resolutions, exact, "x", color="black", ms=8, zorder=3, label=label)
     axes.set(
         title=f"{axis.capitalize()}: order {order_estimate(ladder)}",
-        xlabel=resolution_label(axis, ladder),
+        xlabel=resolution_label(config, axis, ladder),
         ylabel=r"error  $(\mathrm{E}\,|\cdot|^\zeta)^{1/\zeta}$",
     )
     log_log(axes, resolutions)

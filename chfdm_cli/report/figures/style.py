@@ -114,12 +114,18 @@ def slope_line(axes: Axes, x: Any, y: Any, slope: float, label: str, offset: flo
     axes.plot(x, level * x**slope, "--", color="black", linewidth=1, label=label)
 
 
-def space_axis(axes: Axes, result: Result, name: str = "x") -> None:
-    """Let a panel's axis "x" or "y" span that side of the domain, in fractions of π if they fit."""
+def space_axis(axes: Axes, result: Result, name: str = "x", along: str = "x") -> None:
+    """Let the panel's axis `along` span the domain's side `name`, in fractions of π if they fit."""
     length = result.config.problem.domain.sides[COORDINATES.index(name)].length
-    axes.set(**{f"{name}label": name, f"{name}lim": (0, length)})
+    axes.set(**{f"{along}label": name, f"{along}lim": (0, length)})
     if labels := _QUARTERS.get(length / np.pi):
-        getattr(axes, f"{name}axis").set_ticks(np.linspace(0, length, 5), labels)
+        getattr(axes, f"{along}axis").set_ticks(np.linspace(0, length, 5), labels)
+
+
+def end_label(length: float) -> str:
+    """Of a side of the domain, as `space_axis` would give it."""
+    labels = _QUARTERS.get(length / np.pi)
+    return labels[-1] if labels else number_label(length)
 
 
 def place_below(axes: Axes) -> dict[str, Any]:

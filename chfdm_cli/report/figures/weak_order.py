@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chfdm_cli.config.schema import RESOLUTION_KEY, Axis
+from chfdm_cli.config.schema import RESOLUTION_KEY, Axis, Config
 from chfdm_cli.report.figures.base import Figures
 from chfdm_cli.report.figures.ladders import (
     explain_triangles,
@@ -26,11 +26,11 @@ def weak_order_figure(result: Result) -> Figure:
     detail = f"the mean of {typeset(result.summary['of'])} at T = {result.config.T:g}"
     figure, (row,) = panels(result, 1, len(all_ladders), (5, 4.4), detail)
     for axes, (axis, ladder) in zip(row, all_ladders, strict=True):
-        _ladder(axes, axis, ladder)
+        _ladder(axes, result.config, axis, ladder)
     return figure
 
 
-def _ladder(axes: Axes, axis: Axis, ladder: dict[str, Any]) -> None:
+def _ladder(axes: Axes, config: Config, axis: Axis, ladder: dict[str, Any]) -> None:
     key, levels = RESOLUTION_KEY[axis], ladder["levels"]
     resolutions = [level[key] for level in levels]
     label = f"against {key} = {ladder['reference'][key]}"
@@ -54,7 +54,7 @@ def _ladder(axes: Axes, axis: Axis, ladder: dict[str, Any]) -> None:
         title = f"{axis.capitalize()}: weak order {order_estimate(ladder)}"
     axes.set(
         title=title,
-        xlabel=resolution_label(axis, ladder),
+        xlabel=resolution_label(config, axis, ladder),
         ylabel="size of the error in the mean",
     )
     log_log(axes, resolutions)

@@ -42,7 +42,7 @@ def _ladder_table(result: Result, axis: Axis, ladder: dict[str, Any]) -> Table:
     columns["fitted"] = fitted
     caption = (
         f"L1 distance between densities of {value_name(result.summary)} "
-        f"{against(axis, ladder)}, with 95% intervals."
+        f"{against(result.config, axis, ladder)}, with 95% intervals."
     )
     if ladder["order"] is None:
         order = f"No order: {no_order_reason(ladder)}."

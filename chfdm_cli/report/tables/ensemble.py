@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -90,8 +91,11 @@ def _coarsening_table(result: Result) -> Table:
             f"The size goes as t^{law['exponent']:z.3f}, fitted over t = {law['from']:g} to "
             f"{law['to']:g}. The exponent depends on that range, so it has no interval."
         )
-        if sizes[-1] > min(side.length for side in result.config.problem.domain.sides) / 2:
-            notes.append("The size is over half of the square's side, which limits its growth.")
+        lengths = [side.length for side in result.config.problem.domain.sides]
+        if sizes[-1] > min(lengths) / 2:
+            is_square = len(lengths) == 2 and lengths[0] == lengths[1]
+            side = "square's side" if is_square else "shortest side"
+            notes.append(f"The size is over half of the {side}, which limits its growth.")
     energy = "energy" if is_one_path(result) else "mean energy"
     caption = f"The {energy}, and the domain size: 2 pi over the mean wavenumber."
     return Table(caption, ["t", "energy", "domain size"], rows, notes)
@@ -123,17 +127,17 @@ def _mean_row(result: Result) -> Row:
 def _records(result: Result) -> Iterator[Record]:
     """Those of u at each saved time and point, then those of each observable at each time."""
     band_parts = ("low", "high", "reliable") if result.summary.get("mean_ci") else ()
-    axes = {"t": result["time"]} | {name: result[name] for name in coordinates(result.summary)}
-    mean, std = result["u_mean"], result["u_std"]
-    for index in np.ndindex(mean.shape):
-        record = {name: points[k] for (name, points), k in zip(axes.items(), index, strict=True)}
-        record["mean"] = mean[index]
-        errors = {"mean_standard_error": std[index] / result.samples**0.5, "std": std[index]}
-        for part in band_parts:
-            errors[f"mean_{part}"] = result[f"u_mean_{part}"][index]
-        for column, value in errors.items():
-            record[column] = value if result.samples > 1 else None
-        yield record
+    points = {name: result[name].tolist() for name in coordinates(result.summary)}
+    for frame, t in enumerate(result["time"]):
+        # One time is read at once, since the whole may not fit in memory.
+        mean, std = result._part("u_mean", frame), result._part("u_std", frame)
+        band = {f"mean_{part}": result._part(f"u_mean_{part}", frame) for part in band_parts}
+        errors = {"mean_standard_error": std / result.samples**0.5, "std": std, **band}
+        for k, place in enumerate(product(*points.values())):
+            record = {"t": t, **dict(zip(points, place, strict=True)), "mean": mean.item(k)}
+            for column, values in errors.items():
+                record[column] = values.item(k) if result.samples > 1 else None
+            yield record
     for name in result.summary.get("observables", {}):
         for k, t in enumerate(result["observable_time"]):
             record = {"observable": name, "t": t, "mean": result[f"mean_of_{name}"][k]}

@@ -7,7 +7,8 @@ fitted `order`. A level's `next` is its difference from the next finer level.
 from collections.abc import Iterator
 from typing import Any
 
-from chfdm_cli.config.schema import AXES, RESOLUTION_KEY, Axis
+from chfdm_cli.config.schema import AXES, RESOLUTION_KEY, Axis, Config
+from chfdm_cli.problem.cell_counts import cells_text
 from chfdm_cli.report.tables.comparison import comparison_table
 from chfdm_cli.report.tables.shared import Record, Row, estimate, flattened, yes_or_no
 from chfdm_cli.report.typesetting import Estimate, Table
@@ -23,9 +24,17 @@ def ladders(result: Result) -> list[tuple[Axis, dict[str, Any]]]:
     return [(axis, result.summary[axis]) for axis in AXES if axis in result.summary]
 
 
-def against(axis: Axis, ladder: dict[str, Any]) -> str:
-    varied, fixed, reference = RESOLUTION_KEY[axis], FIXED_KEY[axis], ladder["reference"]
-    return f"against {varied} = {reference[varied]}, at {fixed} = {reference[fixed]}"
+def reference_text(config: Config, ladder: dict[str, Any], key: str) -> str:
+    """The reference's n or m, as in "n = 128 × 64". A summary has only the cells along x."""
+    size = ladder["reference"][key]
+    if key == "n" and isinstance(config.n, tuple):
+        size = cells_text(tuple(count * size // config.n[0] for count in config.n))
+    return f"{key} = {size}"
+
+
+def against(config: Config, axis: Axis, ladder: dict[str, Any]) -> str:
+    varied = reference_text(config, ladder, RESOLUTION_KEY[axis])
+    return f"against {varied}, at {reference_text(config, ladder, FIXED_KEY[axis])}"
 
 
 def order_estimate(entry: dict[str, Any]) -> Estimate:

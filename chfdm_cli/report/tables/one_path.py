@@ -10,7 +10,7 @@ from chfdm_cli.results.result import Result
 
 def path_tables(result: Result) -> list[Table]:
     save = result.config.save
-    tables = [_chosen_points(result) if save.x or save.y else _extremes(result)]
+    tables = [_chosen_points(result) if save.x or save.y or save.z else _extremes(result)]
     if result.summary.get("observables"):
         tables.append(_observables(result))
     return tables

@@ -32,8 +32,8 @@ def _pointwise_table(result: Result, axis: Axis, ladder: dict[str, Any]) -> Tabl
     key, levels = RESOLUTION_KEY[axis], ladder["levels"]
     caption = with_intervals(
         result,
-        f"Strong error in {axis} at {point_text(result.summary)} {against(axis, ladder)}, "
-        f"zeta = {result.summary['zeta']:g}",
+        f"Strong error in {axis} at {point_text(result.summary)} "
+        f"{against(result.config, axis, ladder)}, zeta = {result.summary['zeta']:g}",
     )
     columns: dict[str, list[Cell]] = {
         key: [level[key] for level in levels],

@@ -37,7 +37,8 @@ def _ladder_table(result: Result, axis: Axis, ladder: dict[str, Any]) -> Table:
         _bias_note(axis, ladder),
     ]
     caption = with_intervals(
-        result, f"Weak error in {axis} of {result.summary['of']} {against(axis, ladder)}"
+        result,
+        f"Weak error in {axis} of {result.summary['of']} {against(result.config, axis, ladder)}",
     )
     return Table.from_columns(caption, columns, notes)
 

@@ -17,6 +17,7 @@ from chfdm_cli.problem.excursion import excursion
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.orders import rough_data
 from chfdm_cli.problem.problem import Problem
+from chfdm_cli.problem.refusals import PLAIN_TERMS, terms_beyond
 from chfdm_cli.statistics.slopes import fitted_order
 from chfdm_cli.studies.ladder_warnings import resolutions
 from chfdm_cli.studies.scales import linear_model, scales
@@ -78,8 +79,10 @@ def _misses_interfaces(problem: Problem, axis: Axis, coarsest: Grid) -> bool:
     """Whether a cell is wider than an interface, or a step longer than one takes to form.
 
     Where f′ = −fall, an interface has the width √(κ/fall), and a mode grows at the rate
-    B(fall + κA).
+    B(fall + κA). A source, or a mobility in u, changes both, and then nothing is claimed.
     """
+    if terms_beyond(problem, {*PLAIN_TERMS, "wall_value"}):
+        return False
     fall = fall_among(problem, excursion(problem, coarsest).points)
     if axis == "space":
         return fall * max(along.h for along in coarsest.axes) ** 2 > problem.kappa

@@ -30,15 +30,15 @@ from chfdm_cli.studies.ladders import LadderStudy, final_states
 from chfdm_cli.studies.strong_order.diagnoses import setting_warnings, theory_notes
 from chfdm_cli.studies.strong_order.reduction import reduce_ladder
 
-# The most along each axis. Every sample stores every point, for every level.
-_PROFILE_INTERVALS_ON_A_LINE, _PROFILE_INTERVALS_BEYOND_A_LINE = 128, 12
+# The most along each axis, by dimension. Every sample stores every point, for every level.
+_PROFILE_INTERVALS = {1: 128, 2: 12, 3: 6}
 _BY_LEVEL = ("difference", "l2", "max", "next_l2", "next_max")
 
 
 @dataclass(frozen=True)
 class StrongOrder(LadderStudy):
     kind = "strong-order"
-    setting_to_shrink = "the levels and the references under strong_order"
+    setting_to_shrink = "n, or the levels and the references under strong_order"
 
     @property
     def section(self) -> StrongOrderSection:
@@ -140,8 +140,7 @@ class StrongOrder(LadderStudy):
     def _profile_points(self, axis: Axis) -> list[Floats]:
         """Where the largest error over x is sought: the finest level's nodes and midpoints."""
         finest = self.ladder(axis)[-2]
-        on_a_line = finest.dimension == 1
-        most = _PROFILE_INTERVALS_ON_A_LINE if on_a_line else _PROFILE_INTERVALS_BEYOND_A_LINE
+        most = _PROFILE_INTERVALS[finest.dimension]
         return [np.linspace(0, along.length, min(2 * along.n, most) + 1) for along in finest.axes]
 
 

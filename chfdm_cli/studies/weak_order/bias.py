@@ -17,7 +17,7 @@ import numpy as np
 from chfdm_cli.arrays import Floats
 from chfdm_cli.config.schema import Axis
 from chfdm_cli.errors import InputError
-from chfdm_cli.exact.variances import MOST_CELLS, variances_of_scheme, variances_without_steps
+from chfdm_cli.exact.variances import continuum_n, variances_of_scheme, variances_without_steps
 from chfdm_cli.expressions.tree import Expression
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.orders import has_limit, noise_order, rough_data, uses_energy
@@ -59,19 +59,25 @@ def reference_bias(
     return {
         "error": bias,
         "ci": [float(estimate.low.min()) - margin, float(estimate.high.max()) + margin],
-        "reliable": is_regular(problem, of, axis, grids[0]),
+        "reliable": why_unreliable(problem, of, axis, grids[0]) is None,
     }
 
 
-def is_regular(problem: Problem, of: Expression, axis: Axis, grid: Grid) -> bool:
-    """Whether the bias can be trusted.
+def why_unreliable(problem: Problem, of: Expression, axis: Axis, grid: Grid) -> str | None:
+    """The reason, if the bias cannot be trusted.
 
     Nested grids may all misplace a jump alike, and no difference between them shows that.
     """
     integrands = [argument for term in of.terms for argument in term.arguments]
-    if axis == "space" and any(has_fixed_edge(problem, tree) for tree in integrands):
-        return False
-    return rough_data(problem, grid, axis) is None
+    has_edge = axis == "space" and any(has_fixed_edge(problem, tree) for tree in integrands)
+    if has_edge or rough_data(problem, grid, axis):
+        return (
+            "the data or the observable are not smooth, so every level may share an error that no "
+            "difference shows"
+        )
+    if problem.mobility_in_u is not None and not problem.is_noiseless:
+        return "it follows the noise's variance at a constant mobility, and this one depends on u"
+    return None
 
 
 def _smooth_order(problem: Problem, axis: Axis, grid: Grid) -> int:
@@ -82,10 +88,17 @@ def _smooth_order(problem: Problem, axis: Axis, grid: Grid) -> int:
 
 
 def _slow_order(problem: Problem, of: Expression, axis: Axis, grid: Grid) -> float:
-    """An extreme of u misses the peaks, so it has only the strong order."""
-    takes_extreme = any(term.name in ("maximum", "minimum") for term in of.terms)
-    order = noise_order(problem, grid, axis, of)
-    return min(order, noise_order(problem, grid, axis)) if takes_extreme else order
+    """An extreme of u misses the peaks, so it has only the strong order.
+
+    Stratonovich's correction has the noise's variance at a point, Σ qⱼeⱼ². If q falls like λ⁻ˢ, a
+    grid misses a part of the size h^(2s − d), which no smoothing by the equation lessens.
+    """
+    orders = [noise_order(problem, grid, axis, of)]
+    if any(term.name in ("maximum", "minimum") for term in of.terms):
+        orders.append(noise_order(problem, grid, axis))
+    if problem.stratonovich and axis == "space":
+        orders.append(2 * problem.noise.smoothness(grid) - grid.dimension)
+    return min(orders)
 
 
 def _variance_errors(problem: Problem, of: Expression, axis: Axis, grids: Sequence[Grid]) -> Floats:
@@ -99,7 +112,7 @@ def _variance_errors(problem: Problem, of: Expression, axis: Axis, grids: Sequen
     if axis == "time":
         limit = total(grids[-1], variances_without_steps(problem, grids[-1]))
     else:
-        finest = grids[-1].with_n(max(MOST_CELLS[grids[-1].dimension], grids[-1].n))
+        finest = grids[-1].with_n(max(continuum_n(grids[-1]), grids[-1].n))
         try:
             limit = total(finest, variances_of_scheme(problem, finest))
         except InputError:  # the spectrum is a variance only on coarser grids

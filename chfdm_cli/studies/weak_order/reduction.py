@@ -23,7 +23,7 @@ from chfdm_cli.statistics.rectified import hull
 from chfdm_cli.statistics.slopes import fitted_order
 from chfdm_cli.studies.base import FEWEST_SAMPLES
 from chfdm_cli.studies.ladder_warnings import fits_successive, resolutions
-from chfdm_cli.studies.weak_order.bias import is_regular
+from chfdm_cli.studies.weak_order.bias import why_unreliable
 
 _ROUND_OFF = 1e-11  # relative to the observable's size
 _MOST_HEAVINESS = 0.5  # half a plain mean's: a run that has missed a rare path looks lighter
@@ -132,11 +132,8 @@ def reduce_ladder(
     }
 
     warnings = _bias_warnings(axis, bias, float(errors.mean[-1]), may_be_bias, round_off)
-    if bias is not None and not is_regular(problem, of, axis, reference):
-        warnings.append(
-            f"the estimate of the {axis} reference's bias is unreliable: the data or the "
-            "observable are not smooth, so every level may share an error that no difference shows."
-        )
+    if bias is not None and (why := why_unreliable(problem, of, axis, reference)):
+        warnings.append(f"the estimate of the {axis} reference's bias is unreliable: {why}.")
     if problem.is_random:
         warnings += _sampling_warnings(axis, all_equal, means.heavy_tails)
     if has_order:

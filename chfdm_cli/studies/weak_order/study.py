@@ -40,7 +40,7 @@ class WeakOrder(LadderStudy):
     biases: Mapping[Axis, dict[str, Any] | None] = field(default_factory=dict, compare=False)
 
     kind = "weak-order"
-    setting_to_shrink = "the levels and the references under weak_order"
+    setting_to_shrink = "n, or the levels and the references under weak_order"
 
     @property
     def axes(self) -> Mapping[str, tuple[str, ...]]:

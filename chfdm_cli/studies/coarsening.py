@@ -20,7 +20,6 @@ from chfdm_cli.expressions.parser import Call, Names, parse_expression
 from chfdm_cli.problem.axis import Axis
 from chfdm_cli.problem.grid import Grid, outer_sum
 from chfdm_cli.problem.problem import Problem
-from chfdm_cli.problem.walls import Walls
 from chfdm_cli.results.findings import Rows, Variable, coordinate
 from chfdm_cli.solvers.observables import Observer
 from chfdm_cli.solvers.tracker import Store
@@ -110,12 +109,12 @@ class StructureFactor:
     """A tracker's measure: from u to S, with the shells along a last axis.
 
     The modes are orthonormal in L², and the transform in ℓ², so a square gains the cell's volume.
-    Sines vanish on the walls. So if u has values there, S is that of u less their harmonic
-    extension, or else the jump at a wall would pass for fine structure.
+    Between walls the constant is no mode, and spreads into the longest ones. With a `wall_value`,
+    u = 0 has no special meaning, so S is then taken `about_mean`: of u less its mean.
     """
 
-    def __init__(self, grid: Grid, walls: Walls | None = None) -> None:
-        self._grid, self._walls, self._transforms = grid, walls, Transforms(grid)
+    def __init__(self, grid: Grid, about_mean: bool = False) -> None:
+        self._grid, self._about_mean, self._transforms = grid, about_mean, Transforms(grid)
         # A mode's bin is its shell's place, counted from 1. One bin at each end takes the rest.
         shells, bins = _shells(grid), _nearest_shells(_in_shell_widths(grid)).ravel()
         bins -= shells[0]
@@ -126,30 +125,29 @@ class StructureFactor:
 
     def __call__(self, u: Floats, t: Floats) -> Floats:
         frames = u.shape[: -self._grid.dimension]
-        factors, times = np.zeros((*frames, len(self._weights))), np.broadcast_to(t, frames)
+        factors = np.zeros((*frames, len(self._weights)))
         for index in np.ndindex(frames):
             frame = self._grid.unknowns(u[index])
+            if self._is_uniform(frame):  # the shells would hold only round-off
+                continue
             with np.errstate(over="ignore", under="ignore"):
-                modes = self._transforms.to_modes(frame)
-                if self._walls is not None:
-                    modes -= self._walls.extension(float(times[index]))
-                if not self._is_round_off(frame, modes):
-                    power = np.square(modes, out=modes).ravel()
-                    factors[index] = self._weights * np.bincount(self._bins, power)[self._kept]
+                if self._about_mean:
+                    frame = frame - frame.mean()
+                power = self._transforms.to_modes(frame).ravel() ** 2
+            factors[index] = self._weights * np.bincount(self._bins, power)[self._kept]
         return factors
 
-    def _is_round_off(self, frame: Floats, modes: Floats) -> bool:
-        """Whether u is uniform, or between walls, is no more than the extension of their values."""
-        if self._walls is not None:
-            return bool(np.linalg.norm(modes) <= _ROUND_OFF * np.linalg.norm(frame))
-        if self._grid.domain.has_walls:
-            return False  # they hold u at 0, so even equal unknowns are a pattern
+    def _is_uniform(self, frame: Floats) -> bool:
+        """Between walls that hold u at 0, even equal unknowns are a pattern."""
+        if self._grid.domain.has_walls and not self._about_mean:
+            return False
         return bool(np.ptp(frame) <= _ROUND_OFF * abs(frame.flat[0]))
 
 
 def stores(problem: Problem, grid: Grid, saved_times: Floats) -> dict[str, Store]:
     """The trackers for the arrays of AXES."""
-    factor, history = StructureFactor(grid, problem.walls(grid)), _history_times(grid)
+    factor = StructureFactor(grid, about_mean=problem.wall_value is not None)
+    history = _history_times(grid)
     energy = Observer(problem, grid, [ENERGY])
     return {
         _SAVED_FACTOR: Store(grid, saved_times, factor),

@@ -16,21 +16,24 @@ from chfdm_cli.solvers.noise import Sheet, group_size
 from chfdm_cli.solvers.stepper import StepError, engine_for
 
 _CHUNK_BYTES = 40e6  # a chunk of noise, its coarser copies and its history
-# Beside the engine's arrays and the noise, in arrays of the nodes: the state that trackers are
-# shown, and a measurement's weights and temporary arrays.
-_TRACKED_ARRAYS = 2
+# The test of stability takes a step of every mode in NumPy, with this many arrays of the grid's
+# size. It does not run beside the solver, but it may take more than a compiled engine does.
+_STABILITY_ARRAYS = 13
 _MOST_TRIAL_CELLS = 2**21  # far more than the caches hold, so a larger grid costs as much a node
 
 
 def working_bytes(problem: Problem, grids: Sequence[Grid], solves: int = 1) -> float:
+    """What a worker needs, or if that is less, what the warnings about its grids do."""
+    unknowns = max(math.prod(grid.shape) for grid in grids)
+    return max(_worker_bytes(problem, grids, solves), 8 * _STABILITY_ARRAYS * unknowns)
+
+
+def _worker_bytes(problem: Problem, grids: Sequence[Grid], solves: int) -> float:
     """The memory of one worker. `solves` is how many times each sample is solved at once."""
-    group, total = min(map(group_size, grids)), _CHUNK_BYTES
-    for grid in grids:
-        total += engine_for(problem, grid).working_bytes(grid, solves * group)
-        # A chunk has at least one step of normals, however large the grid.
-        total += 8 * group * math.prod(problem.noise.sheet_shape(grid))
-        total += 8 * group * _TRACKED_ARRAYS * math.prod(grid.node_shape)
-    return total
+    samples = solves * min(map(group_size, grids))
+    return _CHUNK_BYTES + sum(
+        engine_for(problem, grid).working_bytes(grid, samples) for grid in grids
+    )
 
 
 def seconds_per_step(config: Config, grid: Grid, trial: float = 0.15) -> float:

@@ -60,6 +60,8 @@ class Fields:
         """At every time, or if u is large, at the last one. Either way, index −1 is the last."""
         if not self._is_large:
             return self._estimate(())
+        if not has_intervals(self.u.shape[1:], self.count):  # then it is only the frame itself
+            return self._estimate((slice(-1, None),))
         strips = [self._estimate((slice(-1, None), strip)) for strip in self._strips()]
         return MeanEstimate(
             self.count,

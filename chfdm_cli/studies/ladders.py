@@ -24,6 +24,7 @@ from chfdm_cli.problem.method import Method
 from chfdm_cli.runner.study import Study
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.studies.base import SchemeStudy, few_samples
+from chfdm_cli.studies.costs import working_bytes
 from chfdm_cli.studies.identity import method_identity
 
 
@@ -94,6 +95,11 @@ class LadderStudy(SchemeStudy):
             grids = [replace(grid, m=m) for m in sizes]
         grids[-1] = replace(grids[-1], method=self.config._reference_method(axis))
         return grids
+
+    def working_bytes(self) -> float:
+        """A ladder's grids advance together, and the ladders one after the other."""
+        problem = self.config.problem
+        return max(working_bytes(problem, self.ladder(axis)) for axis in self.ladder_axes)
 
     def other_methods(self) -> dict[Axis, Method]:
         """Of the references that do not share their levels' method, as `compare_with` may ask."""

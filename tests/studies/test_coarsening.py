@@ -46,13 +46,54 @@ def test_independent_values_have_a_flat_structure_factor(boundary):
     assert np.abs(z).max() < z_limit(3 * len(z))
 
 
-def test_a_rectangles_shells_are_whole_and_a_mode_lies_in_its_own():
-    sides = Side(np.pi, BY_NAME["neumann"]), Side(4 * np.pi, BY_NAME["neumann"])
-    grid = Grid(Domain(sides).axes(24), m=1, T=1)
-    assert wavenumbers(grid) == pytest.approx([1, 2, 3, 4, 5])  # y's modes end at 23/4
-    x, y = grid.mesh().values()
-    factor = StructureFactor(grid)((np.cos(3 * x) * np.cos(4 * y))[None, None], np.zeros((1, 1)))
-    assert np.flatnonzero(factor > 1e-20).tolist() == [4]
+@pytest.mark.parametrize(
+    ("n", "length"), [([6, 16], [1.3, 3]), ([12, 5, 8], [3, 1.1, 2.3]), ([8, 8, 8], [3, 3, 3])]
+)
+def test_rectangles_and_boxes_have_the_shells_of_their_longest_axis(n, length):
+    result = plane(dimension=len(n), boundary="periodic", length=length, n=n, u0="rand()", m=1)
+    u, volume = result["u"][:, -1], np.prod(length)
+    amplitudes = np.fft.fftn(u, axes=range(1, u.ndim)) * volume / np.prod(n)
+    power = (np.abs(amplitudes) ** 2 / volume).mean(axis=0)
+    along = np.ix_(*(np.fft.fftfreq(count, L / count) for count, L in zip(n, length, strict=True)))
+    shell, numbers = np.rint(3 * np.sqrt(sum(k**2 for k in along))), np.arange(1, max(n) // 2 + 1)
+    assert result["wavenumber"] == pytest.approx(2 * np.pi / 3 * numbers)
+    expected = [power[shell == number].mean() for number in numbers]
+    assert result["structure_factor"][-1] == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("n", "length", "u0"),
+    [
+        ([64, 2], [64, 2], "cos(pi*x/8)"),
+        ([2, 64], [1e-3, 64], "cos(pi*y/8)"),
+        ([16, 16, 32], [80, 80, 80], "cos(pi*x*3/40)*cos(pi*z/10)"),
+    ],
+)
+def test_a_pattern_of_period_16_has_that_size_however_thin_the_domain(n, length, u0):
+    still = {"m": 1, "T": 1e-20, "sigma": 0, "save__times": [0], "scheme": "semi-implicit"}
+    result = plane(dimension=len(n), boundary="periodic", n=n, length=length, u0=u0, **still)
+    assert result["domain_size"] == pytest.approx([16])
+
+
+def test_every_grid_has_shells_and_none_is_empty():
+    random = np.random.default_rng(0)
+    for _ in range(200):
+        count = random.integers(2, 4)
+        lengths = 10 ** (random.uniform(-1, 1, count) * random.choice([0, 1, 20]))
+        sides = tuple(Side(L, BY_NAME[random.choice(BOUNDARIES)]) for L in lengths)
+        grid = Grid(Domain(sides).axes(tuple(random.integers(2, 7, count).tolist())), m=1, T=1)
+        u = random.normal(size=(1, 1, *grid.node_shape))
+        factor = StructureFactor(grid)(u, np.zeros((1, 1)))[0, 0]
+        assert len(factor) == len(wavenumbers(grid)) > 0
+        assert np.all(factor > 0) and np.all(np.isfinite(factor))
+
+
+def test_with_values_on_the_walls_a_constant_is_no_structure():
+    def start(level, pattern):
+        return plane(wall_value=level, u0=f"{level} + {pattern}", m=1, save__times=[0])
+
+    assert start(1, "0").summary["domain_size"] is None
+    assert start(1, "sin(4*x)*sin(3*y)").summary["domain_size"] == pytest.approx(2 * np.pi / 5)
 
 
 def test_the_history_has_the_energy_whatever_is_saved():

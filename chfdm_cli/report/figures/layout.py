@@ -118,8 +118,9 @@ def _wrap_labels(figure: Figure) -> bool:
 
 def _wrap(text: Text, room: float) -> bool:
     """Break its lines until it is at most `room` pixels wide, and say if that was needed."""
-    # Null characters stand in for the spaces of "n = 8", so that no line breaks there.
-    lines = re.sub(r"(\b\w{1,16}) = ", "\\1\0=\0", text.get_text()).split("\n")
+    # Null characters stand in for the spaces of "n = 8 × 4", so that no line breaks there.
+    joined = re.sub(r"(?<=\d) × (?=\d)", "\0×\0", text.get_text())
+    lines = re.sub(r"(\b\w{1,16}) = ", "\\1\0=\0", joined).split("\n")
     length = longest = max(map(len, lines))
     if text.get_parse_math() and "$" in text.get_text().replace(r"\$", ""):
         return False  # a formula cannot be broken

@@ -118,7 +118,7 @@ def _gallery(figure: Figure, cell: Any, result: Result, pictures: list[_Picture]
     for k, picture in enumerate(pictures):
         axes = figure.add_subplot(grid[divmod(k, columns)])
         mesh = picture.where.show(axes, picture.u, **scale)
-        axes.set_title(picture.title)
+        axes.set_title(picture.title, pad=9)  # clear of the top tick of a thin picture
     figure.colorbar(mesh, cax=bar, label="u" if is_one_path(result) else "u of sample 0")
 
 

@@ -24,7 +24,6 @@ from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
 from chfdm_cli.runner.study import Batch, Cost
 from chfdm_cli.studies.base import joined
-from chfdm_cli.studies.costs import working_bytes
 from chfdm_cli.studies.ladder_warnings import ladder_warnings
 from chfdm_cli.studies.ladders import LadderStudy, final_states
 from chfdm_cli.studies.strong_order.diagnoses import setting_warnings, theory_notes
@@ -80,7 +79,7 @@ class StrongOrder(LadderStudy):
         return Cost(
             node_steps=sum(grid.node_steps for grid in self.grids),
             stored_bytes=8 * values,
-            working_bytes=working_bytes(self.config.problem, self.grids),
+            working_bytes=self.working_bytes(),
         )
 
     def compute(self, samples: range) -> Batch:

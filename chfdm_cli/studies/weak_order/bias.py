@@ -9,7 +9,7 @@ The true shapes are unknown. So the interval spans the 95% intervals of that est
 from coarser levels, and of one with a slow power for s₁, and then a margin.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -103,22 +103,38 @@ def _slow_order(problem: Problem, of: Expression, axis: Axis, grid: Grid) -> flo
 
 def _variance_errors(problem: Problem, of: Expression, axis: Axis, grids: Sequence[Grid]) -> Floats:
     """Each grid's error in E∫u², or in E∫|∇u|² for the energy, if f = 0 and u₀ = 0."""
+    if problem.is_noiseless:
+        return np.zeros(len(grids))
 
     def total(grid: Grid, variances: Floats) -> float:
         return float(np.sum(-grid.eigenvalues * variances if uses_energy(of) else variances))
 
-    if problem.is_noiseless:
-        return np.zeros(len(grids))
+    def of_scheme(grid: Grid) -> float:
+        return total(grid, variances_of_scheme(problem, grid))
+
     if axis == "time":
         limit = total(grids[-1], variances_without_steps(problem, grids[-1]))
     else:
-        finest = grids[-1].with_n(max(continuum_n(grids[-1]), grids[-1].n))
         try:
-            limit = total(finest, variances_of_scheme(problem, finest))
+            limit = _limit_in_space(of_scheme, grids[-1])
         except InputError:  # the spectrum is a variance only on coarser grids
             return np.zeros(len(grids))
-    errors = np.array([total(grid, variances_of_scheme(problem, grid)) for grid in grids]) - limit
+    errors = np.array([of_scheme(grid) for grid in grids]) - limit
     return errors if np.abs(errors).max() > _ROUND_OFF * limit else np.zeros(len(grids))
+
+
+def _limit_in_space(value_on: Callable[[Grid], float], reference: Grid) -> float:
+    """The value on a grid that stands for the continuum.
+
+    No box that memory holds is much finer than a reference. So there, three grids are extrapolated
+    to h = 0, as a + bh + ch². Those are the terms of white noise and of the Laplacian's error.
+    """
+    n = max(continuum_n(reference), reference.n)
+    if reference.dimension < 3:
+        return value_on(reference.with_n(n))
+    n -= n % reference.n  # a multiple keeps the proportion
+    grids = [reference.with_n(max(size, 2)) for size in (n, n // 2, n // 4)]
+    return float(np.dot([8 / 3, -2, 1 / 3], list(map(value_on, grids))))
 
 
 def _weights(shapes: Sequence[Floats], levels: list[int]) -> Floats:

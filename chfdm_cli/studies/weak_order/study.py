@@ -22,7 +22,6 @@ from chfdm_cli.runner.study import Batch, Cost, Study
 from chfdm_cli.solvers.observables import Observer
 from chfdm_cli.solvers.stepper import StepError
 from chfdm_cli.studies.base import joined
-from chfdm_cli.studies.costs import working_bytes
 from chfdm_cli.studies.ladder_warnings import ladder_warnings
 from chfdm_cli.studies.ladders import LadderStudy, final_states
 from chfdm_cli.studies.observations import observables_identity
@@ -68,7 +67,7 @@ class WeakOrder(LadderStudy):
         return Cost(
             node_steps=sum(grid.node_steps for grid in grids),
             stored_bytes=8 * len(grids),
-            working_bytes=working_bytes(self.config.problem, grids),
+            working_bytes=self.working_bytes(),
         )
 
     def compute(self, samples: range) -> Batch:

@@ -65,7 +65,7 @@ def _main_axis(grid: Grid) -> Axis:
     """The one with the most wavenumbers, and among equals, with the closest ones."""
 
     def rank(axis: Axis) -> tuple[float, float]:
-        return np.max(axis.boundary.mode_numbers(axis.n)), -axis.side.wavenumber_unit
+        return float(np.max(axis.boundary.mode_numbers(axis.n))), -axis.side.wavenumber_unit
 
     return max(grid.axes, key=rank)
 

@@ -33,12 +33,13 @@ class Family:
 
 
 FAMILIES = [
-    Family("One unknown, long", "one unknown", (100, 300), 64, easy=True),
-    Family("Linear, long", "linear", (100, 300), 64, easy=True),
+    Family("One unknown, long", "one unknown", (100, 300), 64, easy=True, runs=400),
+    Family("Linear, long", "linear", (100, 300), 64, easy=True, runs=400),
     Family("One unknown, short", "one unknown", (2, 60), 32),
     Family("One unknown, short", "one unknown", (2, 60), 256),
     Family("Linear, short", "linear", (2, 60), 100),
     Family("Deep wells", "deep wells", (2, 60), 48),
+    Family("Lopsided wells", "lopsided wells", (15, 50), 40),
 ]
 
 

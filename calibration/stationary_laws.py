@@ -169,7 +169,7 @@ class Linear:
 
 
 def random_problem(random: np.random.Generator, family: str) -> Exact:
-    """Of the family "one unknown", "deep wells" or "linear"."""
+    """Of the family "linear", "one unknown", "deep wells" or "lopsided wells"."""
 
     def between(low: float, high: float) -> float:
         return math.exp(random.uniform(math.log(low), math.log(high)))
@@ -197,14 +197,18 @@ def random_problem(random: np.random.Generator, family: str) -> Exact:
         return linear.exact(one_of("u", "square"), amplitude=one_of(0, 1, 10) * linear.sigma)
     depth = between(0.5, 2)
     # The barrier is about depth/4, and the temperature is strength²/2.
-    barrier = between(2.5, 12) if family == "deep wells" else between(0.2, 2.5)
+    is_shallow = family == "one unknown"
+    barrier = between(0.2, 2.5) if is_shallow else between(2.5, 12)
+    tilt = float(random.uniform(-0.25, 0.25)) * one_of(1, 0.1)
+    if family == "lopsided wells":  # chains soon leave the upper well, and seldom return
+        barrier, tilt = between(3.5, 5.5), float(random.uniform(0.18, 0.25)) * one_of(-1, 1)
     strength = math.sqrt(depth / (2 * barrier))
     chain = OneUnknown(
         one_of(*SCHEMES),
         tau=between(0.02, 0.05) / depth,
-        kappa=depth * (between(0.01, 0.05) if family == "deep wells" else between(0.02, 1)),
+        kappa=depth * (between(0.02, 1) if is_shallow else between(0.01, 0.05)),
         depth=depth,
-        tilt=depth * float(random.uniform(-0.25, 0.25)) * one_of(1, 0.1),
+        tilt=depth * tilt,
         strength=strength,
         wobble=float(random.uniform(-0.3, 0.3)),
     )

@@ -57,7 +57,9 @@ def _edges(parts: Sequence[Floats]) -> Floats:
         return np.linspace(least, greatest, _MOST_BINS + 1)
     low, high = max(least, low - (high - low) / 4), min(greatest, high + (high - low) / 4)
     bins = math.ceil((high - low) / (_BANDWIDTHS * bandwidth(values)))
-    return np.linspace(low, high, min(max(bins, _FEWEST_BINS), _MOST_BINS) + 1)
+    # A spike asks for bins so narrow that they would leave the rest of the law all noise.
+    most = min(math.isqrt(len(values)) // 2, _MOST_BINS)
+    return np.linspace(low, high, max(min(bins, most), _FEWEST_BINS) + 1)
 
 
 def _band(shares: RunningMoments, length: int) -> tuple[Floats, Floats]:

@@ -65,7 +65,7 @@ class Chains:
         """
         late = self.means[:, self.blocks // 2 :]
         sizes = np.array([len(group) for group in self._groups(late)])
-        errors = np.sqrt(self._variance(late) / sizes)[:, None]
+        errors = np.sqrt(late.var(ddof=1) / sizes + self._least_variance)[:, None]
         has_settled = (np.abs(self.by_start() - late.mean()) <= _SETTLED * errors).all(axis=0)
         settling = int(has_settled.argmax()) if has_settled.any() else self.blocks
         memory = self._scatter(late) * late.shape[1] / 2  # the autocorrelation time

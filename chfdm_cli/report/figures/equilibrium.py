@@ -31,8 +31,9 @@ def equilibrium_figure(result: Result) -> Figure:
         _draw_law(law, result)
         memory.plot(*_autocorrelation(result), color=BLUE)
         _label_autocorrelation(memory)
-        time = number_label(summary["autocorrelation_time"], 2)
-        memory.set_title(f"Autocorrelation, whose integral is {time}")
+        if summary["mixed"]:
+            time = number_label(summary["autocorrelation_time"], 2)
+            memory.set_title(f"Autocorrelation, whose integral is {time}")
     elif summary["mean"] is None:
         say(law, f"{summary['of']} is not finite at some steps.")
         memory.set_axis_off()
@@ -61,7 +62,7 @@ def _draw_law(axes: Axes, result: Result) -> None:
     band = {"baseline": result["pdf_low"], "fill": True, "alpha": 0.25, "linewidth": 0}
     axes.stairs(result["pdf_high"], edges, color=BLUE, label="pointwise 95% band", **band)
     axes.stairs(result["pdf"], edges, color=BLUE, linewidth=1.1)
-    axes.axvline(summary["mean"], color=VERMILION, linewidth=1, label="mean")
+    axes.axvline(summary["mean"], ymax=0.87, color=VERMILION, linewidth=1, label="mean")
     title = "Stationary law" if summary["mixed"] else "Law so far: the chains have not mixed"
     axes.set(xlabel=_name(result), ylabel="density", title=title)
     axes.set_ylim(0, 1.2 * result["pdf_high"].max())

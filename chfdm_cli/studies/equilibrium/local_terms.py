@@ -16,6 +16,7 @@ from chfdm_cli.problem.grid import COORDINATES, Grid
 from chfdm_cli.problem.problem import Problem
 
 _PLACES = np.array([0.06, 0.28, 0.5, 0.72, 0.94])  # along each side, where a term in x is probed
+_NEAREST = 1e-10  # a probe's distance from 0, as a share of the farthest one's
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,9 @@ class LocalTerms:
         u = probe_points(self.problem.f.tree)
         if self.problem.has_source:
             u = np.union1d(u, probe_points(self._source_tree().substituted(**middle)))
-        return np.asarray(u[np.isfinite(self.f(u))])
+        u = u[np.isfinite(self.f(u))]
+        # Very near 0 the sign of f may be round-off, as in log(1 + u) − u, and would show wells.
+        return np.asarray(u[(u == 0) | (np.abs(u) > _NEAREST * np.abs(u).max(initial=0))])
 
     def f(self, u: Floats) -> Floats:
         return drift_tree(self.problem)(u)

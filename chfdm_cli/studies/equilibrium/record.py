@@ -25,14 +25,17 @@ _POINT = 0.382  # of the way along each axis: the golden section, where no short
 
 @dataclass(frozen=True)
 class Timetable:
-    """The steps at which a chain is measured, all of which come after the step `first`."""
+    """The steps at which a chain is measured.
 
-    first: int
+    A burn-in that the user has set is one further block, so that it need not fit the others.
+    """
+
+    burn_in: int  # in steps, or 0
     last: int
 
     @property
     def every_step(self) -> range:
-        return range(self.first + 1, self.last + 1)
+        return range(1, self.last + 1)
 
     @property
     def edges(self) -> Integers:
@@ -46,16 +49,19 @@ class Timetable:
     @property
     def thinned(self) -> dict[str, range]:
         """By the name of its array, the steps of each stride. The longest comes last."""
-        longest = max(1, len(self.every_step) // _VALUES_AT_LONGEST_STRIDE)
+        later = self.every_step[self.burn_in :]
+        longest = max(1, len(later) // _VALUES_AT_LONGEST_STRIDE)
         strides = sorted({round(longest ** (k / (_STRIDES - 1))) for k in range(_STRIDES)})
         steps = {}
         for stride in strides:
             count = _VALUES_AT_LONGEST_STRIDE if stride == longest else _VALUES_AT_OTHERS
-            steps[f"thinned_{stride}"] = self.every_step[::-stride][:count][::-1]
+            steps[f"thinned_{stride}"] = later[::-stride][:count][::-1]
         return steps
 
     def _evenly(self, parts: int) -> Integers:
-        return np.unique(self.first + np.arange(parts + 1) * len(self.every_step) // parts)
+        """0, and the ends of so many nearly equal parts of the steps after the burn-in."""
+        ends = self.burn_in + np.arange(parts + 1) * (self.last - self.burn_in) // parts
+        return np.union1d([0], ends)
 
 
 class BlockMeans(Tracker):

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from chfdm_cli.arrays import Floats
+from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.config.named import Named
 from chfdm_cli.config.schema import Config
 from chfdm_cli.config.sections.equilibrium import EquilibriumSection
 from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
 from chfdm_cli.statistics.autocorrelation import autocorrelation, long_run_variance
 from chfdm_cli.statistics.chain_histogram import chain_histogram
-from chfdm_cli.statistics.means import estimate_mean
+from chfdm_cli.statistics.means import MeanEstimate, estimate_mean
 from chfdm_cli.statistics.mixing import FEWEST_BLOCKS, Chains, Fault
 from chfdm_cli.statistics.moments import RunningMoments, slices
 from chfdm_cli.studies.equilibrium.local_terms import LocalTerms
@@ -25,7 +25,9 @@ _ROUND_OFF = 1e-11  # of u after a long run, relative to its size
 # A mode without noise only tends to its limit, so its chains never quite agree. Hence a difference
 # in a measure of u does not count if it is this small beside the largest scatter of any of them.
 _NEGLIGIBLE_SHAPE = 0.01
+_UNSEEN_VISITS = 3  # Poisson's 95% bound on the mean number, if there was none
 _MOST_CHAINS_IN_MEMORY = 4096  # the first ones, which give the autocorrelation
+_STRIDES_APART = 4  # a stride takes over at this multiple of itself, so the curve stays smooth
 _FAULTS = {
     Fault.STARTS_DISAGREE: "{} still depends on where a chain started",
     Fault.DRIFTS: "{} is still drifting",
@@ -60,30 +62,32 @@ def reduce_chains(
     if not np.all(np.abs(blocks) < 1e150):  # its square must be finite too
         summary["warnings"].append(
             f"{of} is not finite, or is over 1e150, at some steps. So it has no mean. Use an "
-            "observable that is always defined, or an equilibrium.burn_in that skips those steps."
+            "observable that is always defined."
         )
         return Findings(summary, variables)
 
+    # The burn-in, and whether the chains have mixed after it
     round_off = _round_off(config, float(np.abs(shapes).max()), blocks)
     observable = Chains(of, blocks, len(starts), round_off)
     followed = [observable, *_shape_chains(shapes, len(starts), terms.mass_is_free)]
-    skipped, faults = _burn_in_and_faults(followed, is_given=settings.burn_in is not None)
-    doubts = _mixing_warnings(observable, faults, settings.burn_in is not None)
+    given = None if settings.burn_in is None else int(edges.searchsorted(timetable.burn_in))
+    skipped, faults = _burn_in_and_faults(followed, given)
+    doubts = _mixing_warnings(observable, faults, burn_in_is_given=given is not None)
+    summary |= {"burn_in": config.T * int(edges[skipped]) / config.m, "mixed": not doubts}
+    by_start = observable.by_start()
+    variables["start_mean"] = Variable(("start", "time"), by_start)
 
-    lengths = np.diff(edges[skipped:])
-    chain_means = np.average(blocks[:, skipped:], axis=1, weights=lengths)
+    # The mean
+    lengths = np.diff(edges)
+    chain_means = np.average(blocks[:, skipped:], axis=1, weights=lengths[skipped:])
     estimate = estimate_mean(RunningMoments([chain_means]), round_off)
-    summary |= {
-        "mean": float(estimate.mean),
-        **estimate.entry(),
-        "burn_in": config.tau * int(edges[skipped]),
-        "mixed": not doubts,
-    }
+    estimate = _with_unseen_visits(estimate, by_start, lengths, skipped)
+    summary |= {"mean": float(estimate.mean), **estimate.entry()}
     summary["reliable"] &= not doubts
     summary["warnings"] += doubts + estimate.warnings(f"the mean of {of}")
     variables["chain_mean"] = Variable(("chain",), chain_means)
-    variables["start_mean"] = Variable(("start", "time"), observable.by_start())
 
+    # The law
     kept = {
         name: _steps_after(steps, int(edges[skipped])) for name, steps in timetable.thinned.items()
     }
@@ -93,18 +97,35 @@ def reduce_chains(
     if std <= round_off:
         summary["reliable"] = False
         summary["warnings"].append(
-            f"{of} was {summary['mean']:.6g} whenever it was sampled, so no density is given. Its "
+            f"{of} was {values[0][0, -1]:.6g} whenever it was sampled, so no density is given. Its "
             "law is a point mass there, unless other values are too rare for this run to show."
         )
         return Findings(summary, variables)
+    variables |= _law(values, summary["reliable"])
 
-    # A long time average over S has the variance 2·autocorrelation_time·std²/S.
-    block_time = config.tau * float(lengths.mean())
+    # The memory. An average over a long time S has the variance 2·autocorrelation_time·std²/S.
+    block_time = config.tau * float(lengths[skipped:].mean())
     variance = long_run_variance(blocks[:, skipped:])
     summary["autocorrelation_time"] = block_time * variance / (2 * std**2)
-    variables |= _law(values, summary["reliable"])
     variables |= _autocorrelation(stored, kept, count, summary["mean"], config.tau)
     return Findings(summary, variables)
+
+
+def _with_unseen_visits(
+    estimate: MeanEstimate, by_start: Floats, lengths: Integers, skipped: int
+) -> MeanEstimate:
+    """The interval, widened for a well that chains leave soon and may by chance never have entered.
+
+    The chains that started there show what one visit adds to the sum over the steps: the area
+    between their mean and the stationary one, during the burn-in. An event that was never seen may
+    well be due three times. That allowance is added in quadrature, so it is felt only if visits are
+    that rare. u₀ is left out, since it may be a state to which no chain would ever return.
+    """
+    areas = (by_start[1:, :skipped] - estimate.mean) @ lengths[:skipped]
+    shifts = _UNSEEN_VISITS * areas / (estimate.count * lengths[skipped:].sum())
+    below = np.hypot(estimate.mean - estimate.low, shifts.min(initial=0))
+    above = np.hypot(estimate.high - estimate.mean, shifts.max(initial=0))
+    return replace(estimate, low=estimate.mean - below, high=estimate.mean + above)
 
 
 def _steps_after(steps: range, step: int) -> range:
@@ -125,7 +146,7 @@ def _mass_notes(terms: LocalTerms, shapes: Floats) -> list[str]:
     if np.ptp(means) > round_off:
         return [
             "The mass is conserved, and each chain has its own. So the law is a mixture over the "
-            "masses of the starts."
+            "masses of the starts, and chains whose masses differ much can never mix."
         ]
     mean = means[0] if abs(means[0]) > round_off else 0
     return [f"The mass is conserved, so this is the law in which u has the mean {mean:.6g}."]
@@ -138,12 +159,15 @@ def _shape_chains(shapes: Floats, starts: int, keeps_mass: bool) -> list[Chains]
     return chains[1:] if keeps_mass else chains
 
 
-def _burn_in_and_faults(followed: list[Chains], is_given: bool) -> tuple[int, dict[str, Fault]]:
-    """The blocks to leave out, at most half of them, and by name what has not mixed after those."""
+def _burn_in_and_faults(followed: list[Chains], given: int | None) -> tuple[int, dict[str, Fault]]:
+    """The blocks to leave out, and by name what has not mixed after those.
+
+    Unless their number is `given`, it is the most that any quantity needs, up to half of them.
+    """
     half = followed[0].blocks // 2
     if not followed[0].can_be_judged:
-        return (0 if is_given else half), {}
-    needed = [0 if is_given else chains.burn_in() for chains in followed]
+        return (half if given is None else given), {}
+    needed = [chains.burn_in() if given is None else given for chains in followed]
     skipped, faults = min(max(needed), half), {}
     for chains, its_burn_in in zip(followed, needed, strict=True):
         if fault := chains.fault(skipped):
@@ -190,13 +214,13 @@ def _law(values: list[Floats], reliable: bool) -> dict[str, Variable]:
 def _autocorrelation(
     stored: Mapping[str, Rows], kept: Mapping[str, range], count: int, mean: float, tau: float
 ) -> dict[str, Variable]:
-    """Each stride gives the lags below the next one, up to half of its own span."""
+    """Each stride gives the lags up to a few of the next one, within half of its own span."""
     lags, correlations = [0], [1.0]
     next_strides = [*(steps.step for steps in kept.values()), np.inf][1:]
     for (name, steps), next_stride in zip(kept.items(), next_strides, strict=True):
         deviations = stored[name][: min(count, _MOST_CHAINS_IN_MEMORY)][:, -len(steps) :] - mean
         for shift in range(1, len(steps) // 2 + 1):
-            if shift * steps.step < next_stride:
+            if lags[-1] < shift * steps.step < _STRIDES_APART * next_stride:
                 lags.append(shift * steps.step)
                 correlations.append(autocorrelation(deviations, shift))
     curve = Variable(("lag",), np.array(correlations))

@@ -74,17 +74,18 @@ def _levels(terms: LocalTerms) -> tuple[float, ...]:
     # Cahn–Hilliard's f acts through the Laplacian and its source does not, so they do not add up.
     forces = [f, -source] if problem.equation.conserved else [problem.mobility * f - source]
     wells = np.unique(np.concatenate([_wells(terms, u, force) for force in forces]))
+    levels = wells.copy()
     if len(wells) > 1:
-        wells[[0, -1]] += _INWARD * (wells[[1, -2]] - wells[[0, -1]])
+        levels[[0, -1]] += _INWARD * (wells[[1, -2]] - wells[[0, -1]])
+    if len(allowed := levels[terms.allows(levels)]) > 1:
+        return tuple(allowed.tolist())
     wells = wells[terms.allows(wells)]
-    if len(wells) > 1:
-        return tuple(wells.tolist())
     on_walls = wall_values(problem, terms.grid)
     centre = float(wells[0] if len(wells) else on_walls.mean() if len(on_walls) else 0)
     if not terms.allows(np.array([centre]))[0]:
         return ()
     distance = _displacement(terms, centre)
-    return centre - distance, centre + distance
+    return (centre - distance, centre + distance) if distance else (centre,)
 
 
 def _wells(terms: LocalTerms, u: Floats, force: Floats) -> Floats:
@@ -188,7 +189,7 @@ def _displacement(terms: LocalTerms, centre: float) -> float:
 
     allowed = terms.allows(centre - 2 * _DISTANCES) & terms.allows(centre + 2 * _DISTANCES)
     distances = _DISTANCES[np.logical_and.accumulate(allowed)]
-    if not len(distances):
+    if not (len(distances) and strength):
         return 0.0
     below, above = centre - distances, centre + distances
     with np.errstate(all="ignore"):

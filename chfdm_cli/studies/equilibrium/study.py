@@ -22,18 +22,19 @@ from chfdm_cli.studies.equilibrium.record import SHAPES, BlockMeans, Timetable, 
 from chfdm_cli.studies.equilibrium.reduction import reduce_chains
 from chfdm_cli.studies.equilibrium.starts import DispersedSheet
 
-_REDUCTION_COPIES = 3  # of the block means, which the reduction holds in memory
+_REDUCTION_COPIES = 2  # of the rows, most of which the reduction holds in memory
 
 
 @dataclass(frozen=True)
 class Equilibrium(SchemeStudy):
     kind = "equilibrium"
     setting_to_shrink = "n or samples"
+    takes_a_start_for_each_sample = True
 
     def __post_init__(self) -> None:
         config = self.config
         refuse_without_stationary_law(config.problem, config.grid, self.settings.of)
-        if not self.timetable.every_step:
+        if self.timetable.burn_in >= config.m:
             raise InputError(
                 f"equilibrium.burn_in: {self.settings.burn_in:g} leaves no step before "
                 f"T = {config.T:g}. Use a shorter one, or leave it out for chfdm to choose."
@@ -45,7 +46,7 @@ class Equilibrium(SchemeStudy):
 
     @property
     def timetable(self) -> Timetable:
-        """Nothing is kept of a burn-in that the user has set. It is rounded up to whole steps."""
+        """A burn-in is rounded up to whole steps."""
         steps = min((self.settings.burn_in or 0) / self.config.tau, self.config.m)
         return Timetable(math.ceil(steps * (1 - 1e-14)), self.config.m)
 
@@ -59,7 +60,8 @@ class Equilibrium(SchemeStudy):
         return self.config.m
 
     def sheet(self, grid: Grid, pilot: bool = False) -> Sheet:
-        return DispersedSheet(self.config.problem, self.config.seed, grid, pilot)
+        usual = super().sheet(grid, pilot)
+        return DispersedSheet(usual.problem, usual.seed, usual.grid, usual.pilot)
 
     def warnings(self) -> list[str]:
         config, of = self.config, self.settings.of
@@ -67,11 +69,12 @@ class Equilibrium(SchemeStudy):
 
     def cost(self) -> Cost:
         block_bytes = 8 * (len(self.timetable.edges) - 1) * (1 + len(SHAPES))
+        row_bytes = block_bytes + 8 * sum(map(len, self.timetable.thinned.values()))
         return replace(
             super().cost(),
-            stored_bytes=block_bytes + 8 * sum(map(len, self.timetable.thinned.values())),
+            stored_bytes=row_bytes,
             fixed_bytes=8 * self.samples,
-            reduction_bytes=_REDUCTION_COPIES * block_bytes * self.samples,
+            reduction_bytes=_REDUCTION_COPIES * row_bytes * self.samples,
         )
 
     def compute(self, samples: range) -> Batch:

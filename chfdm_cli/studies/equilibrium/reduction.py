@@ -220,7 +220,7 @@ def _autocorrelation(
     for (name, steps), next_stride in zip(kept.items(), next_strides, strict=True):
         deviations = stored[name][: min(count, _MOST_CHAINS_IN_MEMORY)][:, -len(steps) :] - mean
         for shift in range(1, len(steps) // 2 + 1):
-            if lags[-1] < shift * steps.step < _STRIDES_APART * next_stride:
+            if lags[-1] + steps.step / 2 < shift * steps.step < _STRIDES_APART * next_stride:
                 lags.append(shift * steps.step)
                 correlations.append(autocorrelation(deviations, shift))
     curve = Variable(("lag",), np.array(correlations))

@@ -1,16 +1,18 @@
-"""The mean and the band of `equilibrium`, on random problems with exact invariant measures."""
+"""The mean, the band and the bias of `equilibrium`, on random problems with exact answers."""
 
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 import chfdm_cli as chfdm
 from calibration.judge import HEADING, judged
 from calibration.measure import Check, Coverage, solved
-from calibration.stationary_laws import Exact, random_problem
+from calibration.stationary_laws import SCHEMES, Exact, Linear, random_problem
+from chfdm_cli.report.tables.equilibrium import difference
 from chfdm_cli.results.findings import Findings
 from chfdm_cli.studies.equilibrium.study import Equilibrium
 
@@ -41,6 +43,7 @@ FAMILIES = [
     Family("Deep wells", "deep wells", (2, 60), 48),
     Family("Lopsided wells", "lopsided wells", (15, 50), 40),
 ]
+SWEEP = Family("Linear, two methods", "linear", (80, 240), 64, easy=True)
 
 
 def one_run(family: Family, seed: int) -> tuple[Findings, Exact]:
@@ -78,13 +81,45 @@ def measured(family: Family, first_seed: int = FIRST_SEED) -> list[list[Check]]:
     return [list(checks(*one_run(family, seed))) for seed in seeds]
 
 
+class _Run(dict):
+    """As much of a result as a sweep's table reads."""
+
+    def __init__(self, exact: Exact, seed: int, name: str) -> None:
+        study = Equilibrium(
+            chfdm.load_config(exact.settings | {"T": 80, "samples": SWEEP.samples, "seed": seed})
+        )
+        findings = study.reduce(solved(study))
+        super().__init__(chain_mean=findings.variables["chain_mean"].values)
+        self.summary = findings.summary | {"file": name}
+
+
+def measured_differences() -> list[list[Check]]:
+    """Of two runs of a linear problem, each with a random scheme and step."""
+    runs = []
+    for seed in range(FIRST_SEED, FIRST_SEED + SWEEP.runs):
+        random = np.random.default_rng(seed)
+        kappa, slope, sigma = random.uniform(0.5, 1.5, 3).tolist()
+        methods = random.permutation(list(product(SCHEMES, ("0.1", "0.2"))))[:2].tolist()
+        one, other = (
+            Linear(
+                scheme, float(tau), "allen-cahn", "dirichlet", "white", 6, kappa, slope, sigma
+            ).exact("square")
+            for scheme, tau in methods
+        )
+        found = difference(_Run(one, seed, "one"), _Run(other, seed, "other"))
+        truth = one.mean - other.mean
+        runs.append([Coverage("difference", "it", found.interval, truth, found.reliable)])
+    return runs
+
+
 def submitted(pool: Executor) -> Callable[[], tuple[str, int]]:
     pending = [pool.submit(measured, family) for family in FAMILIES]
+    pending.append(pool.submit(measured_differences))
 
     def report() -> tuple[str, int]:
         rows = [
             row
-            for family, runs in zip(FAMILIES, pending, strict=True)
+            for family, runs in zip([*FAMILIES, SWEEP], pending, strict=True)
             for row in judged(family, runs.result())
         ]
         return "\n".join([HEADING, *map(str, rows)]), sum(bool(row.shortfalls) for row in rows)

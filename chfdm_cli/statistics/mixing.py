@@ -68,7 +68,7 @@ class Chains:
         errors = np.sqrt(late.var(ddof=1) / sizes + self._least_variance)[:, None]
         has_settled = (np.abs(self.by_start() - late.mean()) <= _SETTLED * errors).all(axis=0)
         settling = int(has_settled.argmax()) if has_settled.any() else self.blocks
-        memory = self._scatter(late) * late.shape[1] / 2  # the autocorrelation time
+        memory = self._scatter(late) * int(late.shape[1]) / 2  # the autocorrelation time
         return 2 * settling + math.ceil(_MEMORIES * memory)
 
     def fault(self, burn_in: int) -> Fault | None:

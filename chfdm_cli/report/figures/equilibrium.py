@@ -59,13 +59,13 @@ def _name(result: Result) -> str:
 def _draw_law(axes: Axes, result: Result) -> None:
     y, summary = result["y"], result.summary
     edges = np.append(y, 2 * y[-1] - y[-2]) - (y[1] - y[0]) / 2
-    band = {"baseline": result["pdf_low"], "fill": True, "alpha": 0.25, "linewidth": 0}
-    axes.stairs(result["pdf_high"], edges, color=BLUE, label="pointwise 95% band", **band)
+    low, high, label = result["pdf_low"], result["pdf_high"], "pointwise 95% band"
+    axes.stairs(high, edges, baseline=low, fill=True, color=BLUE, alpha=0.25, lw=0, label=label)
     axes.stairs(result["pdf"], edges, color=BLUE, linewidth=1.1)
     axes.axvline(summary["mean"], ymax=0.87, color=VERMILION, linewidth=1, label="mean")
     title = "Stationary law" if summary["mixed"] else "Law so far: the chains have not mixed"
     axes.set(xlabel=_name(result), ylabel="density", title=title)
-    axes.set_ylim(0, 1.2 * result["pdf_high"].max())
+    axes.set_ylim(0, 1.2 * high.max())
     axes.legend(ncols=2, loc="upper center")
 
 

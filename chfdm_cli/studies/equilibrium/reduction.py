@@ -10,7 +10,7 @@ from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.config.named import Named
 from chfdm_cli.config.schema import Config
 from chfdm_cli.config.sections.equilibrium import EquilibriumSection
-from chfdm_cli.results.findings import Findings, Rows, Variable, coordinate
+from chfdm_cli.results.findings import Array, Findings, Rows, Variable, coordinate
 from chfdm_cli.statistics.autocorrelation import autocorrelation, long_run_variance
 from chfdm_cli.statistics.chain_histogram import chain_histogram
 from chfdm_cli.statistics.means import MeanEstimate, estimate_mean
@@ -202,7 +202,7 @@ def _mixing_warnings(
 
 def _law(values: list[Floats], reliable: bool) -> dict[str, Variable]:
     histogram = chain_histogram(values)
-    curves = {
+    curves: dict[str, Array] = {
         "pdf": histogram.pdf,
         "pdf_low": histogram.low,
         "pdf_high": histogram.high,

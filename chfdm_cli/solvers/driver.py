@@ -14,16 +14,22 @@ from numpy.typing import NDArray
 
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.schemes.own import OwnScheme
+from chfdm_cli.solvers.fast.line.engine import LineEngine
 from chfdm_cli.solvers.noise import Sheet, groups
-from chfdm_cli.solvers.stepper import Stepper, block_width
+from chfdm_cli.solvers.stepper import StepError, Stepper, block_width, engine_for
 from chfdm_cli.solvers.tracker import NEVER, Saved, States, Steps, Stop, Tracker
+
+# Between two looks for stopped samples, a run takes this many steps or this share of those so far,
+# whichever is more. Little time then goes to stopped samples, and little to looking.
+_FEWEST_STEPS, _SHARE_OF_STEPS = 32, 0.25
+_TRACKER = "tracker "  # begins the name of each array that a tracker has saved
 
 
 class Driver:
     """It goes no further than the trackers' last step, and ends once every sample has stopped.
 
     At most one tracker may be a `Stop`. `resume_from` is a step, and what `save` gave there.
-    A sample that has stopped is still solved until it is dropped, so its steps may still fail.
+    A sample that has stopped is still solved until it is dropped.
     """
 
     def __init__(
@@ -60,13 +66,45 @@ class Driver:
     def run(
         self, sheet: Sheet, samples: Integers, until: int = NEVER, drop_stopped: bool = False
     ) -> None:
-        """Advance the group `samples` on the sheet's noise, to the end or to the step `until`."""
+        """Advance the group `samples` on the sheet's noise, to the end or to the step `until`.
+
+        With `drop_stopped`, and if it `can_drop`, a sample that has stopped soon costs no more
+        time, and cannot fail the run.
+        """
         until = min(until, self.last_step)
         while self.stepper.step < until and not self.finished:
+            if drop_stopped and self.can_drop:
+                self._run_until_a_drop(sheet, samples, until)
+                continue
             for normals in sheet.chunks(samples[self.rows], until, self.stepper.step):
                 self.advance(normals)
-                if self.finished or (drop_stopped and self.drop_stopped()):
+                if self.finished:
                     break
+
+    def _run_until_a_drop(self, sheet: Sheet, samples: Integers, until: int) -> None:
+        self.drop_stopped()
+        start = self.stepper.step
+        until = min(until, start + max(_FEWEST_STEPS, int(_SHARE_OF_STEPS * start)))
+        for normals in sheet.chunks(samples[self.rows], until, start):
+            step, before = self.stepper.step, self.stepper.solver_state()
+            try:
+                self.advance(normals)
+            except StepError:  # perhaps of a sample that had stopped by then
+                assert before is not None
+                self.stepper.resume(step, before)
+                self._run_step_by_step(sheet, samples, min(until, step + len(normals)))
+                return
+            if self.finished or self.drop_stopped():
+                return
+
+    def _run_step_by_step(self, sheet: Sheet, samples: Integers, until: int) -> None:
+        """No sample takes a step after it has stopped. Trackers see no step a second time."""
+        assert self._stop is not None
+        while self.stepper.step < until and not self.finished:
+            if np.any(self._stop.step[self.rows] != NEVER):
+                self._keep_lanes(self._running_lanes())
+            step = self.stepper.step
+            self.advance(next(sheet.chunks(samples[self.rows], step + 1, step)))
 
     def advance(self, normals: Floats) -> None:
         """Take those of the steps of `normals` (step, block, cell, lane) that are needed."""
@@ -85,55 +123,75 @@ class Driver:
                 self._show_current_state()
             normals = normals[count:]
 
+    @property
+    def can_drop(self) -> bool:
+        """A user's scheme may have a memory, in which one sample's part cannot be told."""
+        return self._stop is not None and not isinstance(self.stepper.grid.method.scheme, OwnScheme)
+
     def drop_stopped(self) -> bool:
         """Go on with the running samples alone, if that saves a block. Say whether it did.
 
-        From then on, the normals must be those of the samples at `rows`. The others' paths change
-        by round-off at most. A user's scheme may have a memory, so its samples are never dropped.
+        From then on, the normals must be those of the samples at `rows`. No bit of a path changes.
         """
-        grid = self.stepper.grid
-        if self._stop is None or isinstance(grid.method.scheme, OwnScheme):
+        if not self.can_drop:
             return False
-        rows, lanes = np.unique(self.rows, return_index=True)  # spare lanes repeat a row
-        running = lanes[self._stop.step[rows] == NEVER]
-        if not len(running):
+        lanes = self._running_lanes()
+        if not 0 < len(lanes) < len(self.rows):
             return False
-        ((_, padded),) = groups(len(running), len(running), block_width(grid, len(running)))
-        if len(padded) >= len(self.rows):
-            return False
-        self._keep_lanes(running[padded])
+        self._keep_lanes(lanes)
         return True
 
     def save(self) -> dict[str, NDArray[Any]] | None:
-        """The solver state and the trackers', or None if plain arrays cannot hold the solver's."""
+        """The solver state and the trackers', or None if plain arrays cannot hold the solver's.
+
+        The solver state is one of the whole group. A dropped sample has a copy of another's.
+        """
         solver_state = self.stepper.solver_state()
         if solver_state is None:
             return None
+        if not np.array_equal(self.rows, np.arange(self._group_size)):
+            lane_of_row = np.zeros(self._group_size, np.int64)
+            lane_of_row[self.rows] = np.arange(len(self.rows))
+            solver_state = self._solver_state_of(lane_of_row)
         saved: dict[str, NDArray[Any]] = dict(solver_state)
         for index, tracker in enumerate(self._trackers):
             for name, values in tracker.save().items():
-                saved[f"tracker {index} {name}"] = values
-        if len(self.rows) < self._group_size:
-            saved["rows"] = self.rows
+                saved[f"{_TRACKER}{index} {name}"] = values
         return saved
 
     def _resume(self, step: int, saved: Saved) -> list[Saved]:
         """Undo `save`, and return each tracker's part."""
-        solver_state: dict[str, Floats] = {}
         by_tracker: list[dict[str, NDArray[Any]]] = [{} for _ in self._trackers]
         for key, values in saved.items():
-            if key == "rows":
-                self._keep_lanes(values)
-            elif key.startswith("tracker "):
+            if key.startswith(_TRACKER):
                 _, index, name = key.split(" ", 2)
                 by_tracker[int(index)][name] = values
-            else:
-                solver_state[key] = values
-        self.stepper.resume(step, solver_state)
+        self.stepper.resume(step, solver_part(saved))
         return list(by_tracker)
 
+    def _running_lanes(self) -> Integers:
+        """One for each running sample, and spare ones up to whole blocks of the present width."""
+        assert self._stop is not None
+        rows, lanes = np.unique(self.rows, return_index=True)  # spare lanes repeat a row
+        running = lanes[self._stop.step[rows] == NEVER]
+        if not len(running):
+            return running
+        width = block_width(self.stepper.grid, len(self.rows))  # another needs another kernel
+        ((_, padded),) = groups(len(running), len(running), width)
+        return running[padded]
+
     def _keep_lanes(self, lanes: Integers) -> None:
+        # u alone would give the rest of the solver state, such as its modes, only to round-off.
+        solver_state = self._solver_state_of(lanes)
         self.stepper, self.rows = self.stepper.of_lanes(lanes), self.rows[lanes]
+        self.stepper.resume(self.stepper.step, solver_state)
+
+    def _solver_state_of(self, lanes: Integers) -> dict[str, Floats]:
+        """The samples run along the last axis in the engine for a line, and else the first."""
+        stepper, solver_state = self.stepper, self.stepper.solver_state()
+        assert solver_state is not None
+        axis = -1 if engine_for(stepper.problem, stepper.grid) is LineEngine else 0
+        return {name: values.take(lanes, axis) for name, values in solver_state.items()}
 
     def _next_wanted(self) -> int:
         return min((int(steps[0]) for steps in self._pending if len(steps)), default=NEVER)
@@ -155,6 +213,11 @@ class Driver:
             running = None if self._stop is None else steps[:, None] <= self._stop.step[self.rows]
             t = self.stepper.grid.tau * steps[:, None].astype(np.float64)
             tracker.update(States(steps, t, np.moveaxis(wanted, -1, 1), self.rows, running))
+
+
+def solver_part(saved: Saved) -> dict[str, Floats]:
+    """Of what a driver has saved, all that `Stepper.resume` takes."""
+    return {name: values for name, values in saved.items() if not name.startswith(_TRACKER)}
 
 
 def _as_array(steps: Steps) -> Integers:

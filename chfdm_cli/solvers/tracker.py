@@ -191,7 +191,8 @@ class Stop(Tracker):
     """Stops each sample at the first of `steps` at which the measure, a condition, is true.
 
     `step` is that step for each sample, or NEVER. `u` (sample, nodes…) is the state there, or NaN.
-    The other trackers see a sample up to its stopping step, and no further.
+    The other trackers see a sample up to its stopping step, and no further. A condition that is
+    NaN stops a sample too, and its `u` then shows why.
     """
 
     def __init__(self, grid: Grid, steps: Steps, condition: Measure) -> None:
@@ -203,7 +204,7 @@ class Stop(Tracker):
         self.u = np.array(saved.get("u", np.full((samples, *self._node_shape), np.nan)))
 
     def update(self, states: States) -> None:
-        holds = self.measure(states.u, states.t)
+        holds = self.measure(states.u, states.t) != 0
         (lanes,) = np.nonzero(holds.any(axis=0) & (self.step[states.rows] == NEVER))
         first = holds.argmax(axis=0)[lanes]
         self.step[states.rows[lanes]] = states.steps[first]

@@ -1,23 +1,54 @@
 """The section `exit_time`."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from chfdm_cli import limits
 from chfdm_cli.config.experiment_settings import COUNT_NOT_IN_IDENTITY
+from chfdm_cli.config.given import Given
 from chfdm_cli.config.keys import Settings, key
 from chfdm_cli.config.observables import read_observable
+from chfdm_cli.expressions.spelling import plain_mathematics
 from chfdm_cli.expressions.tree import Expression
+
+if TYPE_CHECKING:
+    from chfdm_cli.config.schema import Config
 
 METHODS = ("direct", "splitting")
 _REPLICAS = 32
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*\b(?!\s*\()")  # a word that is no function
+_KEEP_THEIR_MEANING = ("u", "x", "y", "z", "t", "and", "or", "not")
+
+
+def _read_condition(given: Given, config: Config) -> Expression:
+    """It may use the config's observables by name, as in `size > 1`."""
+    taken = {name.casefold() for name in (*_KEEP_THEIR_MEANING, *given.context.constants)}
+    meanings = {
+        name.casefold(): f"({observable.cased_text})"
+        for name, observable in config.observables.items()
+        if name.casefold() not in taken
+    }
+    typed = plain_mathematics(given.text, given.context.spellings)
+    spelt_out = _NAME.sub(lambda name: meanings.get(name[0].casefold(), name[0]), typed)
+    if spelt_out == typed:
+        return read_observable(given, config)
+    condition = read_observable(
+        replace(given, entry=replace(given.entry, content=spelt_out)), config
+    )
+    text = plain_mathematics(given.text, given.context.constants)
+    return replace(condition, text=text, cased_text=typed)
 
 
 @dataclass(frozen=True)
 class ExitTimeSection(Settings):
     when: Expression | None = key(
-        "The condition on observables that ends a path, such as `mass > 0`",
-        read=read_observable,
+        "[The condition on observables that ends a path](exit-time.md), such as `mass > 0`",
+        read=_read_condition,
         examples=("mass > 2.1", "mass > 2.2"),
+        also_called=("condition", "until", "event"),
     )
     method: str = key(
         "`direct` or `splitting`",

@@ -1,5 +1,6 @@
 """What the two methods for exit times share: the condition, and the refusal of a pointless one."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from chfdm_cli.studies.base import SchemeStudy
 from chfdm_cli.studies.exit_time.reach import why_never
 from chfdm_cli.studies.observations import observables_identity
 
-_PROBED_STARTS = 64  # samples, at most, whose starts are looked at before a run
+_PROBED_STARTS = 16  # samples, at most, whose starts are looked at before a run
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,16 @@ class ExitStudy(SchemeStudy):
                 "as when=… in Python, or as `when` under `exit_time` in the config."
             )
         return self.section.when
+
+    @property
+    def is_autonomous(self) -> bool:
+        """Whether neither the problem nor the condition depends on t. If one does, no rate can
+        be taken to last."""
+        problem, when = self.config.problem, self.when
+        given = (problem.sigma, problem.source, problem.wall_value, when)
+        trees = [expression.tree for expression in given if expression is not None]
+        trees += [argument for term in when.terms for argument in term.arguments]
+        return not any("t" in tree.variables for tree in trees)
 
     def identity(self) -> dict[str, Any]:
         return super().identity() | observables_identity(self.config, {"when": self.when})
@@ -71,11 +82,13 @@ class ExitStudy(SchemeStudy):
             "sqrt(u)."
         )
 
-    def starts(self) -> tuple[int, Floats]:
-        """The step at which paths start, and u (sample, nodes…) there for the first few."""
-        lanes, used = next(self.groups(range(min(self.samples, _PROBED_STARTS))))
-        stepper = self.sheet(self.config.grid).stepper(lanes)
-        return stepper.step, np.moveaxis(stepper.state, -1, 0)[:used]
+    def starts(self) -> Iterator[tuple[float, Floats]]:
+        """The time at which each of the first few samples starts, and its u there."""
+        grid = self.config.grid
+        for lanes, used in self.groups(range(min(self.samples, _PROBED_STARTS))):
+            stepper = self.sheet(grid).stepper(lanes)
+            for u in np.moveaxis(stepper.state, -1, 0)[:used]:
+                yield stepper.step * grid.tau, u
 
     def check(self) -> None:
         """Refuse a condition that is no comparison, holds at the start, or can never hold."""
@@ -90,24 +103,27 @@ class ExitStudy(SchemeStudy):
                 f"when: {when} is a number, and no comparison. Say which values end a path, as in "
                 f"`{when} > 0.5`. Comparisons may be joined by `and` and `or`."
             )
-        step, u = self.starts()
-        holds = self.condition()(u[None], np.array([[step * grid.tau]]))[0]
-        if np.isnan(holds).any():
-            raise InputError(str(self.undefined(int(np.isnan(holds).argmax()), step * grid.tau)))
-        if holds.all():
+        t, first = next(self.starts())
+        condition, always_holds, is_one_start = self.condition(), True, not problem.starts_at_random
+        for sample, (_, u) in enumerate(self.starts()):
+            holds = condition(u[None, None], np.array([[t]])).item()
+            if np.isnan(holds):
+                raise InputError(str(self.undefined(sample, t)))
+            always_holds &= bool(holds)
+            is_one_start &= np.array_equal(u, first)
+        if always_holds:
             raise InputError(
-                f"when: {when} holds at the start{self._values_in(u[0], step * grid.tau)}, so "
+                f"when: {when} holds at the start{self._values_in(first, t)}, so "
                 "there is nothing to wait for. The condition says where a path ends, not where it "
                 "stays. Reverse it, move its threshold, or start elsewhere."
             )
-        is_one_start = not problem.starts_at_random and bool(np.all(u == u[0]))
         if problem.is_noiseless and is_one_start:
             raise InputError(
                 f"sigma: {problem.sigma} gives no noise, and all paths start alike, so they are "
                 f"one path and {when} has no law. Use a sigma that is not 0, or follow that path "
                 "with `chfdm simulate` and an observable."
             )
-        if reason := why_never(when, problem, grid, u[0] if is_one_start else None):
+        if reason := why_never(when, problem, grid, first if is_one_start else None):
             raise InputError(f"when: {when} can never hold: {reason}.")
 
     def _values_in(self, u: Floats, t: float) -> str:

@@ -21,6 +21,7 @@ from chfdm_cli.solvers.observables import Observer
 
 # With any of these, an observable may take one exact value for a while.
 _WITH_PLATEAUS = {*COMPARISONS, "sign", "heaviside", "min", "max", "where"}
+_HIGHEST_DEGREE = 8  # of a potential whose least value is found from the roots of its slope
 
 
 def why_never(when: Expression, problem: Problem, grid: Grid, start: Floats | None) -> str | None:
@@ -112,7 +113,8 @@ class _Reach:
         if (potential := potential_tree(self._problem)) is None:
             return ANY
         volume = self._grid.cell_volume * math.prod(self._grid.shape)
-        return Bounds(volume * self._of_field(potential, self._inside).low, math.inf)
+        least = max(self._of_field(potential, self._inside).low, _floor_of_polynomial(potential))
+        return Bounds(volume * least, math.inf)
 
     def _of_field(self, tree: Node, variable: Bounds) -> Bounds:
         return bounds_of(tree, self._anywhere | {"variable": variable})
@@ -147,6 +149,18 @@ def _is_exact_equality(when: Expression) -> bool:
         return False
     trees = [*when.tree.operands, *(tree for term in when.terms for tree in term.arguments)]
     return not any(node.operation in _WITH_PLATEAUS for tree in trees for node in tree.walk())
+
+
+def _floor_of_polynomial(tree: Node) -> float:
+    """Just under its least value, or −∞. Interval arithmetic finds none for u⁴ − u²."""
+    degree = degrees_of(tree)[id(tree)]
+    if not 0 < degree <= _HIGHEST_DEGREE:
+        return -math.inf
+    polynomial = np.polynomial.Chebyshev.interpolate(tree, int(degree))
+    margin = 1e-9 * np.abs(polynomial.coef).max()  # for round-off
+    if degree % 2 or polynomial.coef[-1] < margin:
+        return -math.inf
+    return float(tree(polynomial.deriv().roots().real).min() - margin)
 
 
 def _integrand(term: Term) -> Node:

@@ -1,0 +1,157 @@
+"""Exit times by direct sampling: each path runs until the condition holds, or until T.
+
+The condition is tested at every step, and a sample stores only the time at which it first held.
+law.py turns those times into the answer.
+"""
+
+import math
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from chfdm_cli.arrays import Floats, Integers
+from chfdm_cli.errors import RunError
+from chfdm_cli.problem.grid import Grid
+from chfdm_cli.results.findings import Findings, Rows
+from chfdm_cli.runner.study import Batch, Cost, Progress
+from chfdm_cli.simd.compile_cache import without_compiling
+from chfdm_cli.solvers.driver import Driver, solver_part
+from chfdm_cli.solvers.noise import Sheet, groups
+from chfdm_cli.solvers.stepper import StepError
+from chfdm_cli.solvers.tracker import NEVER, Stop
+from chfdm_cli.studies.base import joined
+from chfdm_cli.studies.exit_time.condition import ExitStudy
+from chfdm_cli.studies.exit_time.law import ExitLaw
+
+# A block of lanes runs until its last path has left. With exponential times, a batch of one block
+# takes 3.4 times the steps that its paths need, and one of four blocks, which can merge, 1.8 times.
+_BLOCKS_IN_A_BATCH = 4
+_TRIAL_SECONDS = 1.0  # of processor time, for a forecast
+_REDUCTION_BYTES = 100  # for each sample
+
+
+@dataclass(frozen=True)
+class DirectExits(ExitStudy):
+    @property
+    def axes(self) -> Mapping[str, tuple[str, ...]]:
+        return {"exit_time": ("sample",)}
+
+    @property
+    def steps(self) -> int:
+        return self.config.m
+
+    @property
+    def width(self) -> int:
+        return super().block
+
+    @property
+    def block(self) -> int:
+        return self.width if self.width == 1 else _BLOCKS_IN_A_BATCH * self.width
+
+    def cost(self) -> Cost:
+        """Its work is that of paths which never leave."""
+        return replace(super().cost(), reduction_bytes=_REDUCTION_BYTES * self.samples)
+
+    def prepare(self) -> None:
+        super().prepare()
+        t, u = next(self.starts())
+        self.condition()(u[None, None], np.array([[t]]))
+
+    def compute(self, samples: range) -> Batch:
+        parts = []
+        for lanes, used in self.groups(samples):
+            rows, _ = self._advance(lanes, used, None, self.steps)
+            parts.append(rows)
+        return joined(parts)
+
+    def compute_stage(
+        self, samples: range, after: Progress | None, steps: int
+    ) -> tuple[Batch, Progress | None]:
+        ((_, lanes),) = groups(len(samples), len(samples), self.width)
+        return self._advance(samples.start + lanes, len(samples), after, steps)
+
+    def _advance(
+        self, lanes: Integers, used: int, after: Progress | None, steps: int
+    ) -> tuple[Batch, Progress | None]:
+        """One group, as `compute_stage` does. Its rows all come with its last stage."""
+        sheet = self.sheet(self.config.grid)
+        driver, stop = self._driver(sheet, lanes, after)
+        try:
+            driver.run(sheet, lanes, driver.stepper.step + steps, drop_stopped=True)
+            if not driver.finished and (saved := driver.save()) is not None:
+                self._refuse_undefined(stop, lanes)
+                return {}, Progress(driver.stepper.step, saved)
+            driver.run(sheet, lanes)  # a user's scheme whose memory cannot be saved goes on to T
+        except StepError:
+            if driver.can_drop:
+                raise
+            # The path that failed may have left before, and only a path alone can be ended then.
+            return joined([self._alone(sheet, lanes[[lane]]) for lane in range(used)]), None
+        return {"exit_time": self._times(stop, lanes)[:used]}, None
+
+    def _alone(self, sheet: Sheet, sample: Integers) -> Batch:
+        driver, stop = self._driver(sheet, sample)
+        while not driver.finished:
+            driver.run(sheet, sample, driver.stepper.step + 1)
+        return {"exit_time": self._times(stop, sample)}
+
+    def _driver(
+        self, sheet: Sheet, lanes: Integers, after: Progress | None = None
+    ) -> tuple[Driver, Stop]:
+        stop = Stop(sheet.grid, range(self.steps + 1), self.condition())
+        resume_from = None if after is None else (after.step, after.solver_state)
+        return Driver(sheet.stepper(lanes), [stop], resume_from), stop
+
+    def _times(self, stop: Stop, lanes: Integers) -> Floats:
+        self._refuse_undefined(stop, lanes)
+        return np.where(stop.step == NEVER, np.nan, self.config.tau * stop.step)
+
+    def _refuse_undefined(self, stop: Stop, lanes: Integers) -> None:
+        """A path also stops where the condition is NaN, and that is no exit."""
+        (stopped,) = np.nonzero(stop.step != NEVER)
+        if not len(stopped):
+            return
+        t = self.config.tau * stop.step[stopped]
+        holds = stop.measure(stop.u[stopped, None], t[:, None])[:, 0]
+        if np.isnan(holds).any():
+            first = np.isnan(holds).argmax()
+            raise self.undefined(int(lanes[stopped[first]]), t[first])
+
+    def trace(self, grid: Grid, samples: range, after: Progress | None, steps: int) -> Floats:
+        if after is not None:
+            after = Progress(after.step, solver_part(after.solver_state))
+        return super().trace(grid, samples, after, steps)
+
+    def seconds_per_node_step(self) -> float:
+        """Of the work in `cost`, most of which is never done if the paths leave early."""
+        return without_compiling(self._seconds_per_path) / self.config.grid.node_steps
+
+    def _seconds_per_path(self) -> float:
+        """From a pilot. Its paths that are still inside are taken to leave at the rate so far."""
+        sheet = self.sheet(self.config.grid, pilot=True)
+        lanes, _ = next(self.groups(range(min(self.block, self.samples))))
+        driver, stop = self._driver(sheet, lanes)
+        first, start = driver.stepper.step, time.thread_time()
+        with suppress(RunError):  # the run itself will report it
+            while not driver.finished and time.thread_time() - start < _TRIAL_SECONDS:
+                step = driver.stepper.step
+                driver.run(sheet, lanes, step + 1 + (step - first) // 2, drop_stopped=True)
+        seconds, step = time.thread_time() - start, driver.stepper.step
+        taken = max(1, int(np.sum(np.minimum(stop.step, step) - first)))
+        exits, further = int(np.sum(stop.step != NEVER)), float(self.steps - step)
+        if exits:
+            further = -math.expm1(-further * exits / taken) * taken / exits
+        return seconds * (1 + (len(lanes) - exits) * further / taken) / len(lanes)
+
+    def reduce(self, stored: Mapping[str, Rows]) -> Findings:
+        config, (start, _) = self.config, next(self.starts())
+        times = stored["exit_time"][: self.samples]
+        law = ExitLaw(times, config.tau, round(start / config.tau), config.m, self.is_autonomous)
+        summary = self.summary_head() | law.summary()
+        if notes := self.notes().get("notes", []) + law.notes():
+            summary["notes"] = notes
+        summary["warnings"] = self.warnings() + law.warnings()
+        return Findings(summary, law.curves())

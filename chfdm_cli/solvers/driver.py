@@ -91,6 +91,7 @@ class Driver:
                 self.advance(normals)
             except StepError:  # perhaps of a sample that had stopped by then
                 assert before is not None
+                self.stepper = sheet.stepper(samples[self.rows])
                 self.stepper.resume(step, before)
                 self._run_step_by_step(sheet, samples, min(until, step + len(normals)))
                 return

@@ -3,6 +3,7 @@
 A tracker names the steps at which it wants to see u, and a function of u and t to measure there.
 
     Store                   keeps each measurement,
+    Snapshots               keeps a few, from all stages in one array,
     Sum, Maximum, Minimum   accumulate them, in memory that does not grow with T,
     Stop                    ends each sample at the first step at which a condition holds.
 
@@ -144,6 +145,30 @@ class Store(Tracker):
             time_last = Bracket(lower, upper, weights).interpolate(np.moveaxis(values, 0, -1))
             values = np.moveaxis(time_last, -1, 0)
         return values.swapaxes(0, 1)
+
+
+class Snapshots(Tracker):
+    """Keeps measurements of this `shape` at a few steps, as `values` (sample, step, …).
+
+    They are NaN after a sample's stop, and at any step that the run does not reach.
+    """
+
+    def __init__(self, steps: Integers, measure: Measure, shape: tuple[int, ...] = ()) -> None:
+        super().__init__(steps, measure)
+        self._shape = (len(steps), *shape)
+
+    def reset(self, samples: int, saved: Saved) -> None:
+        self.values = np.array(saved.get("values", np.full((samples, *self._shape), np.nan)))
+
+    def update(self, states: States) -> None:
+        measured = self.measure(states.u, states.t)
+        running = np.ones(measured.shape[:2]) if states.running is None else states.running
+        step, lane = np.nonzero(running)
+        places = np.searchsorted(self.steps, states.steps)
+        self.values[states.rows[lane], places[step]] = measured[step, lane]
+
+    def save(self) -> Saved:
+        return {"values": self.values.copy()}
 
 
 class Accumulator(Tracker):

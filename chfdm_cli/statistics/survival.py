@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import bdtr, betaincinv
+from scipy.special import bdtr, betaincinv, kolmogorov
 
 from chfdm_cli.arrays import Floats, Integers
 
@@ -23,6 +23,7 @@ FEWEST_IN_A_TAIL = 20  # exits. With fewer, the test of a constant hazard would 
 _SHARES = (0, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 # Anderson and Darling's statistic exceeds these for about 10% and 1% of uniform samples.
 _DOUBTFUL, _REJECTED = 1.933, 3.857
+_CHANGED = 0.002  # two samples differ, if Kolmogorov and Smirnov's test gives a p-value under this
 
 
 class Estimate(NamedTuple):
@@ -76,8 +77,8 @@ class Tail(NamedTuple):
     hazard: Estimate
 
 
-def exponential_tail(waits: Waits) -> Tail | None:
-    """The constant hazard of the late exits, if they show one.
+def exponential_tail(waits: Waits, earliest: int = 0) -> Tail | None:
+    """The constant hazard of the late exits, if they show one after the step `earliest`.
 
     Exits begin after a lag, in which the paths forget their start. The test finds the first step
     after which the hazard looks constant. A transient too weak for the test can still bias the
@@ -90,7 +91,7 @@ def exponential_tail(waits: Waits) -> Tail | None:
         return None
     last = waits.end if waits.censored else int(later[-1])
     for settled in np.unique(later[(np.array(_SHARES) * len(later)).astype(int)]).tolist():
-        lag = 2 * settled
+        lag = max(2 * settled, earliest)
         tail = waits.after(lag)
         if len(tail.exits) < FEWEST_IN_A_TAIL or last < 2 * lag:
             return None
@@ -117,6 +118,17 @@ def _misfit(waits: Waits) -> float:
         uniform = uniform[:-1]
     weights = 2 * np.arange(len(uniform)) + 1
     return float(-len(uniform) - np.mean(weights * (np.log(uniform) + np.log1p(-uniform[::-1]))))
+
+
+def differ_in_law(one: Floats, other: Floats) -> bool:
+    """Kolmogorov and Smirnov's test of two samples. Values that are NaN are left out."""
+    one, other = (np.sort(values[~np.isnan(values)]) for values in (one, other))
+    if not (len(one) and len(other)):
+        return False
+    points = np.concatenate([one, other])
+    first, second = (values.searchsorted(points, "right") / len(values) for values in (one, other))
+    effective_count = len(one) * len(other) / len(points)
+    return bool(kolmogorov(math.sqrt(effective_count) * np.abs(first - second).max()) < _CHANGED)
 
 
 def completed_mean(waits: Waits, tail: Tail) -> Estimate:

@@ -1,7 +1,7 @@
 """Exit times by direct sampling: each path runs until the condition holds, or until T.
 
-The condition is tested at every step, and a sample stores only the time at which it first held.
-law.py turns those times into the answer.
+The condition is tested at every step. A sample stores the time at which it first held, and a few
+snapshots of its observables before then. law.py turns those into the answer.
 """
 
 import math
@@ -20,24 +20,26 @@ from chfdm_cli.runner.study import Batch, Cost, Progress
 from chfdm_cli.simd.compile_cache import without_compiling
 from chfdm_cli.solvers.driver import Driver, solver_part
 from chfdm_cli.solvers.noise import Sheet, groups
+from chfdm_cli.solvers.observables import Observer
 from chfdm_cli.solvers.stepper import StepError
-from chfdm_cli.solvers.tracker import NEVER, Stop
+from chfdm_cli.solvers.tracker import NEVER, Snapshots, Stop
 from chfdm_cli.studies.base import joined
 from chfdm_cli.studies.exit_time.condition import ExitStudy
-from chfdm_cli.studies.exit_time.law import ExitLaw
+from chfdm_cli.studies.exit_time.law import ExitLaw, snapshot_steps
+from chfdm_cli.studies.exit_time.reach import alone, changing_terms
 
 # A block of lanes runs until its last path has left. With exponential times, a batch of one block
 # takes 3.4 times the steps that its paths need, and one of four blocks, which can merge, 1.8 times.
 _BLOCKS_IN_A_BATCH = 4
 _TRIAL_SECONDS = 1.0  # of processor time, for a forecast
-_REDUCTION_BYTES = 100  # for each sample
+_REDUCTION_COPIES = 4  # of what is stored
 
 
 @dataclass(frozen=True)
 class DirectExits(ExitStudy):
     @property
     def axes(self) -> Mapping[str, tuple[str, ...]]:
-        return {"exit_time": ("sample",)}
+        return {"exit_time": ("sample",), "snapshots": ("sample", "snapshot", "observable")}
 
     @property
     def steps(self) -> int:
@@ -53,12 +55,14 @@ class DirectExits(ExitStudy):
 
     def cost(self) -> Cost:
         """Its work is that of paths which never leave."""
-        return replace(super().cost(), reduction_bytes=_REDUCTION_BYTES * self.samples)
+        stored = 8 * (1 + len(snapshot_steps(0, self.steps)) * len(self.when.terms))
+        reduction = _REDUCTION_COPIES * stored * self.samples
+        return replace(super().cost(), stored_bytes=stored, reduction_bytes=reduction)
 
     def prepare(self) -> None:
         super().prepare()
-        t, u = next(self.starts())
-        self.condition()(u[None, None], np.array([[t]]))
+        _, u = self.starts()
+        self.condition()(u[None, None], np.zeros((1, 1)))  # which compiles its integrands
 
     def compute(self, samples: range) -> Batch:
         parts = []
@@ -78,7 +82,7 @@ class DirectExits(ExitStudy):
     ) -> tuple[Batch, Progress | None]:
         """One group, as `compute_stage` does. Its rows all come with its last stage."""
         sheet = self.sheet(self.config.grid)
-        driver, stop = self._driver(sheet, lanes, after)
+        driver, stop, snapshots = self._driver(sheet, lanes, after)
         try:
             driver.run(sheet, lanes, driver.stepper.step + steps, drop_stopped=True)
             if not driver.finished and (saved := driver.save()) is not None:
@@ -90,28 +94,35 @@ class DirectExits(ExitStudy):
                 raise
             # The path that failed may have left before, and only a path alone can be ended then.
             return joined([self._alone(sheet, lanes[[lane]]) for lane in range(used)]), None
-        return {"exit_time": self._times(stop, lanes)[:used]}, None
+        return self._rows(stop, snapshots, lanes[:used]), None
 
     def _alone(self, sheet: Sheet, sample: Integers) -> Batch:
-        driver, stop = self._driver(sheet, sample)
+        driver, stop, snapshots = self._driver(sheet, sample)
         while not driver.finished:
             driver.run(sheet, sample, driver.stepper.step + 1)
-        return {"exit_time": self._times(stop, sample)}
+        return self._rows(stop, snapshots, sample)
 
     def _driver(
         self, sheet: Sheet, lanes: Integers, after: Progress | None = None
-    ) -> tuple[Driver, Stop]:
-        stop = Stop(sheet.grid, range(self.steps + 1), self.condition())
+    ) -> tuple[Driver, Stop, Snapshots]:
+        problem, grid, stepper = sheet.problem, sheet.grid, sheet.stepper(lanes)
+        stop = Stop(grid, range(self.steps + 1), self.condition())
+        terms = changing_terms(self.when, problem, grid) or self.when.terms
+        observer = Observer(problem, grid, [alone(term) for term in terms])
+        snapshots = Snapshots(snapshot_steps(stepper.step, self.steps), observer, (len(terms),))
         resume_from = None if after is None else (after.step, after.solver_state)
-        return Driver(sheet.stepper(lanes), [stop], resume_from), stop
+        return Driver(stepper, [stop, snapshots], resume_from), stop, snapshots
 
-    def _times(self, stop: Stop, lanes: Integers) -> Floats:
-        self._refuse_undefined(stop, lanes)
-        return np.where(stop.step == NEVER, np.nan, self.config.tau * stop.step)
+    def _rows(self, stop: Stop, snapshots: Snapshots, samples: Integers) -> Batch:
+        """Of the group's first lanes, which hold these samples. Any others repeat the last."""
+        self._refuse_undefined(stop, samples)
+        steps = stop.step[: len(samples)]
+        times = np.where(steps == NEVER, np.nan, self.config.tau * steps)
+        return {"exit_time": times, "snapshots": snapshots.values[: len(samples)]}
 
     def _refuse_undefined(self, stop: Stop, lanes: Integers) -> None:
         """A path also stops where the condition is NaN, and that is no exit."""
-        (stopped,) = np.nonzero(stop.step != NEVER)
+        (stopped,) = np.nonzero(stop.step[: len(lanes)] != NEVER)
         if not len(stopped):
             return
         t = self.config.tau * stop.step[stopped]
@@ -133,7 +144,7 @@ class DirectExits(ExitStudy):
         """From a pilot. Its paths that are still inside are taken to leave at the rate so far."""
         sheet = self.sheet(self.config.grid, pilot=True)
         lanes, _ = next(self.groups(range(min(self.block, self.samples))))
-        driver, stop = self._driver(sheet, lanes)
+        driver, stop, _ = self._driver(sheet, lanes)
         first, start = driver.stepper.step, time.thread_time()
         with suppress(RunError):  # the run itself will report it
             while not driver.finished and time.thread_time() - start < _TRIAL_SECONDS:
@@ -147,9 +158,9 @@ class DirectExits(ExitStudy):
         return seconds * (1 + (len(lanes) - exits) * further / taken) / len(lanes)
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
-        config, (start, _) = self.config, next(self.starts())
-        times = stored["exit_time"][: self.samples]
-        law = ExitLaw(times, config.tau, round(start / config.tau), config.m, self.is_autonomous)
+        config, (first_step, _) = self.config, self.starts()
+        times, snapshots = (stored[name][: self.samples] for name in ("exit_time", "snapshots"))
+        law = ExitLaw(times, snapshots, config.tau, first_step, config.m, self.is_autonomous)
         summary = self.summary_head() | law.summary()
         if notes := self.notes().get("notes", []) + law.notes():
             summary["notes"] = notes

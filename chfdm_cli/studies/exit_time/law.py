@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from chfdm_cli.arrays import Floats
+from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.results.findings import Variable, coordinate
 from chfdm_cli.statistics.means import estimate_mean
 from chfdm_cli.statistics.moments import RunningMoments
@@ -15,37 +15,68 @@ from chfdm_cli.statistics.survival import (
     Waits,
     binomial_interval,
     completed_mean,
+    differ_in_law,
     exponential_tail,
 )
 
 _CURVE_POINTS = 257
 _FEWEST_EXITS = 10  # with fewer, the ends of a chance's interval differ by a factor of 4 or more
+# A law that was still changing at one step may have settled by this multiple of it. It is over 2,
+# since the next snapshot's test may miss a change that is weaker there.
+_SETTLING = 3
+
+
+def snapshot_steps(first: int, last: int) -> Integers:
+    """1/32 of the way from the first step to the last, 1/16, and so on up to the last."""
+    return first + np.unique(np.ceil((last - first) / 2.0 ** np.arange(6))).astype(np.int64)
 
 
 class ExitLaw:
     """`times` has NaN for a path that had not left by the step `last`. All start at `first`.
 
+    `snapshots` (sample, step, observable) are of the paths that are inside at `snapshot_steps`.
     Only an *autonomous* problem, in which nothing depends on t, is given an exponential tail.
     """
 
     def __init__(
-        self, times: Floats, tau: float, first: int, last: int, is_autonomous: bool
+        self,
+        times: Floats,
+        snapshots: Floats,
+        tau: float,
+        first: int,
+        last: int,
+        is_autonomous: bool,
     ) -> None:
         exits = np.sort(np.rint(times[~np.isnan(times)] / tau).astype(np.int64)) - first
         self._waits = Waits(exits, len(times) - len(exits), last - first)
         self._tau, self._first, self._is_autonomous = tau, first, is_autonomous
-        self._tail = exponential_tail(self._waits) if is_autonomous else None
+        self._tail = None
+        if is_autonomous:
+            self._tail = exponential_tail(self._waits, self._earliest_tail(snapshots))
         self._mean_warnings: list[str] = []
         self._mean = self._find_mean()
 
+    def _earliest_tail(self, snapshots: Floats) -> int:
+        """The hazard is constant once the paths inside have reached their quasi-stationary law.
+
+        Exit times alone cannot tell that from a hazard that is passing through a maximum, as when
+        the paths drain into a deeper well. Their observables can: they then differ from those at T.
+        """
+        steps = snapshot_steps(0, self._waits.end)
+        for index in reversed(range(len(steps) - 1)):
+            if any(map(differ_in_law, snapshots[:, index].T, snapshots[:, -1].T)):
+                return _SETTLING * int(steps[index])
+        return 0
+
     def _find_mean(self) -> Estimate | None:
+        """With a tail and no censored path, the completed mean is the plain one."""
         waits = self._waits
-        if waits.censored:
-            return completed_mean(waits, self._tail) if self._tail else None
+        if self._tail:
+            return completed_mean(waits, self._tail)
+        if waits.censored or waits.count == 1:
+            return None
         plain = estimate_mean(RunningMoments([waits.cut_at(waits.end)]))
         self._mean_warnings = plain.warnings("the mean exit time")
-        if waits.count == 1:
-            return None
         return Estimate(float(plain.mean), max(float(plain.low), 0.0), float(plain.high))
 
     def summary(self) -> dict[str, Any]:
@@ -116,7 +147,7 @@ class ExitLaw:
             cause = "the exits are too few to show an exponential tail"
             cure = "a longer T, more samples, or --method splitting"
         else:
-            cause, cure = "the exits do not show an exponential tail", "a longer T"
+            cause, cure = "the rate of exits has not been seen to settle", "a longer T"
         bound = estimate_mean(RunningMoments([waits.cut_at(waits.end)])).low
         return (
             f"{self._still_inside()}, and {cause}. So there is no mean and no rate: the mean is "

@@ -28,12 +28,12 @@ def why_never(when: Expression, problem: Problem, grid: Grid, start: Floats | No
     """The reason and the remedy, if one is found. `start` is u₀, if all paths share it."""
     if _is_exact_equality(when):
         return "a path steps over an exact value, and does not land on it. Use > or < for =="
-    reach = _Reach(problem, grid, start)
-    if all(map(reach.is_conserved, when.terms)) and "t" not in when.tree.variables:
+    if not changing_terms(when, problem, grid) and "t" not in when.tree.variables:
         return (
             "this equation and this noise conserve the mass, so it stays what it is at the start. "
             "Use an observable that changes, such as integral(u^2) or maximum(u)"
         )
+    reach = _Reach(problem, grid, start)
     known = {term.symbol: reach.of_term(term) for term in when.terms}
     if bounds_of(when.tree, known | {"t": Bounds(0, grid.T)}).high > 0:
         return None
@@ -48,6 +48,16 @@ def why_never(when: Expression, problem: Problem, grid: Grid, start: Floats | No
     if limits and (facts := reach.facts()):
         found += f" (here {', and '.join(facts)})"
     return f"{found}. Use a threshold that can be reached"
+
+
+def changing_terms(when: Expression, problem: Problem, grid: Grid) -> list[Term]:
+    """The condition's observables, less any that only round-off changes."""
+    reach = _Reach(problem, grid, None)
+    return [term for term in when.terms if not reach.is_conserved(term)]
+
+
+def alone(term: Term) -> Expression:
+    return Expression(term.name, Node(term.symbol), (term,))
 
 
 class _Reach:
@@ -121,8 +131,8 @@ class _Reach:
 
     def _at_start(self, term: Term) -> float:
         assert self._start is not None
-        alone = Expression(term.name, Node(term.symbol), (term,))
-        return float(Observer(self._problem, self._grid, [alone])(self._start[None], 0.0).item())
+        observer = Observer(self._problem, self._grid, [alone(term)])
+        return float(observer(self._start[None], 0.0).item())
 
     def _is_on_a_wall(self, term: Term) -> bool:
         return any(

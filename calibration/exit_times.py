@@ -147,13 +147,14 @@ class Family:
 
 
 FAMILIES = [
-    Family("Metastable", metastable, 500, easy=True, problems=150),
+    Family("Metastable", metastable, 500, easy=True, problems=100),
     Family("All paths leave", all_leave, 300, easy=True, problems=100),
-    Family("Metastable", metastable, 50),
-    Family("Few exits", few_exits, 300),
+    Family("Metastable", metastable, 100),
+    Family("Few exits", few_exits, 500, problems=30),
     Family("T soon after the lag", soon_after_the_lag, 1000),
     Family("A start near the exit", near_the_exit, 500),
     Family("Downhill", downhill, 1000),
+    Family("Three wells", three_wells, 150),
     Family("Three wells", three_wells, 500),
     Family("Coarse steps", coarse_steps, 1000),
 ]

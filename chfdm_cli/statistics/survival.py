@@ -21,9 +21,9 @@ _Z_95 = 1.959964
 FEWEST_IN_A_TAIL = 20  # exits. With fewer, the test of a constant hazard would pass almost any law.
 # A tail is sought after the first exit, and then after each of these shares of the exits.
 _SHARES = (0, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
-# Anderson and Darling's statistic exceeds these for about 10% and 1% of uniform samples.
-_DOUBTFUL, _REJECTED = 1.933, 3.857
-_CHANGED = 0.002  # two samples differ, if Kolmogorov and Smirnov's test gives a p-value under this
+# Anderson and Darling's statistic exceeds these for about 5% and 1% of uniform samples.
+_DOUBTFUL, _REJECTED = 2.492, 3.857
+_CHANGED = 0.005  # two samples differ, if Kolmogorov and Smirnov's test gives a p-value under this
 
 
 class Estimate(NamedTuple):

@@ -24,6 +24,7 @@ _FEWEST_EXITS = 10  # with fewer, the ends of a chance's interval differ by a fa
 # A law that was still changing at one step may have settled by this multiple of it. It is over 2,
 # since the next snapshot's test may miss a change that is weaker there.
 _SETTLING = 3
+_FEWEST_TO_TRUST = 50  # exits in a tail. With fewer, a second and slower rate is often missed.
 
 
 def snapshot_steps(first: int, last: int) -> Integers:
@@ -53,6 +54,7 @@ class ExitLaw:
         self._tail = None
         if is_autonomous:
             self._tail = exponential_tail(self._waits, self._earliest_tail(snapshots))
+        self._is_thin = self._tail is not None and self._tail.exits < _FEWEST_TO_TRUST
         self._mean_warnings: list[str] = []
         self._mean = self._find_mean()
 
@@ -71,7 +73,7 @@ class ExitLaw:
     def _find_mean(self) -> Estimate | None:
         """With a tail and no censored path, the completed mean is the plain one."""
         waits = self._waits
-        if self._tail:
+        if self._tail and (waits.censored or not self._is_thin):
             return completed_mean(waits, self._tail)
         if waits.censored or waits.count == 1:
             return None
@@ -83,12 +85,13 @@ class ExitLaw:
         exits, rate = len(self._waits.exits), None
         if self._tail:
             rate = Estimate(*(-math.log1p(-hazard) / self._tau for hazard in self._tail.hazard))
+        is_mean_reliable = not (self._mean_warnings or (self._is_thin and self._waits.censored))
         return {
             "exits": exits,
             **_entry("probability", self._probability()),
-            **_entry("mean", self._as_times(self._mean), reliable=not self._mean_warnings),
+            **_entry("mean", self._as_times(self._mean), is_mean_reliable),
             **_entry("median", self._as_times(self._waits.median())),
-            **_entry("rate", rate),
+            **_entry("rate", rate, not self._is_thin),
             "lag": self._time(self._tail.lag) if self._tail else None,
         }
 
@@ -123,6 +126,13 @@ class ExitLaw:
             warnings.append(
                 f"the condition holds at the start for {at_start:,} of {waits.count:,} paths, "
                 "and they count as exits at that time. Move its threshold if that is not meant."
+            )
+        if self._tail and self._is_thin:
+            doubtful = "the rate and the mean are" if waits.censored else "the rate is"
+            warnings.append(
+                f"{doubtful} unreliable: only {self._tail.exits} exits come after the lag, which "
+                "are too few to show that their rate is steady. Use more samples"
+                + (", a longer T, or --method splitting." if waits.censored else ".")
             )
         if not waits.censored or self._mean:
             return warnings

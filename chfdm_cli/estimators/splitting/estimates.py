@@ -90,7 +90,7 @@ class ExitLaw:
 
     def chances(self, step: int) -> Floats:
         """Each replica's estimate of the chance of an exit by this step."""
-        return np.asarray(self.replicas.weight * (self.replicas.exit_steps <= step).mean(axis=1))
+        return np.asarray((self.replicas.weights * (self.replicas.exit_steps <= step)).mean(axis=1))
 
     def chance(self, step: int) -> Estimate:
         exit_steps, chances = self.replicas.exit_steps, self.chances(step)
@@ -131,7 +131,7 @@ class ExitLaw:
         whole = self._slope(half)
         if earlier is None or later is None or whole is None:
             return None
-        if len(self.replicas.weight) > 1:
+        if len(self.replicas.weights) > 1:
             # The difference of the slopes' logarithms, against its standard error.
             deviations = earlier[1] - later[1]
             error = deviations.std(ddof=1) / math.sqrt(len(deviations))
@@ -150,8 +150,10 @@ class ExitLaw:
         stop = self.last_step if stop is None else stop
         exits = self.chances(stop) - self.chances(start)
         # A path that exits within a step is counted as inside for half of it.
-        steps_outside = np.clip(stop + 0.5 - self.replicas.exit_steps, 0, stop - start).mean(axis=1)
-        time_inside = self.tau * (stop - start - self.replicas.weight * steps_outside)
+        steps_outside = np.clip(stop + 0.5 - self.replicas.exit_steps, 0, stop - start)
+        time_inside = self.tau * (
+            stop - start - (self.replicas.weights * steps_outside).mean(axis=1)
+        )
         if not (exits.mean() > 0 and time_inside.mean() > 0):
             return None
         rate = float(exits.mean() / time_inside.mean())
@@ -161,7 +163,7 @@ class ExitLaw:
     def _steps_and_curve(self) -> tuple[Integers, Floats]:
         """The step of every exit, in order, and the estimated chance just after each."""
         exit_steps = self.replicas.exit_steps
-        replica, particle = np.nonzero(exit_steps <= self.last_step)
-        steps = exit_steps[replica, particle]
+        exited = exit_steps <= self.last_step
+        steps, weights = exit_steps[exited], self.replicas.weights[exited]
         order = np.argsort(steps, kind="stable")
-        return steps[order], np.cumsum(self.replicas.weight[replica[order]]) / exit_steps.size
+        return steps[order], np.cumsum(weights[order]) / exit_steps.size

@@ -25,7 +25,7 @@ from chfdm_cli.problem.grid import Grid
 from chfdm_cli.schemes.own import OwnScheme
 from chfdm_cli.simd.blocks import LANES, aligned_empty
 from chfdm_cli.solvers.noise import Sheet, chunk_steps, groups
-from chfdm_cli.solvers.stepper import Stepper, block_width
+from chfdm_cli.solvers.stepper import Stepper, block_width, engine_for
 from chfdm_cli.solvers.tracker import NEVER, Measure
 
 # A longer window wastes more steps on retracing, and a shorter one more time on starting afresh.
@@ -50,6 +50,11 @@ class Checkpoints(NamedTuple):
     # (path, window + 1): the sample of the sheet that drives each step of this window, and lastly
     # the one that drives all later steps.
     addresses: Integers
+    weight: Floats
+    # The first time that a window ends below the `floor`, the weight is multiplied by `roulette`.
+    # That was drawn when the path was made, has the mean 1, and ends the path if it is 0.
+    floor: Floats
+    roulette: Floats
 
     def rows(self, index: Integers) -> "Checkpoints":
         """A copy of some paths. One may be named twice."""
@@ -63,6 +68,22 @@ class Checkpoints(NamedTuple):
         return Checkpoints._make(array.copy() for array in self)
 
 
+class Ends(NamedTuple):
+    """What became of some paths."""
+
+    heights: Floats  # the highest score from the checkpoint on
+    exit_steps: Integers  # or NEVER
+    weights: Floats
+
+
+class Crossings(NamedTuple):
+    """Where some paths first exceed their levels."""
+
+    paths: Checkpoints  # at the start of the window in which they do
+    offsets: Integers  # after how many of its steps
+    lowest_scores: Floats  # on the way there from the last checkpoint
+
+
 def window_steps(grid: Grid) -> int:
     """As many as one chunk of normals holds for a block, within limits."""
     in_a_chunk = chunk_steps(grid, block_width(grid, LANES))
@@ -74,6 +95,7 @@ class PathSolver:
 
     def __init__(self, sheet: Sheet, score: Measure) -> None:
         self._sheet, self._grid, self._score = sheet, sheet.grid, score
+        self._engine = engine_for(sheet.problem, sheet.grid)
         self._window = window_steps(sheet.grid)
         self._width = block_width(sheet.grid, LANES)
         blocks = chunk_steps(sheet.grid, self._width) // self._window  # that fill a chunk
@@ -81,14 +103,17 @@ class PathSolver:
         steps = min(self._window, chunk_steps(sheet.grid, self._width))
         self._scratch = aligned_empty(steps * math.prod(sheet.grid.node_shape) * self._group_size)
 
-    def start(self, samples: Integers, addresses: Integers) -> Checkpoints:
-        """Paths that start as these samples of the sheet do, on the noise at these addresses."""
+    def start(self, samples: Integers) -> Checkpoints:
+        """The sheet's own paths of these samples."""
         count = len(samples)
         paths = Checkpoints(
             step=np.empty(count, np.int64),
             u=np.empty((count, *self._grid.shape)),
             score=np.empty(count),
-            addresses=np.repeat(addresses[:, None], self._window + 1, axis=1),
+            addresses=np.repeat(samples[:, None], self._window + 1, axis=1),
+            weight=np.ones(count),
+            floor=np.full(count, -np.inf),
+            roulette=np.ones(count),
         )
         for place, lanes in groups(count, self._group_size, self._width):
             stepper, used = self._sheet.stepper(samples[lanes]), place.stop - place.start
@@ -98,41 +123,54 @@ class PathSolver:
             paths.score[place] = self._scores(state[None], stepper.step)[0, :used]
         return paths
 
-    def heights(self, paths: Checkpoints) -> tuple[Floats, Integers]:
-        """Each path's highest score from its checkpoint on, and the step of its exit or NEVER."""
+    def to_the_end(self, paths: Checkpoints) -> Ends:
+        """Solve each path until it exits, reaches T or loses at roulette."""
         paths, count = paths.copy(), len(paths.step)
         heights, exit_steps = np.full(count, -np.inf), np.full(count, NEVER)
         running = np.ones(count, bool)
         for group in self._in_order_of_time(paths, running):
-            scores, after = self._take_window(paths.rows(group))
+            first_step = paths.step[group[0]]
+            scores, u = self._take_window(paths, group)
             heights[group] = np.maximum(heights[group], scores.max(axis=0))
             exited = heights[group] == np.inf
-            exit_steps[group[exited]] = paths.step[group[exited]] + scores[:, exited].argmax(axis=0)
-            paths.set_rows(group, after)
-            running[group] = ~exited & (after.step < self._grid.m)
-        return heights, exit_steps
+            exit_steps[group[exited]] = first_step + scores[:, exited].argmax(axis=0)
+            self._move_on(paths, group[~exited], u[~exited], scores[-1, ~exited])
+            running[group] = (
+                ~exited & (paths.step[group] < self._grid.m) & (paths.weight[group] > 0)
+            )
+        return Ends(heights, exit_steps, paths.weight)
 
-    def at_crossings(self, paths: Checkpoints, levels: Floats) -> tuple[Checkpoints, Integers]:
-        """The same paths, at the windows in which their scores first exceed their levels.
-
-        The second array says after how many steps of that window each one does.
-        """
+    def to_crossings(self, paths: Checkpoints, levels: Floats) -> Crossings:
+        """Solve again some paths that are known to exceed their levels, until they do."""
         paths, count = paths.copy(), len(paths.step)
-        offsets, running = np.zeros(count, np.int64), np.ones(count, bool)
+        offsets, lowest_scores = np.zeros(count, np.int64), np.full(count, np.inf)
+        running = np.ones(count, bool)
         for group in self._in_order_of_time(paths, running):
-            scores, after = self._take_window(paths.rows(group))
-            above = scores > levels[group]
-            offsets[group] = above.argmax(axis=0)
-            running[group] = ~above.any(axis=0)
-            (going_on,) = np.nonzero(running[group])
-            if np.any(after.step[going_on] == self._grid.m):
+            scores, u = self._take_window(paths, group)
+            has_crossed = np.logical_or.accumulate(scores > levels[group], axis=0)
+            # What a path does after its crossing must have no part in any choice.
+            lowest = np.where(has_crossed, np.inf, scores).min(axis=0)
+            lowest_scores[group] = np.minimum(lowest_scores[group], lowest)
+            offsets[group] = has_crossed.argmax(axis=0)
+            running[group] = below = ~has_crossed[-1]
+            self._move_on(paths, group[below], u[below], scores[-1, below])
+            if np.any(paths.step[group] == self._grid.m):
                 raise RunError(
                     f"the scheme {self._grid.method.scheme.name} gave another path when it was run "
                     "again on the same noise, so splitting cannot branch it. Its step must depend "
                     "on u, the kick and t alone, and treat each sample by itself."
                 )
-            paths.set_rows(group[going_on], after.rows(going_on))
-        return paths, offsets
+        return Crossings(paths, offsets, lowest_scores)
+
+    def _move_on(self, paths: Checkpoints, rows: Integers, u: Floats, scores: Floats) -> None:
+        """Put some checkpoints at the end of their window, where they have this u and score."""
+        paths.step[rows] = np.minimum(paths.step[rows] + self._window, self._grid.m)
+        paths.u[rows], paths.score[rows] = u, scores
+        branched = rows[_inherits_noise(paths, rows)]
+        paths.addresses[branched] = paths.addresses[branched, -1:]
+        fallen = rows[scores < paths.floor[rows]]
+        paths.weight[fallen] *= paths.roulette[fallen]
+        paths.floor[fallen] = -np.inf
 
     def _in_order_of_time(
         self, paths: Checkpoints, running: NDArray[np.bool_]
@@ -143,19 +181,22 @@ class PathSolver:
             for first in range(0, len(due), self._group_size):
                 yield due[first : first + self._group_size]
 
-    def _take_window(self, paths: Checkpoints) -> tuple[Floats, Checkpoints]:
-        """For paths at one step: their scores (step, path) from it on, and where they end."""
-        count, first_step = len(paths.step), int(paths.step[0])
+    def _take_window(self, paths: Checkpoints, group: Integers) -> tuple[Floats, Floats]:
+        """For paths at one step: their scores (step, path) from it on, and their last u."""
+        count, first_step = len(group), int(paths.step[group[0]])
         last_step = min(first_step + self._window, self._grid.m)
-        ((_, lanes),) = groups(count, count, self._width)
-        own = paths.addresses[:, -1]
-        stepper = Stepper(self._sheet.problem, self._grid, own[lanes], _SOURCE, paths.u[lanes])
+        lanes = self._padded(group)
+        own = paths.addresses[lanes, -1]
+        (branched,) = np.nonzero(_inherits_noise(paths, lanes))
+        problem, u = self._sheet.problem, paths.u[lanes]
+        stepper = Stepper(problem, self._grid, own, _SOURCE, u, self._engine)
         stepper.step = first_step
-        parts = [paths.score[None]]
-        for normals in self._sheet.chunks(own[lanes], last_step, first_step):
+        parts = [paths.score[None, group]]
+        for normals in self._sheet.chunks(own, last_step, first_step):
             offset = stepper.step - first_step
-            addresses = paths.addresses[lanes, offset : offset + len(normals)]
-            self._put_in_ancestors_noise(normals, addresses, own[lanes], stepper.step)
+            if len(branched):
+                addresses = paths.addresses[lanes[branched], offset:]
+                self._put_in_ancestors_noise(normals, branched, addresses, stepper.step)
             history = self._history(len(normals), len(lanes))
             stepper.advance(normals, history)
             parts.append(self._scores(history, first_step + offset + 1)[:, :count])
@@ -163,30 +204,29 @@ class PathSolver:
         scores = np.concatenate(parts)
         if np.isnan(scores).any():
             self._check_undefined(scores, own, first_step)
-        return scores, Checkpoints(
-            step=np.full(count, last_step),
-            u=self._unknowns(stepper.state)[:count],
-            score=scores[-1],
-            addresses=np.broadcast_to(own[:, None], paths.addresses.shape),
-        )
+        return scores, self._unknowns(stepper.state)[:count]
 
     def _put_in_ancestors_noise(
-        self, normals: Floats, addresses: Integers, own: Integers, first_step: int
+        self, normals: Floats, lanes: Integers, addresses: Integers, first_step: int
     ) -> None:
-        """Overwrite the normals wherever `addresses` (lane, step) is not the lane's `own`."""
-        lane, step = np.nonzero(addresses != own[:, None])
-        if not len(lane):
+        """Overwrite the normals of some lanes, where their `addresses` are not their own."""
+        row, step = np.nonzero(addresses[:, : len(normals)] != addresses[:, -1:])
+        if not len(row):
             return
-        ancestors, ancestor = np.unique(addresses[lane, step], return_inverse=True)
-        ((_, padded),) = groups(len(ancestors), len(ancestors), self._width)
-        done = 0
-        for theirs in self._sheet.chunks(ancestors[padded], first_step + len(normals), first_step):
+        ancestors, ancestor = np.unique(addresses[row, step], return_inverse=True)
+        done, last_step = 0, first_step + int(step.max()) + 1
+        for theirs in self._sheet.chunks(self._padded(ancestors), last_step, first_step):
             now = (done <= step) & (step < done + len(theirs))
-            to_block, to_lane = np.divmod(lane[now], self._width)
+            to_block, to_lane = np.divmod(lanes[row[now]], self._width)
             from_block, from_lane = np.divmod(ancestor[now], self._width)
             inherited = theirs[step[now] - done, from_block, :, from_lane]
             normals[step[now], to_block, :, to_lane] = inherited
             done += len(theirs)
+
+    def _padded(self, items: Integers) -> Integers:
+        """To whole blocks, by repeating the last."""
+        ((_, lanes),) = groups(len(items), len(items), self._width)
+        return items[lanes]
 
     def _history(self, steps: int, lanes: int) -> Floats:
         """Room for (step, nodes…, lane). It is reused, as new memory costs more than a step."""
@@ -211,6 +251,11 @@ class PathSolver:
         if np.isnan(scores).any():
             offset, path = np.argwhere(np.isnan(scores))[0]
             raise UndefinedScore(int(addresses[path]), (first_step + offset) * self._grid.tau)
+
+
+def _inherits_noise(paths: Checkpoints, rows: Integers) -> NDArray[np.bool_]:
+    """Whether each of some paths branches within its window, and so begins on another's noise."""
+    return np.asarray(paths.addresses[rows, 0] != paths.addresses[rows, -1])
 
 
 def _refuse_a_memory(stepper: Stepper) -> None:

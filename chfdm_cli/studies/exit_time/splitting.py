@@ -1,6 +1,6 @@
 """Exit times by adaptive multilevel splitting, for exits that direct sampling would never see.
 
-A sample is one replica. It stores its weight and the exit step of each of its particles, from which
+A sample is one replica. It stores the weight and the exit step of each of its particles, from which
 the whole curve follows. estimators/splitting/ derives the method.
 """
 
@@ -41,9 +41,7 @@ _CURVE_INTERVALS = 256
 # Replicas go side by side until they hold so many unknowns, which keeps the engine's chunks full.
 _UNKNOWNS_TOGETHER = 2**16
 _MOST_TOGETHER = 16  # so that the default count still makes two batches
-_TYPICAL_PATHS = (
-    8  # whole paths for each particle, at a chance of 1e-12. It grows as log(1/chance).
-)
+_TYPICAL_PATHS = 6  # whole paths for each particle, at a chance of about 1e-12
 _CHECKPOINT_COPIES = 5  # of each particle, held at once during an iteration
 _REDUCTION_COPIES = 6  # of the exit steps
 
@@ -55,8 +53,12 @@ class SplittingExits(ExitStudy):
     @property
     def axes(self) -> Mapping[str, tuple[str, ...]]:
         """The fields of `Replicas`."""
-        one_number = dict.fromkeys(("weight", "iterations", "level"), ("sample",))
-        return one_number | {"exit_steps": ("sample", "particle")}
+        return {
+            "weights": ("sample", "particle"),
+            "exit_steps": ("sample", "particle"),
+            "iterations": ("sample",),
+            "level": ("sample",),
+        }
 
     @property
     def block(self) -> int:
@@ -89,11 +91,11 @@ class SplittingExits(ExitStudy):
 
     def cost(self) -> Cost:
         grid, particles = self.config.grid, self.section.particles
-        checkpoint_bytes = 8 * (math.prod(grid.shape) + window_steps(grid) + 3)
+        checkpoint_bytes = 8 * (math.prod(grid.shape) + window_steps(grid) + 6)
         held_bytes = _CHECKPOINT_COPIES * self.block * particles * checkpoint_bytes
         return Cost(
             node_steps=_TYPICAL_PATHS * particles * grid.node_steps,
-            stored_bytes=8 * (particles + 3),
+            stored_bytes=16 * (particles + 1),
             working_bytes=working_bytes(self.config.problem, self.grids) + held_bytes,
             reduction_bytes=8 * _REDUCTION_COPIES * self.samples * particles,
         )
@@ -203,7 +205,7 @@ class SplittingExits(ExitStudy):
                 f"the interval is unreliable, since there are only {count} replicas. Use "
                 "--samples 32 or more."
             ]
-        extinct = int(np.count_nonzero(replicas.weight == 0))
+        extinct = int(np.count_nonzero(~replicas.weights.any(axis=1)))
         return [
             f"a few replicas decide the answer, in effect {effective:.2g} of {count}"
             + (f", and {extinct} died out" if extinct else "")
@@ -217,7 +219,7 @@ class SplittingExits(ExitStudy):
         replicas, particles = law.replicas, self.section.particles
         found = f"no path of any replica reached {self.when}, so there is only an upper bound."
         gap = abs(replicas.level.max())
-        if replicas.weight.any():
+        if replicas.iterations.max() == MOST_ITERATIONS:
             smallest = (surviving_count(particles) / particles) ** MOST_ITERATIONS
             return (
                 f"{found} Splitting stopped after {MOST_ITERATIONS} levels, at a chance of "

@@ -12,7 +12,7 @@ repeats this until more than a quarter of them exit:
 3. A survivor that gets b branches on average divides its weight by 1 + b, and its branches have
    that weight too. If the weights are equal and S particles survive, the factor is S/N.
 
-The estimate of P(exit by t) is the sum of the weights of the particles that have exited by t, over N.
+The estimate of P(exit by t) is the total weight of the particles that have exited by t, over N.
 
 It is unbiased for any score and any N. The level, and each path up to its crossing, say nothing of
 what the survivors do next: that is still a free draw of the dynamics, as is what their branches do.

@@ -24,19 +24,13 @@ from scipy.special import stdtrit
 
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.estimators.splitting.replicas import Replicas
-from chfdm_cli.statistics.tails import wilson_interval
+from chfdm_cli.statistics.survival import Estimate, binomial_interval
 
 # `make calibrate` measures the outcome of these choices.
 FEWEST_EFFECTIVE = 14  # replicas; with fewer, the interval covers too rarely
 _MOST_STRETCH = 10  # an upper end is at most so many times the estimate, even if zρ nears 1
 _LAGS_BEFORE_SLOPE = 1.6  # the slope is taken no sooner, since the flux still grows at the lag
 _BEND_ERRORS = 3  # two slopes that differ by more standard errors show a curve that is not straight
-
-
-class Estimate(NamedTuple):
-    value: float
-    low: float
-    high: float
 
 
 class Rate(NamedTuple):
@@ -75,7 +69,7 @@ def with_interval(value: float, relative_deviations: Floats) -> Estimate:
 
 
 @dataclass(frozen=True)
-class ExitLaw:
+class ReplicaLaw:
     """What the replicas say of the exits from `first_step` to `last_step`."""
 
     replicas: Replicas
@@ -83,22 +77,15 @@ class ExitLaw:
     last_step: int
     tau: float
 
-    @property
-    def is_direct(self) -> bool:
-        """Whether no replica had to split, so that all the particles are independent paths."""
-        return not self.replicas.iterations.any()
-
     def chances(self, step: int) -> Floats:
         """Each replica's estimate of the chance of an exit by this step."""
         return np.asarray((self.replicas.weights * (self.replicas.exit_steps <= step)).mean(axis=1))
 
     def chance(self, step: int) -> Estimate:
-        exit_steps, chances = self.replicas.exit_steps, self.chances(step)
+        chances = self.chances(step)
         mean = float(chances.mean())
-        if self.is_direct or not mean:
-            # With no exit at all, the first paths of the replicas still bound the chance.
-            hits = int(np.count_nonzero(exit_steps <= step))
-            return Estimate(mean, *wilson_interval(hits, exit_steps.size))
+        if not mean:  # then the replicas' first paths, which are independent, had no exit either
+            return Estimate(0.0, *map(float, binomial_interval(0, self.replicas.weights.size)))
         value, low, high = with_interval(mean, chances / mean)
         return Estimate(value, low, float(np.minimum(high, 1)))
 
@@ -109,7 +96,7 @@ class ExitLaw:
         But it is at most the chance by a later step, so the band takes its top from there.
         """
         value, low, high = np.array([self.chance(int(step)) for step in steps]).T
-        if not self.is_direct and value[-1]:
+        if value[-1]:
             for index in reversed(range(len(steps) - 1)):
                 if effective_count(self.chances(int(steps[index]))) < FEWEST_EFFECTIVE:
                     high[index] = high[index + 1]

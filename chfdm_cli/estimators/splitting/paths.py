@@ -25,11 +25,11 @@ from chfdm_cli.problem.grid import Grid
 from chfdm_cli.schemes.own import OwnScheme
 from chfdm_cli.simd.blocks import LANES, aligned_empty
 from chfdm_cli.solvers.noise import Sheet, chunk_steps, groups
-from chfdm_cli.solvers.stepper import Stepper, block_width, engine_for
+from chfdm_cli.solvers.stepper import StepError, Stepper, block_width, engine_for
 from chfdm_cli.solvers.tracker import NEVER, Measure
 
 # A longer window wastes more steps on retracing, and a shorter one more time on starting afresh.
-_LONGEST_WINDOW, _SHORTEST_WINDOW = 32, 4
+_LONGEST_WINDOW, _SHORTEST_WINDOW = 16, 4
 _SOURCE = "the splitting path with the noise of sample"  # as an error message names a path
 
 
@@ -98,7 +98,8 @@ class PathSolver:
         self._engine = engine_for(sheet.problem, sheet.grid)
         self._window = window_steps(sheet.grid)
         self._width = block_width(sheet.grid, LANES)
-        blocks = chunk_steps(sheet.grid, self._width) // self._window  # that fill a chunk
+        # A window's normals and its states together take the room of one chunk.
+        blocks = chunk_steps(sheet.grid, self._width) // (2 * self._window)
         self._group_size = self._width * max(1, blocks)
         steps = min(self._window, chunk_steps(sheet.grid, self._width))
         self._scratch = aligned_empty(steps * math.prod(sheet.grid.node_shape) * self._group_size)
@@ -183,28 +184,54 @@ class PathSolver:
 
     def _take_window(self, paths: Checkpoints, group: Integers) -> tuple[Floats, Floats]:
         """For paths at one step: their scores (step, path) from it on, and their last u."""
+        try:
+            scores, u = self._solve(paths, group, self._window)
+        except StepError:
+            # A path may blow up soon after its exit, and that is no fault. So it is found by
+            # halving the group, and then taken a step at a time, which lets it stop at the exit.
+            if len(group) == 1:
+                scores, u = self._solve(paths, group, 1)
+            else:
+                halves = [self._take_window(paths, half) for half in np.array_split(group, 2)]
+                scores = np.concatenate([half[0] for half in halves], axis=1)
+                u = np.concatenate([half[1] for half in halves])
+        if np.isnan(scores).any():
+            self._check_undefined(scores, paths.addresses[group, -1], paths.step[group[0]])
+        return scores, u
+
+    def _solve(self, paths: Checkpoints, group: Integers, stride: int) -> tuple[Floats, Floats]:
+        """One window, in calls of at most `stride` steps. It ends early if all paths exit."""
         count, first_step = len(group), int(paths.step[group[0]])
         last_step = min(first_step + self._window, self._grid.m)
         lanes = self._padded(group)
-        own = paths.addresses[lanes, -1]
-        (branched,) = np.nonzero(_inherits_noise(paths, lanes))
-        problem, u = self._sheet.problem, paths.u[lanes]
-        stepper = Stepper(problem, self._grid, own, _SOURCE, u, self._engine)
+        own, u = paths.addresses[lanes, -1], paths.u[lanes]
+        stepper = Stepper(self._sheet.problem, self._grid, own, _SOURCE, u, self._engine)
         stepper.step = first_step
-        parts = [paths.score[None, group]]
-        for normals in self._sheet.chunks(own, last_step, first_step):
-            offset = stepper.step - first_step
-            if len(branched):
-                addresses = paths.addresses[lanes[branched], offset:]
-                self._put_in_ancestors_noise(normals, branched, addresses, stepper.step)
+        scores = np.full((1 + last_step - first_step, count), np.inf)
+        scores[0] = paths.score[group]
+        for normals in self._normals(paths, lanes, first_step, last_step, stride):
+            done = stepper.step - first_step
+            if np.all(scores[done] == np.inf):
+                break
             history = self._history(len(normals), len(lanes))
             stepper.advance(normals, history)
-            parts.append(self._scores(history, first_step + offset + 1)[:, :count])
+            found = self._scores(history, first_step + done + 1)
+            scores[done + 1 : done + 1 + len(normals)] = found[:, :count]
         _refuse_a_memory(stepper)
-        scores = np.concatenate(parts)
-        if np.isnan(scores).any():
-            self._check_undefined(scores, own, first_step)
         return scores, self._unknowns(stepper.state)[:count]
+
+    def _normals(
+        self, paths: Checkpoints, lanes: Integers, first_step: int, last_step: int, stride: int
+    ) -> Iterator[Floats]:
+        """Chunks of these paths' normals in their window, each from the address of its step."""
+        (branched,) = np.nonzero(_inherits_noise(paths, lanes))
+        done = 0
+        for normals in self._sheet.chunks(paths.addresses[lanes, -1], last_step, first_step):
+            addresses = paths.addresses[lanes[branched], done:]
+            self._put_in_ancestors_noise(normals, branched, addresses, first_step + done)
+            for start in range(0, len(normals), stride):
+                yield normals[start : start + stride]
+            done += len(normals)
 
     def _put_in_ancestors_noise(
         self, normals: Floats, lanes: Integers, addresses: Integers, first_step: int

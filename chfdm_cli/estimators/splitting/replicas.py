@@ -35,7 +35,7 @@ _ROULETTE_ODDS = 8  # one in so many fallen branches goes on
 
 @dataclass(frozen=True)
 class Replicas:
-    """Finished replicas. Each estimates P(exit by t) as the mean of weights × (exit_steps ≤ t/τ)."""
+    """Finished ones. Each estimates P(exit by t) as the mean of weights × (exit_steps ≤ t/τ)."""
 
     weights: Floats  # (replica, particle)
     exit_steps: Integers  # likewise: NEVER for a particle that did not exit

@@ -25,14 +25,15 @@ _KEEP_THEIR_MEANING = ("u", "x", "y", "z", "t", "and", "or", "not")
 
 def _read_condition(given: Given, config: Config) -> Expression:
     """It may use the config's observables by name, as in `size > 1`."""
-    taken = {name.casefold() for name in (*_KEEP_THEIR_MEANING, *given.context.constants)}
-    meanings = {
-        name.casefold(): f"({observable.cased_text})"
-        for name, observable in config.observables.items()
-        if name.casefold() not in taken
-    }
-    typed = plain_mathematics(given.text, given.context.spellings)
-    spelt_out = _NAME.sub(lambda name: meanings.get(name[0].casefold(), name[0]), typed)
+    taken = {*_KEEP_THEIR_MEANING, *given.context.constants}
+    meanings = {name.lower(): f"({one.cased_text})" for name, one in config.observables.items()}
+
+    def meaning(name: re.Match[str]) -> str:
+        word = name[0]
+        return word if taken & {word, word.lower()} else meanings.get(word.lower(), word)
+
+    typed = plain_mathematics(given.text, {*config.observables, *given.context.spellings})
+    spelt_out = _NAME.sub(meaning, typed)
     if spelt_out == typed:
         return read_observable(given, config)
     condition = read_observable(

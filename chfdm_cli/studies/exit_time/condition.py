@@ -82,15 +82,13 @@ class ExitStudy(SchemeStudy):
             "sqrt(u)."
         )
 
-    def starts(self) -> tuple[int, Floats]:
-        """The step at which paths start, and the first sample's u there."""
-        return next(self._first_starts())
-
-    def _first_starts(self) -> Iterator[tuple[int, Floats]]:
+    def starts(self) -> Iterator[tuple[float, Floats]]:
+        """The time at which each of the first few samples starts, and its u there."""
+        grid = self.config.grid
         for lanes, used in self.groups(range(min(self.samples, _PROBED_STARTS))):
-            stepper = self.sheet(self.config.grid).stepper(lanes)
+            stepper = self.sheet(grid).stepper(lanes)
             for u in np.moveaxis(stepper.state, -1, 0)[:used]:
-                yield stepper.step, u
+                yield stepper.step * grid.tau, u
 
     def check(self) -> None:
         """Refuse a condition that is no comparison, holds at the start, or can never hold."""
@@ -105,10 +103,9 @@ class ExitStudy(SchemeStudy):
                 f"when: {when} is a number, and no comparison. Say which values end a path, as in "
                 f"`{when} > 0.5`. Comparisons may be joined by `and` and `or`."
             )
-        step, first = self.starts()
-        t = step * grid.tau
+        t, first = next(self.starts())
         condition, always_holds, is_one_start = self.condition(), True, not problem.starts_at_random
-        for sample, (_, u) in enumerate(self._first_starts()):
+        for sample, (_, u) in enumerate(self.starts()):
             holds = condition(u[None, None], np.array([[t]])).item()
             if np.isnan(holds):
                 raise InputError(str(self.undefined(sample, t)))

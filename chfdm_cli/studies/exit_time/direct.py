@@ -61,8 +61,8 @@ class DirectExits(ExitStudy):
 
     def prepare(self) -> None:
         super().prepare()
-        _, u = self.starts()
-        self.condition()(u[None, None], np.zeros((1, 1)))  # which compiles its integrands
+        t, u = next(self.starts())
+        self.condition()(u[None, None], np.array([[t]]))  # which compiles its integrands
 
     def compute(self, samples: range) -> Batch:
         parts = []
@@ -158,7 +158,8 @@ class DirectExits(ExitStudy):
         return seconds * (1 + (len(lanes) - exits) * further / taken) / len(lanes)
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
-        config, (first_step, _) = self.config, self.starts()
+        config, (start, _) = self.config, next(self.starts())
+        first_step = round(start / config.tau)
         times, snapshots = (stored[name][: self.samples] for name in ("exit_time", "snapshots"))
         law = ExitLaw(times, snapshots, config.tau, first_step, config.m, self.is_autonomous)
         summary = self.summary_head() | law.summary()

@@ -17,8 +17,8 @@ from chfdm_cli.report.typesetting import Estimate
 from chfdm_cli.results.findings import Findings
 from chfdm_cli.studies.exit_time.direct import DirectExits
 
-# The rules for the tail were chosen on problems drawn with 0 in place of this.
-PROBLEM_SEED = 1
+# The rules for the tail were chosen on problems drawn with 0 and 1 in place of this.
+PROBLEM_SEED = 2
 _RUNS_OF_A_PROBLEM = 4
 _MOST_STEPS = 4000
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)  # of the exits by T, at which the band is checked

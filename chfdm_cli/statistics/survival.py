@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import bdtr, betaincinv, kolmogorov
+from scipy.special import bdtr, betaincinv, kolmogorov, ndtr
 
 from chfdm_cli.arrays import Floats, Integers
 
@@ -23,7 +23,8 @@ FEWEST_IN_A_TAIL = 20  # exits. With fewer, the test of a constant hazard would 
 _SHARES = (0, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 # Anderson and Darling's statistic exceeds these for about 5% and 1% of uniform samples.
 _DOUBTFUL, _REJECTED = 2.492, 3.857
-_CHANGED = 0.005  # two samples differ, if Kolmogorov and Smirnov's test gives a p-value under this
+_CHANGED = 0.005  # two samples differ in law, if a test gives a p-value under this
+_FEWEST_TO_AVERAGE = 20  # values, for their mean to be taken as normal
 
 
 class Estimate(NamedTuple):
@@ -121,14 +122,23 @@ def _misfit(waits: Waits) -> float:
 
 
 def differ_in_law(one: Floats, other: Floats) -> bool:
-    """Kolmogorov and Smirnov's test of two samples. Values that are NaN are left out."""
-    one, other = (np.sort(values[~np.isnan(values)]) for values in (one, other))
+    """By either of two tests. Values that are not finite are left out.
+
+    Kolmogorov and Smirnov's sees any change of shape. That of the means is quicker to see a few
+    values that have moved far, as into another well.
+    """
+    one, other = (np.sort(values[np.isfinite(values)]) for values in (one, other))
     if not (len(one) and len(other)):
         return False
     points = np.concatenate([one, other])
     first, second = (values.searchsorted(points, "right") / len(values) for values in (one, other))
     effective_count = len(one) * len(other) / len(points)
-    return bool(kolmogorov(math.sqrt(effective_count) * np.abs(first - second).max()) < _CHANGED)
+    if kolmogorov(math.sqrt(effective_count) * np.abs(first - second).max()) < _CHANGED:
+        return True
+    error = math.sqrt(one.var() / len(one) + other.var() / len(other))
+    if min(len(one), len(other)) < _FEWEST_TO_AVERAGE or one[0] == one[-1] == other[0] == other[-1]:
+        return False
+    return bool(2 * ndtr(-abs(one.mean() - other.mean()) / error) < _CHANGED)
 
 
 def completed_mean(waits: Waits, tail: Tail) -> Estimate:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.stats import binom, binomtest, ks_2samp
+from scipy.stats import binom, binomtest, ks_2samp, ttest_ind
 
 from chfdm_cli.statistics.survival import (
     Waits,
@@ -52,9 +52,10 @@ def test_the_median_needs_the_whole_of_its_interval():
 
 
 def test_two_samples_differ_where_scipy_says_so():
-    draw = np.random.default_rng(0)
-    one, other = draw.normal(size=(2, 2000))
-    verdicts = {shift: ks_2samp(one, other + shift).pvalue < 0.005 for shift in (0, 0.05, 0.3)}
-    assert set(verdicts.values()) == {True, False}
-    for shift, differ in verdicts.items():
-        assert differ_in_law(np.append(one, [np.nan] * 500), other + shift) == differ
+    one, other = np.random.default_rng(0).normal(size=(2, 2000))
+    changed = [other, other + 0.3, 1.5 * other, other + 30 * (np.arange(2000) < 30)]
+    for values, expected in zip(changed, [False, True, True, True], strict=True):
+        p_values = ks_2samp(one, values).pvalue, ttest_ind(one, values, equal_var=False).pvalue
+        assert differ_in_law(np.append(one, [np.nan] * 500), values) == expected
+        assert (min(p_values) < 0.005) == expected
+    assert not differ_in_law(np.full(50, 0.1), np.full(30, 0.1))

@@ -50,7 +50,7 @@ def _barriers(sweep: Result) -> list[Table]:
     columns["rates fitted"] = [
         f"{len(fit.points)} of {len(fit.points) + fit.left_out}" for fit in fits
     ]
-    notes = ["The barrier tends to that of the energy only as the noise weakens."]
+    notes = ["The interval is the sampling error. The fit nears the energy barrier as sigma falls."]
     if any(fit.is_curved for fit in fits):
         notes.append("The rates are off a straight line. Leave out the strongest noise.")
     caption = "The fit of rate = C exp(-2 M barrier/sigma^2), with its 95% interval."

@@ -21,9 +21,9 @@ from chfdm_cli.statistics.survival import (
 
 _CURVE_POINTS = 257
 _FEWEST_EXITS = 10  # with fewer, the ends of a chance's interval differ by a factor of 4 or more
-# A law that was still changing at one step may have settled by this multiple of it. It is over 2,
-# since the next snapshot's test may miss a change that is weaker there.
-_SETTLING = 3
+# The tests stop seeing a transient after one or two of its relaxation times, when it can still bias
+# the rate. So the tail begins at this multiple of the last step at which they saw one (empirical).
+_SETTLING = 5
 _FEWEST_TO_TRUST = 50  # exits in a tail. With fewer, a second and slower rate is often missed.
 
 

@@ -95,13 +95,13 @@ def _particles(count: int) -> dict[str, int]:
 # Up to the exit this score rises and falls, so a higher one is often further away.
 WAVY = "where(mass > level, 1, min(-1e-9, mass - level + sin(14*mass)/7)) > 0"
 RANDOM_CASES = [
-    RandomExits("1e-2 to 1e-4", 32, _particles(128), True, 200, (1.5, 4), (14, 20), (140, 200)),
-    RandomExits("1e-3 to 1e-12", 32, _particles(256), seeds=80),
-    RandomExits("48 particles", 32, _particles(48), seeds=120),
-    RandomExits("8 particles", 128, _particles(8), seeds=100, decades=(1.5, 5)),
-    RandomExits("Long steps", 32, _particles(128), seeds=150, steps=(40, 70)),
-    RandomExits("A short T", 32, _particles(128), False, 150, (2, 6), (1.5, 6), (30, 80)),
-    RandomExits("A poor score", 32, _particles(128), False, 80, (2, 8), score=WAVY),
+    RandomExits("1e-2 to 1e-4", 32, _particles(96), True, 200, (1.5, 3.5), (14, 20), (120, 160)),
+    RandomExits("1e-3 to 1e-12", 32, _particles(192), seeds=80, steps=(80, 140)),
+    RandomExits("48 particles", 32, _particles(48), seeds=100, decades=(2, 8), steps=(60, 120)),
+    RandomExits("8 particles", 128, _particles(8), False, 100, (1, 4), steps=(40, 80)),
+    RandomExits("Long steps", 32, _particles(128), seeds=120, steps=(40, 70)),
+    RandomExits("A short T", 32, _particles(128), False, 120, (1.5, 5), (1.5, 6), (30, 60)),
+    RandomExits("A poor score", 32, _particles(128), False, 80, (2, 7), steps=(40, 90), score=WAVY),
 ]
 
 

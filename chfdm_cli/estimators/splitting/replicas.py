@@ -31,6 +31,9 @@ MOST_PARTICLES = 2**32 // (MOST_ITERATIONS + 1)  # in all the replicas of a run
 # 1.04 for a half and 1.17 for a quarter, which needs half the iterations and far less retracing.
 _SURVIVING_SHARE = 1 / 4
 _ROULETTE_ODDS = 8  # one in so many fallen branches goes on
+# After S survivors, the next one comes back from below them all with a chance of about 1/S. With
+# fewer than this, roulette would end too many good branches, and is not played.
+_FEWEST_FOR_ROULETTE = 32
 
 
 @dataclass(frozen=True)
@@ -53,13 +56,11 @@ class Splitting:
     sheet: Sheet
     score: Measure  # +∞ at a state that has exited
     particles: int
-    # Of S survivors, the next may come back from below them all with a chance of about 1/S. With
-    # fewer than this, roulette would end too many good branches, and is not played.
-    fewest_for_roulette: int = 32
+    most_iterations: int = MOST_ITERATIONS
 
     def run(self, replicas: range) -> Replicas:
         count, size = len(replicas), self.particles
-        assert replicas.stop * size <= MOST_PARTICLES
+        assert replicas.stop * size <= MOST_PARTICLES and self.most_iterations <= MOST_ITERATIONS
         solver = PathSolver(self.sheet, self.score)
         numbers = np.arange(replicas.start * size, replicas.stop * size)
         paths = solver.start(numbers)
@@ -67,7 +68,7 @@ class Splitting:
         iterations, last_levels = np.zeros(count, np.int64), np.full(count, -np.inf)
         is_running = np.ones(count, bool)
 
-        for iteration in range(1, MOST_ITERATIONS + 1):
+        for iteration in range(1, self.most_iterations + 1):
             by_replica = heights.reshape(count, size)
             levels = np.sort(by_replica, axis=1)[:, -1 - surviving_count(size)]
             is_running &= levels < np.inf
@@ -101,6 +102,10 @@ class Splitting:
         """Ties are common, as a branch may never exceed its start. Sparing any would be a bias."""
         return heights > levels
 
+    def floor(self, lowest_scores: Floats) -> float:
+        """For roulette, from the lowest score of each survivor on its way to the level."""
+        return lowest_scores.min() if len(lowest_scores) >= _FEWEST_FOR_ROULETTE else -np.inf
+
     def addresses(self, iteration: int, numbers: Integers) -> Integers:
         """Of the noise of new branches. `numbers` is r·N + i."""
         return iteration * MOST_PARTICLES + numbers
@@ -127,8 +132,7 @@ class Splitting:
             marks = np.arange(branches) + uniforms[replica]
             parents.append(own[np.cumsum(expected)[:-1].searchsorted(marks)])
             copies[own] = 1 + expected
-            if len(own) >= self.fewest_for_roulette:
-                floors[replica] = crossings.lowest_scores[own].min()
+            floors[replica] = self.floor(crossings.lowest_scores[own])
         return np.concatenate(parents), copies, floors
 
     def _branches(

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from chfdm_cli.estimators.splitting.estimates import FEWEST_EFFECTIVE, ReplicaLaw, effective_count
-from chfdm_cli.estimators.splitting.replicas import MOST_ITERATIONS
 from chfdm_cli.results.findings import Variable, coordinate
 from chfdm_cli.statistics.survival import Estimate
 
@@ -101,10 +100,10 @@ class SplitLaw:
         replicas = self._law.replicas
         found = f"no path of any replica reached {self._when}, so there is only an upper bound."
         gap = f"{abs(replicas.level.max()):.3g}"
-        if replicas.iterations.max() == MOST_ITERATIONS:
+        if replicas.weights.any():  # not all are extinct, so the iterations ran out
             reached = replicas.weights.mean(axis=1).max()
             return (
-                f"{found} Splitting stopped after {MOST_ITERATIONS} levels, on paths with a chance "
+                f"{found} Splitting stopped after {replicas.iterations.max()} levels, at a chance "
                 f"of about {reached:.0e}, and the two sides were still {gap} apart. The condition "
                 "may be out of reach. Move its threshold, or use more noise or a longer T."
             )

@@ -21,12 +21,15 @@ from chfdm_cli.config.load import config_from_config
 from chfdm_cli.config.schema import Config
 from chfdm_cli.config.sections.exit_time import ExitTimeSection
 from chfdm_cli.errors import InputError
+from chfdm_cli.problem.grid import Grid
+from chfdm_cli.problem.method import Method
 from chfdm_cli.report.tables.shared import Z_95
 from chfdm_cli.report.typesetting import Estimate
 from chfdm_cli.results.comparison import label_of
 from chfdm_cli.results.result import Result
 
 _CURVED = 0.01  # the points are off a line if their χ² is as unlikely as this
+_PROBED_CELLS = 16  # along each axis, for the mean of σ²
 # Runs on one line may differ in these, which change the error of a rate and not the rate.
 _OF_SAMPLING = ("T", "m", "seed")
 # Settings that are not read again, since they may name a function or a file. They must be equal.
@@ -112,23 +115,16 @@ def _run(sweep: Result, summary: dict[str, Any]) -> _Run | None:
         config = config_from_config(sweep.config, "the sweep", overrides)
     except InputError:  # such as files whose settings do not go together
         return None
-    problem, mesh = config.problem, _some_points(config)
-    draws = {term.symbol: 0.5 for term in problem.u0.terms}
-    u0 = problem.u0(mesh["x"], **mesh, **draws)
+    problem = config.problem
+    grid = Grid(problem.domain.axes(_PROBED_CELLS), config.m, config.T, Method())
+    u0, mesh = problem.initial(grid), grid.mesh()
     mobility = problem.mobility_in_u(u0).mean() if problem.mobility_in_u else problem.mobility
     variance = float(np.mean(problem.sigma(u0, t=0.0, **mesh) ** 2))
     if not (0 < variance < math.inf and mobility > 0):
         return None
-    elsewhere = problem.sigma(u0 + np.linspace(-1, 1, 5)[:, None], t=0.37, **mesh)
+    elsewhere = problem.sigma(np.add.outer(np.linspace(-1, 1, 5), u0), t=0.37, **mesh)
     shape = np.nan_to_num(np.abs(elsewhere).ravel()) / math.sqrt(variance)
     return _Run(summary, config, variance / (2 * mobility), tuple(shape.round(8).tolist()))
-
-
-def _some_points(config: Config) -> dict[str, Floats]:
-    """The coordinates of points that are spread evenly over the domain, whatever its grid."""
-    fractions = (np.arange(16) + 0.5) / 16
-    lines = [side.length * fractions for side in config.problem.domain.sides]
-    return {name: one.ravel() for name, one in zip("xyz", np.meshgrid(*lines), strict=False)}
 
 
 def _grouped(runs: Sequence[_Run], by_sampling: bool) -> list[list[_Run]]:

@@ -28,15 +28,18 @@ from chfdm_cli.studies.exit_time.condition import ExitStudy
 from chfdm_cli.studies.exit_time.law import ExitLaw, snapshot_steps
 from chfdm_cli.studies.exit_time.reach import alone, changing_terms
 
-# A block of lanes runs until its last path has left. With exponential times, a batch of one block
-# takes 3.4 times the steps that its paths need, and one of four blocks, which can merge, 1.8 times.
-_BLOCKS_IN_A_BATCH = 4
+# Samples in a batch, unless a group is smaller. A block of 16 lanes runs until its last path has
+# left, which for exponential times takes 3.4 times the steps that they need. Four blocks, which
+# merge as they empty, take 1.8 times. On a small plane, as many share the cost of each step's test.
+_FEWEST_TOGETHER = 64
 _TRIAL_SECONDS = 1.0  # of processor time, for a forecast
 _REDUCTION_COPIES = 4  # of what is stored
 
 
 @dataclass(frozen=True)
 class DirectExits(ExitStudy):
+    takes_a_start_for_each_sample = True
+
     @property
     def axes(self) -> Mapping[str, tuple[str, ...]]:
         return {"exit_time": ("sample",), "snapshots": ("sample", "snapshot", "observable")}
@@ -51,7 +54,7 @@ class DirectExits(ExitStudy):
 
     @property
     def block(self) -> int:
-        return self.width if self.width == 1 else _BLOCKS_IN_A_BATCH * self.width
+        return min(self.group_size, _FEWEST_TOGETHER)
 
     def cost(self) -> Cost:
         """Its work is that of paths which never leave."""

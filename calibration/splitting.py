@@ -93,9 +93,9 @@ def _particles(count: int) -> dict[str, int]:
 
 
 # Up to the exit this score rises and falls, so a higher one is often further away.
-WAVY = "where(mass > level, 1, min(-1e-9, mass - level + sin(14*mass)/7)) > 0"
+WAVY = "where(mass > level, 1, min(-1e-9, mass - level + sin(14*mass)/3)) > 0"
 RANDOM_CASES = [
-    RandomExits("1e-2 to 1e-4", 32, _particles(96), True, 200, (1.5, 3.5), (14, 20), (120, 160)),
+    RandomExits("1e-2 to 1e-4", 32, _particles(96), True, 400, (1.5, 3.5), (14, 20), (120, 160)),
     RandomExits("1e-3 to 1e-12", 32, _particles(192), seeds=80, steps=(80, 140)),
     RandomExits("48 particles", 32, _particles(48), seeds=100, decades=(2, 8), steps=(60, 120)),
     RandomExits("8 particles", 128, _particles(8), False, 100, (1, 4), steps=(40, 80)),

@@ -27,17 +27,16 @@ from chfdm_cli.estimators.splitting.replicas import Replicas
 from chfdm_cli.statistics.survival import Estimate, binomial_interval
 
 # `make calibrate` measures the outcome of these choices.
-FEWEST_EFFECTIVE = 14  # replicas; with fewer, the interval covers too rarely
+_FEWEST_EFFECTIVE, _EFFECTIVE_PER_ROOT = 14, 2.5  # replicas; the second is times √count
 _MOST_STRETCH = 10  # an upper end is at most so many times the estimate, even if zρ nears 1
-_LAGS_BEFORE_SLOPE = 1.6  # the slope is taken no sooner, since the flux still grows at the lag
+_LAGS_BEFORE_SLOPE = 1.8  # the slope is taken no sooner, since the flux still grows at the lag
 _BEND_ERRORS = 3  # two slopes that differ by more standard errors show a curve that is not straight
 
 
 class Rate(NamedTuple):
     estimate: Estimate
     first_step: int  # the slope is taken from here to the end
-    lag_steps: float  # from the start to where the slope's line meets F = 0
-    effective: float  # the number of replicas that decide it
+    is_reliable: bool
 
 
 class Curve(NamedTuple):
@@ -47,16 +46,21 @@ class Curve(NamedTuple):
 
 
 def effective_count(values: Floats) -> float:
-    """How many of the replicas decide the mean of their `values`: (Σv)²/Σv².
+    """How many of the replicas, in effect, decide the mean of their `values`: (Σv)²/Σv²."""
+    if not values.any():
+        return 0.0
+    scaled = values / values.max()  # the square of a small chance may underflow
+    return float(scaled.sum() ** 2 / (scaled**2).sum())
 
-    A run often misses the large values that would make this small. Their logarithms show the
-    spread sooner, so it is at most what a lognormal law would give: the count times exp(−Var log).
+
+def is_reliable(values: Floats) -> bool:
+    """Whether enough replicas decide the mean for its interval to hold.
+
+    A large run must show more of them. If it does not, the law is so skewed that much of its mean
+    may lie in values which no replica has met.
     """
-    positive = values[values > 0] / values.max() if values.any() else values[:0]
-    if len(positive) < 2:
-        return float(len(positive))
-    if_lognormal = len(positive) * math.exp(-np.log(positive).var(ddof=1))
-    return max(1.0, min(float(positive.sum() ** 2 / (positive**2).sum()), if_lognormal))
+    fewest = max(_FEWEST_EFFECTIVE, _EFFECTIVE_PER_ROOT * math.sqrt(len(values)))
+    return effective_count(values) >= fewest
 
 
 def with_interval(value: float, relative_deviations: Floats) -> Estimate:
@@ -98,7 +102,7 @@ class ReplicaLaw:
         value, low, high = np.array([self.chance(int(step)) for step in steps]).T
         if value[-1]:
             for index in reversed(range(len(steps) - 1)):
-                if effective_count(self.chances(int(steps[index]))) < FEWEST_EFFECTIVE:
+                if not is_reliable(self.chances(int(steps[index]))):
                     high[index] = high[index + 1]
         return Curve(value, low, high)
 
@@ -126,11 +130,12 @@ class ReplicaLaw:
                 return None
         rate, deviations = whole
         elapsed = half - self.first_step
+        # The lag ends where the line of this slope meets F = 0.
         lag = elapsed + math.log1p(-self.chances(half).mean()) / (rate * self.tau)
         if elapsed < _LAGS_BEFORE_SLOPE * lag:
             return None
-        effective = effective_count(self.chances(self.last_step) - self.chances(half))
-        return Rate(with_interval(rate, deviations), half, lag, effective)
+        late = self.chances(self.last_step) - self.chances(half)
+        return Rate(with_interval(rate, deviations), half, is_reliable(late))
 
     def _slope(self, start: int, stop: int | None = None) -> tuple[float, Floats] | None:
         """The rate between two steps, and each replica's part in its relative error."""

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from chfdm_cli.estimators.splitting.estimates import FEWEST_EFFECTIVE, ReplicaLaw, effective_count
+from chfdm_cli.estimators.splitting.estimates import ReplicaLaw, effective_count, is_reliable
 from chfdm_cli.results.findings import Variable, coordinate
 from chfdm_cli.statistics.survival import Estimate
 
 _CURVE_POINTS = 257
-_ENOUGH_REPLICAS = 32  # for FEWEST_EFFECTIVE, with any fair score
+_ENOUGH_REPLICAS = 32  # for a reliable interval, with any fair score
 _BETTER_SCORE = "Compare an observable that changes steadily on the way out"
 
 
@@ -22,12 +22,10 @@ class SplitLaw:
         self._count, self._particles = law.replicas.weights.shape
         self._probability = law.chance(law.last_step)
         self._effective = effective_count(law.chances(law.last_step))
-        self._is_reliable = self._effective >= FEWEST_EFFECTIVE
+        self._is_reliable = is_reliable(law.chances(law.last_step))
         self._rate = law.rate() if is_autonomous else None
         self._is_rate_reliable = (
-            self._is_reliable
-            and self._rate is not None
-            and self._rate.effective >= FEWEST_EFFECTIVE
+            self._is_reliable and self._rate is not None and self._rate.is_reliable
         )
 
     def summary(self) -> dict[str, Any]:

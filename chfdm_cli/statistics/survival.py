@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import bdtr, betaincinv
+from scipy.special import bdtr, betaincinv, kolmogorov, ndtr
 
 from chfdm_cli.arrays import Floats, Integers
 
@@ -21,8 +21,10 @@ _Z_95 = 1.959964
 FEWEST_IN_A_TAIL = 20  # exits. With fewer, the test of a constant hazard would pass almost any law.
 # A tail is sought after the first exit, and then after each of these shares of the exits.
 _SHARES = (0, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
-# Anderson and Darling's statistic exceeds these for about 10% and 1% of uniform samples.
-_DOUBTFUL, _REJECTED = 1.933, 3.857
+# Anderson and Darling's statistic exceeds these for about 5% and 1% of uniform samples.
+_DOUBTFUL, _REJECTED = 2.492, 3.857
+_CHANGED = 0.005  # two samples differ in law, if a test gives a p-value under this
+_FEWEST_TO_AVERAGE = 20  # values, for their mean to be taken as normal
 
 
 class Estimate(NamedTuple):
@@ -76,8 +78,8 @@ class Tail(NamedTuple):
     hazard: Estimate
 
 
-def exponential_tail(waits: Waits) -> Tail | None:
-    """The constant hazard of the late exits, if they show one.
+def exponential_tail(waits: Waits, earliest: int = 0) -> Tail | None:
+    """The constant hazard of the late exits, if they show one after the step `earliest`.
 
     Exits begin after a lag, in which the paths forget their start. The test finds the first step
     after which the hazard looks constant. A transient too weak for the test can still bias the
@@ -90,7 +92,7 @@ def exponential_tail(waits: Waits) -> Tail | None:
         return None
     last = waits.end if waits.censored else int(later[-1])
     for settled in np.unique(later[(np.array(_SHARES) * len(later)).astype(int)]).tolist():
-        lag = 2 * settled
+        lag = max(2 * settled, earliest)
         tail = waits.after(lag)
         if len(tail.exits) < FEWEST_IN_A_TAIL or last < 2 * lag:
             return None
@@ -117,6 +119,26 @@ def _misfit(waits: Waits) -> float:
         uniform = uniform[:-1]
     weights = 2 * np.arange(len(uniform)) + 1
     return float(-len(uniform) - np.mean(weights * (np.log(uniform) + np.log1p(-uniform[::-1]))))
+
+
+def differ_in_law(one: Floats, other: Floats) -> bool:
+    """By either of two tests. Values that are not finite are left out.
+
+    Kolmogorov and Smirnov's sees any change of shape. That of the means is quicker to see a few
+    values that have moved far, as into another well.
+    """
+    one, other = (np.sort(values[np.isfinite(values)]) for values in (one, other))
+    if not (len(one) and len(other)):
+        return False
+    points = np.concatenate([one, other])
+    first, second = (values.searchsorted(points, "right") / len(values) for values in (one, other))
+    effective_count = len(one) * len(other) / len(points)
+    if kolmogorov(math.sqrt(effective_count) * np.abs(first - second).max()) < _CHANGED:
+        return True
+    error = math.sqrt(one.var() / len(one) + other.var() / len(other))
+    if min(len(one), len(other)) < _FEWEST_TO_AVERAGE or one[0] == one[-1] == other[0] == other[-1]:
+        return False
+    return bool(2 * ndtr(-abs(one.mean() - other.mean()) / error) < _CHANGED)
 
 
 def completed_mean(waits: Waits, tail: Tail) -> Estimate:

@@ -43,6 +43,10 @@ def _read_condition(given: Given, config: Config) -> Expression:
     return replace(condition, text=text, cased_text=typed)
 
 
+def _particles_if_used(particles: int, config: Config) -> int | None:
+    return particles if config.section(ExitTimeSection).method == "splitting" else None
+
+
 @dataclass(frozen=True)
 class ExitTimeSection(Settings):
     when: Expression | None = key(
@@ -70,6 +74,7 @@ class ExitTimeSection(Settings):
         default=256,
         examples=(8, 16),
         needs={"exit_time.method": "splitting"},
+        identified_by=_particles_if_used,
     )
 
     def count(self, of_config: int) -> int:

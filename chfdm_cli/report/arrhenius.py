@@ -88,7 +88,8 @@ def fitted(points: Sequence[Point], label: str = "") -> Fit | None:
     if len(usable) < 2:
         return None
     x = np.array([1 / point.temperature for point in usable])
-    y, low, high = np.log([(one.rate.value, *(one.rate.interval or ())) for one in usable]).T
+    y = np.log(np.array([point.rate.value for point in usable]))
+    low, high = np.log(np.array([point.rate.interval for point in usable])).T
     weights = (2 * Z_95 / (high - low)) ** 2
     centred = x - np.average(x, weights=weights)
     barrier = -float(weights @ (centred * y) / (weights @ centred**2))

@@ -174,7 +174,7 @@ class Driver:
         """One for each running sample, and spare ones up to whole blocks of the present width."""
         assert self._stop is not None
         rows, lanes = np.unique(self.rows, return_index=True)  # spare lanes repeat a row
-        running = lanes[self._stop.step[rows] == NEVER]
+        running: Integers = lanes[self._stop.step[rows] == NEVER]
         if not len(running):
             return running
         width = block_width(self.stepper.grid, len(self.rows))  # another needs another kernel

@@ -14,7 +14,7 @@ from chfdm_cli.config.schema import Config
 from chfdm_cli.results.findings import Findings
 from chfdm_cli.studies.exit_time.splitting import SplittingExits
 
-FIRST_SEED = 10_000  # the thresholds were chosen on seeds under 1,000
+FIRST_SEED = 20_000  # the thresholds were chosen on lower seeds
 _ONE_UNKNOWN = {"equation": "allen-cahn", "n": 2, "length": 2, "kappa": 0.1, "samples": 1}
 _BAND_SHARES = (0.1, 0.5)  # the band is checked where the true curve has these shares of its end
 
@@ -102,6 +102,7 @@ RANDOM_CASES = [
     RandomExits("Long steps", 32, _particles(128), seeds=120, steps=(40, 70)),
     RandomExits("A short T", 32, _particles(128), False, 120, (1.5, 5), (1.5, 6), (30, 60)),
     RandomExits("A poor score", 32, _particles(128), False, 80, (2, 7), steps=(40, 90), score=WAVY),
+    RandomExits("Hardly rare", 32, _particles(64), False, 200, (0.3, 1.3), (4, 20), (60, 120)),
 ]
 
 

@@ -28,6 +28,7 @@ from chfdm_cli.statistics.survival import Estimate, binomial_interval
 
 # `make calibrate` measures the outcome of these choices.
 _FEWEST_EFFECTIVE, _EFFECTIVE_PER_ROOT = 14, 2.5  # replicas; the second is times √count
+_QUANTILE = 0.98  # of Student's law. With 0.975 the skewed replicas are covered in only 93% or 94%.
 _MOST_STRETCH = 10  # an upper end is at most so many times the estimate, even if zρ nears 1
 _LAGS_BEFORE_SLOPE = 1.8  # the slope is taken no sooner, since the flux still grows at the lag
 _BEND_ERRORS = 3  # two slopes that differ by more standard errors show a curve that is not straight
@@ -68,7 +69,9 @@ def with_interval(value: float, relative_deviations: Floats) -> Estimate:
     count = len(relative_deviations)
     if count < 2:
         return Estimate(value, math.nan, math.nan)
-    margin = float(stdtrit(count - 1, 0.975) * relative_deviations.std(ddof=1)) / math.sqrt(count)
+    margin = float(stdtrit(count - 1, _QUANTILE) * relative_deviations.std(ddof=1)) / math.sqrt(
+        count
+    )
     return Estimate(value, value / (1 + margin), value / max(1 - margin, 1 / _MOST_STRETCH))
 
 
@@ -81,6 +84,11 @@ class ReplicaLaw:
     last_step: int
     tau: float
 
+    @property
+    def is_direct(self) -> bool:
+        """Whether the exit is so common that nothing was split. The paths are then independent."""
+        return not self.replicas.iterations.any()
+
     def chances(self, step: int) -> Floats:
         """Each replica's estimate of the chance of an exit by this step."""
         return np.asarray((self.replicas.weights * (self.replicas.exit_steps <= step)).mean(axis=1))
@@ -88,8 +96,9 @@ class ReplicaLaw:
     def chance(self, step: int) -> Estimate:
         chances = self.chances(step)
         mean = float(chances.mean())
-        if not mean:  # then the replicas' first paths, which are independent, had no exit either
-            return Estimate(0.0, *map(float, binomial_interval(0, self.replicas.weights.size)))
+        if self.is_direct or not mean:  # with no exit, the independent first paths had none either
+            exited = self.replicas.exit_steps <= step
+            return Estimate(mean, *map(float, binomial_interval(exited.sum(), exited.size)))
         value, low, high = with_interval(mean, chances / mean)
         return Estimate(value, low, float(np.minimum(high, 1)))
 
@@ -100,7 +109,7 @@ class ReplicaLaw:
         But it is at most the chance by a later step, so the band takes its top from there.
         """
         value, low, high = np.array([self.chance(int(step)) for step in steps]).T
-        if value[-1]:
+        if value[-1] and not self.is_direct:
             for index in reversed(range(len(steps) - 1)):
                 if not is_reliable(self.chances(int(steps[index]))):
                     high[index] = high[index + 1]

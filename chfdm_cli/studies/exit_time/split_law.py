@@ -7,7 +7,9 @@ import numpy as np
 
 from chfdm_cli.estimators.splitting.estimates import ReplicaLaw, effective_count, is_reliable
 from chfdm_cli.results.findings import Variable, coordinate
-from chfdm_cli.statistics.survival import Estimate
+from chfdm_cli.statistics.means import estimate_mean
+from chfdm_cli.statistics.moments import RunningMoments
+from chfdm_cli.statistics.survival import Estimate, Waits
 
 _CURVE_POINTS = 257
 _ENOUGH_REPLICAS = 32  # for a reliable interval, with any fair score
@@ -15,29 +17,47 @@ _BETTER_SCORE = "Compare an observable that changes steadily on the way out"
 
 
 class SplitLaw:
-    """Splitting is needed only if most paths stay until T, so there is no mean and no median."""
+    """Paths are split only if most of them stay until T. There is then no mean and no median."""
 
     def __init__(self, law: ReplicaLaw, when: str, is_autonomous: bool) -> None:
         self._law, self._when, self._is_autonomous = law, when, is_autonomous
         self._count, self._particles = law.replicas.weights.shape
         self._probability = law.chance(law.last_step)
         self._effective = effective_count(law.chances(law.last_step))
-        self._is_reliable = is_reliable(law.chances(law.last_step))
+        self._is_reliable = law.is_direct or is_reliable(law.chances(law.last_step))
         self._rate = law.rate() if is_autonomous else None
         self._is_rate_reliable = (
             self._is_reliable and self._rate is not None and self._rate.is_reliable
         )
 
     def summary(self) -> dict[str, Any]:
-        rate = self._rate
+        rate, median = self._rate, self._median()
         return {
             "effective_replicas": self._effective,
             **_entry("probability", self._probability, self._is_reliable),
-            **_entry("mean", None),
-            **_entry("median", None),
+            **_entry("mean", *self._mean()),
+            **_entry("median", median, median is not None),
             **_entry("rate", rate.estimate if rate else None, self._is_rate_reliable),
             "lag": self._law.tau * rate.first_step if rate else None,
         }
+
+    def _mean(self) -> tuple[Estimate | None, bool]:
+        """With whether it is reliable. It needs every path, for the early ones' is too small."""
+        law, steps = self._law, self._law.replicas.exit_steps.ravel()
+        if not law.is_direct or steps.max() > law.last_step:
+            return None, False
+        mean = estimate_mean(RunningMoments([law.tau * steps]))
+        return Estimate(float(mean.mean), float(mean.low), float(mean.high)), bool(mean.reliable)
+
+    def _median(self) -> Estimate | None:
+        law, steps = self._law, self._law.replicas.exit_steps
+        if not law.is_direct:
+            return None
+        exits = np.sort(steps[steps <= law.last_step]) - law.first_step
+        waits = Waits(exits, steps.size - len(exits), law.last_step - law.first_step)
+        if (median := waits.median()) is None:
+            return None
+        return Estimate(*(law.tau * (law.first_step + step) for step in median))
 
     def curves(self) -> dict[str, Variable]:
         law = self._law
@@ -49,6 +69,8 @@ class SplitLaw:
     def notes(self) -> list[str]:
         if not self._probability.value:
             return []
+        if self._law.is_direct:
+            return ["The exit is not rare, so no path was split. --method direct says more of it."]
         if not self._is_autonomous:
             return ["The problem or the condition depends on t, so no rate is fitted."]
         if self._rate is None:

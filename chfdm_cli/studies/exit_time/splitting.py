@@ -18,16 +18,14 @@ from chfdm_cli.estimators.splitting.score import INEQUALITIES, Score
 from chfdm_cli.expressions.tree import COMPARISONS
 from chfdm_cli.results.findings import Findings, Rows
 from chfdm_cli.runner.study import Batch, Cost
-from chfdm_cli.solvers.tracker import NEVER
 from chfdm_cli.studies.base import joined
 from chfdm_cli.studies.costs import working_bytes
 from chfdm_cli.studies.exit_time.condition import ExitStudy
-from chfdm_cli.studies.exit_time.law import ExitLaw
 from chfdm_cli.studies.exit_time.split_law import SplitLaw
 
 # Replicas go side by side until they hold so many unknowns, which keeps the engine's chunks full.
-_UNKNOWNS_TOGETHER = 2**17
-_MOST_TOGETHER = 16  # so that the default count still makes two batches
+_UNKNOWNS_TOGETHER = 2**18
+_MOST_TOGETHER = 32
 _TYPICAL_PATHS = 6  # whole paths for each particle, at a chance of about 1e-12
 _CHECKPOINT_COPIES = 5  # of each particle, held at once during an iteration
 _REDUCTION_COPIES = 6  # of the exit steps
@@ -110,14 +108,8 @@ class SplittingExits(ExitStudy):
         config, (start, _) = self.config, next(self.starts())
         first_step = round(start / config.tau)
         replicas = Replicas(*(stored[field.name][: self.samples] for field in fields(Replicas)))
-        law: ExitLaw | SplitLaw
-        if replicas.iterations.any():
-            estimates = ReplicaLaw(replicas, first_step, config.m, config.tau)
-            law = SplitLaw(estimates, self.when.text, self.is_autonomous)
-        else:  # the exit is not rare, and all the particles are independent paths
-            steps = replicas.exit_steps.ravel()
-            times = np.where(steps == NEVER, np.nan, config.tau * steps)
-            law = ExitLaw(times, config.tau, first_step, config.m, self.is_autonomous)
+        estimates = ReplicaLaw(replicas, first_step, config.m, config.tau)
+        law = SplitLaw(estimates, self.when.text, self.is_autonomous)
         summary = self.summary_head() | {"particles": self.section.particles} | law.summary()
         if notes := self.notes().get("notes", []) + law.notes():
             summary["notes"] = notes

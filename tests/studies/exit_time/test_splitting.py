@@ -62,9 +62,15 @@ def test_the_command_gives_the_chance_its_curve_and_the_rate(tmp_path):
     assert np.all(result["cdf_high"] > 0)
 
 
+def test_a_censored_mean_is_not_quoted():
+    summary = summary_of(wells(sigma=0.7, particles=32))
+    assert is_near(summary, "probability", chain(0.7).cdf(160))
+    assert summary["mean"] is None
+
+
 def test_an_exit_that_is_not_rare_has_a_mean_and_a_median():
-    summary, exact = summary_of(wells(sigma=0.7, particles=64)), chain(0.7)
-    assert is_near(summary, "probability", exact.cdf(160))
+    summary, exact = summary_of(wells(sigma=0.7, particles=32, T=160, m=1600)), chain(0.7)
+    assert is_near(summary, "rate", exact.rate)
     assert is_near(summary, "median", exact.median)
     assert is_near(summary, "mean", exact.mean)
 

@@ -3,6 +3,7 @@
 A tracker names the steps at which it wants to see u, and a function of u and t to measure there.
 
     Store                   keeps each measurement,
+    Snapshots               keeps a few, from all stages in one array,
     Sum, Maximum, Minimum   accumulate them, in memory that does not grow with T,
     Stop                    ends each sample at the first step at which a condition holds.
 
@@ -146,6 +147,30 @@ class Store(Tracker):
         return values.swapaxes(0, 1)
 
 
+class Snapshots(Tracker):
+    """Keeps measurements of this `shape` at a few steps, as `values` (sample, step, …).
+
+    They are NaN after a sample's stop, and at any step that the run does not reach.
+    """
+
+    def __init__(self, steps: Integers, measure: Measure, shape: tuple[int, ...] = ()) -> None:
+        super().__init__(steps, measure)
+        self._shape = (len(steps), *shape)
+
+    def reset(self, samples: int, saved: Saved) -> None:
+        self.values = np.array(saved.get("values", np.full((samples, *self._shape), np.nan)))
+
+    def update(self, states: States) -> None:
+        measured = self.measure(states.u, states.t)
+        running = np.ones(measured.shape[:2]) if states.running is None else states.running
+        step, lane = np.nonzero(running)
+        places = np.searchsorted(self.steps, states.steps)
+        self.values[states.rows[lane], places[step]] = measured[step, lane]
+
+    def save(self) -> Saved:
+        return {"values": self.values.copy()}
+
+
 class Accumulator(Tracker):
     """Folds each sample's measurements into one `value` (sample, …), up to its stopping step."""
 
@@ -191,7 +216,8 @@ class Stop(Tracker):
     """Stops each sample at the first of `steps` at which the measure, a condition, is true.
 
     `step` is that step for each sample, or NEVER. `u` (sample, nodes…) is the state there, or NaN.
-    The other trackers see a sample up to its stopping step, and no further.
+    The other trackers see a sample up to its stopping step, and no further. A condition that is
+    NaN stops a sample too, and its `u` then shows why.
     """
 
     def __init__(self, grid: Grid, steps: Steps, condition: Measure) -> None:
@@ -203,7 +229,7 @@ class Stop(Tracker):
         self.u = np.array(saved.get("u", np.full((samples, *self._node_shape), np.nan)))
 
     def update(self, states: States) -> None:
-        holds = self.measure(states.u, states.t)
+        holds = self.measure(states.u, states.t) != 0
         (lanes,) = np.nonzero(holds.any(axis=0) & (self.step[states.rows] == NEVER))
         first = holds.argmax(axis=0)[lanes]
         self.step[states.rows[lanes]] = states.steps[first]

@@ -11,11 +11,13 @@ NAMES = (
     "released",
     "regressions",
     "planes",
+    "boxes",
     "tolerance",
     "coefficients",
     "studies",
     "startup",
     "memory",
+    "equilibrium",
     "kde",
     "explicit",
 )

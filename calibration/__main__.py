@@ -17,6 +17,7 @@ PARTS = (
     "evidence",
     "verdicts",
     "tolerance",
+    "equilibrium",
 )
 
 

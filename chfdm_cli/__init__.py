@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from chfdm_cli.api import open_result as open_result
     from chfdm_cli.api import solve as solve
     from chfdm_cli.experiments.density import density as density
+    from chfdm_cli.experiments.equilibrium import equilibrium as equilibrium
     from chfdm_cli.experiments.expect import expect as expect
     from chfdm_cli.experiments.simulate import simulate as simulate
     from chfdm_cli.experiments.strong_order import strong_order as strong_order

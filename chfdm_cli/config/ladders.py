@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from chfdm_cli import limits
 from chfdm_cli.config.keys import key
 from chfdm_cli.config.section import Section
+from chfdm_cli.problem.cell_counts import factor_for_proportion
 
 if TYPE_CHECKING:
     from chfdm_cli.config.schema import Config
@@ -35,6 +36,8 @@ def ladder_key(axis: Axis, on_line: Ladder, beyond_line: Ladder, follows: str = 
 
     def rule(section: Section, config: Config) -> Ladder:
         default = on_line if config.dimension == 1 else beyond_line
+        if axis == "space":
+            default = _suited_to_grid(default, config)
         if follows:
             followed = getattr(config, follows).ladder(axis)
             if f"{follows}.{axis}" in section.context.given_keys:
@@ -56,6 +59,22 @@ def ladder_key(axis: Axis, on_line: Ladder, beyond_line: Ladder, follows: str = 
         default_text=default_text,
         examples=({resolution: [2, 4], "reference": 8}, {resolution: [2, 4], "reference": 16}),
     )
+
+
+def _suited_to_grid(default: Ladder, config: Config) -> Ladder:
+    """A box halves a plane's, since 128³ cells are too many for hundreds of samples.
+
+    It is then refined, if need be, until each level keeps the grid's proportion. Where that would
+    pass the limit on n, it is left for a study to refuse, since most experiments do not use it.
+    """
+    sizes = [*default.levels, default.reference]
+    if config.dimension == 3:
+        sizes = [n // 2 for n in sizes]
+    if isinstance(config.n, tuple):
+        factor = factor_for_proportion(config.n, sizes)
+        if factor * sizes[-1] <= limits.CELLS[config.dimension]:
+            sizes = [factor * n for n in sizes]
+    return Ladder(tuple(sizes[:-1]), sizes[-1])
 
 
 def _read(section: Section, axis: Axis, default: Ladder, low: int, high: int) -> Ladder:

@@ -51,7 +51,7 @@ def _points_key(coordinate: str) -> Any:
 
 @dataclass(frozen=True)
 class Save(Settings):
-    identified_by_study = ("times", "every", "x", "y", "paths", "observe_every")
+    identified_by_study = ("times", "every", "x", "y", "z", "paths", "observe_every")
 
     times: tuple[float, ...] | None = key(
         "The times that `simulate` keeps",
@@ -69,7 +69,7 @@ class Save(Settings):
     y: tuple[float, ...] | None = _points_key("y")
     z: tuple[float, ...] | None = _points_key("z")
     paths: int = key(
-        "Samples also kept for pictures, on up to 257 times and 257 nodes",
+        "Samples also kept for pictures, on up to 257 times and 257 nodes; in 3-D, on one slice",
         read=lambda given, config: given.whole(0, limits.PATHS),
         default=lambda config: 4 if config.dimension == 1 else 1,
         default_text="`4`; beyond a line, `1`",

@@ -22,6 +22,12 @@ class Bracket:
         """Interpolate along the last axis of `values`."""
         return self.blend(values[..., self.lower], values[..., self.upper])
 
+    def narrowed(self) -> tuple[slice, "Bracket"]:
+        """The span of the lines that it uses, and the same points among those lines alone."""
+        lines = np.append(self.lower, self.upper)
+        first, last = int(lines.min()), int(lines.max())
+        return slice(first, last + 1), Bracket(self.lower - first, self.upper - first, self.weight)
+
 
 def bracket(position: Floats) -> Bracket:
     """Among grid lines at the whole numbers."""

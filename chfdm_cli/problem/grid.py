@@ -146,8 +146,14 @@ class Grid:
 
     def interpolate(self, values: Floats, *place: ArrayLike) -> Floats:
         """From the nodes to one point, or to a list of points, along each axis."""
-        for (index, axis), points in zip(self.indexed_axes, place, strict=True):
-            values = axis.locate(points).interpolate(np.moveaxis(values, index, -1))
+        brackets = [axis.locate(points) for axis, points in zip(self.axes, place, strict=True)]
+        # Only the nodes that the later axes need are carried through the earlier ones, so that a
+        # slice of a box does not take copies of the whole.
+        for k in range(1, self.dimension):
+            span, brackets[k] = brackets[k].narrowed()
+            values = trailing(values, span, *[slice(None)] * (self.dimension - 1 - k))
+        for index, at, points in zip(self.array_axes, brackets, place, strict=True):
+            values = at.interpolate(np.moveaxis(values, index, -1))
             if np.ndim(points):
                 values = np.moveaxis(values, -1, index)
         return values

@@ -128,6 +128,8 @@ def _orders_for_smooth_data(problem: Problem, grid: Grid) -> Orders:
         space, time = 2.0, scheme.order
     elif problem.noise.by_mode:
         smooth_enough = smooth > 2 - _MARGIN
+        if problem.stratonovich:  # a grid misses h^(2s − d) of the variance in the correction
+            smooth_enough &= 2 * problem.noise.smoothness(grid) - grid.dimension > 2 - _MARGIN
         space = 2.0 if smooth_enough else None
         wanted = 0.5 if "variable" in problem.sigma.tree.variables else 1.0
         time = wanted if smooth > 2 * _half_order(problem) * wanted - _MARGIN else None

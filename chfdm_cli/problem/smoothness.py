@@ -14,7 +14,7 @@ import numpy as np
 
 from chfdm_cli.arrays import Floats
 from chfdm_cli.expressions.analysis import natural_sizes
-from chfdm_cli.expressions.tree import Expression, Node, number
+from chfdm_cli.expressions.tree import Expression, Node, apply, number
 from chfdm_cli.problem.boundaries import BOUNDARIES
 from chfdm_cli.problem.boundaries.boundary import Boundary
 from chfdm_cli.problem.grid import COORDINATES
@@ -60,8 +60,11 @@ def smoothness(problem: Problem, final_time: float) -> Smoothness:
         # The drift is two derivatives weaker than the highest term of the equation.
         u0_in_modes = min(
             _derivatives(tree, name, space, side.boundary) + allowance
-            for tree, allowance in ((u0, 0), (f.substituted(variable=u0), 2))
             for name, side in sides.items()
+            for tree, allowance in (
+                (_less_walls(u0, problem) if side.boundary.walls else u0, 0),
+                (f.substituted(variable=u0), 2),
+            )
         )
     ranges = {"variable": _range_of_u(sigma), "t": (0.0, final_time), **space}
     values_of_u = _range_of_u(f)
@@ -82,6 +85,13 @@ def smoothness(problem: Problem, final_time: float) -> Smoothness:
         wall_value=_least_derivatives(problem.wall_value, {"t": (0.0, final_time), **space}),
         mobility=_least_derivatives(problem.mobility_in_u, {}),
     )
+
+
+def _less_walls(u0: Node, problem: Problem) -> Node:
+    """It vanishes on the walls, as their modes do, if u₀ agrees with their values."""
+    if problem.wall_value is None:
+        return u0
+    return apply("-", u0, problem.wall_value.tree.substituted(variable=Node("x"), t=number(0)))
 
 
 def _least_derivatives(term: Expression | None, others: Ranges) -> float:

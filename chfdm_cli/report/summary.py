@@ -31,6 +31,7 @@ _UNSAID_VALUES = {
     "sigma": None,
     "source": "0",
     "u0": None,
+    "start": None,
     "wall_value": "0",
     "spectrum": None,
     "length": math.pi,
@@ -60,6 +61,8 @@ def equation_text(config: Config, hidden: Collection[str] = ()) -> str:
     left_out = {normal_key(key) for key in hidden}
     if "potential" in settings:  # f is its derivative
         left_out.add("f")
+    if "start" in settings or "start" in left_out:
+        left_out.add("u0")
     # If a parameter is varied, a number that follows it has no one value. Its formula is shown.
     varies_parameter = any(key.startswith("parameters.") for key in left_out)
     formulas = config._formulas if varies_parameter else {}

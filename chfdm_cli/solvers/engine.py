@@ -42,7 +42,7 @@ class Engine(ABC):
 
     @classmethod
     @abstractmethod
-    def working_bytes(cls, grid: Grid, samples: int) -> float: ...
+    def working_bytes(cls, problem: Problem, grid: Grid, samples: int) -> float: ...
 
     @property
     @abstractmethod

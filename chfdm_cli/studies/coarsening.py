@@ -166,7 +166,8 @@ def reduce_coarsening(
     grid: Grid, stored: Mapping[str, Rows], count: int
 ) -> tuple[dict[str, Any], dict[str, Variable]]:
     """The summary's entries, and the means over the samples with their domain sizes."""
-    k, history = wavenumbers(grid), _history_times(grid)
+    # A run that goes on from an earlier one has only the later times.
+    k, history = wavenumbers(grid), _history_times(grid)[-stored[_HISTORY_ENERGY].shape[1] :]
     variables = coordinate("wavenumber", k) | coordinate("history_time", history)
     with np.errstate(all="ignore"):  # a uniform u has no domain size
         for name, axes in AXES.items():

@@ -32,7 +32,7 @@ def _worker_bytes(problem: Problem, grids: Sequence[Grid], solves: int) -> float
     """The memory of one worker. `solves` is how many times each sample is solved at once."""
     samples = solves * min(map(group_size, grids))
     return _CHUNK_BYTES + sum(
-        engine_for(problem, grid).working_bytes(grid, samples) for grid in grids
+        engine_for(problem, grid).working_bytes(problem, grid, samples) for grid in grids
     )
 
 

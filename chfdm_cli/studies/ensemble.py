@@ -37,7 +37,7 @@ from chfdm_cli.studies.continuation import (
     times_to_save,
 )
 from chfdm_cli.studies.costs import working_bytes
-from chfdm_cli.studies.fields import QUANTILES, Fields, has_intervals, is_large
+from chfdm_cli.studies.fields import QUANTILES, Fields, has_intervals, has_quantiles, is_large
 from chfdm_cli.studies.observations import (
     observables_identity,
     quoted_interval,
@@ -60,7 +60,7 @@ _BYTES_PER_TIME = 200  # of the lists that say when to store
 class Ensemble(SchemeStudy):
     kind = "ensemble"
     setting_to_shrink = (
-        "the number of saved values (save.times, save.every, save.x, save.paths, save.noise)"
+        "n, or the values saved (save.times, save.every, save.x, save.paths, save.noise)"
     )
     stage_bytes: ClassVar[float] = STAGE_BYTES
     takes_a_start_for_each_sample = True
@@ -174,7 +174,8 @@ class Ensemble(SchemeStudy):
         tracker_bytes = 2 * min(block_bytes, stage_bytes)
 
         curves = 4 if has_intervals(shape, self.samples) else 1  # mean; std, low and high
-        statistics_bytes = curves * u_bytes + len(QUANTILES) * frame_bytes
+        quantiles = len(QUANTILES) if has_quantiles(shape, self.samples) else 0
+        statistics_bytes = curves * u_bytes + quantiles * frame_bytes
         streamed_bytes = statistics_bytes if is_large(shape) else 0
         start_bytes = config.start.values.nbytes if config.start else 0
         return Cost(

@@ -45,7 +45,7 @@ def method_identity(method: Method) -> dict[str, Any]:
 
 def noise_identity(problem: Problem, grids: Sequence[Grid]) -> dict[str, Any]:
     """Keeps samples apart from those of releases that gave the kick no `kick_factors`."""
-    if any(problem.kick_factors(grid) is not None for grid in grids):
+    if any(problem.kick_factors(grid.thinned()) is not None for grid in grids):
         return {"divergence": "spectral"}
     return {}
 

@@ -42,12 +42,14 @@ class LadderStudy(SchemeStudy):
 
     ladder_axes: tuple[Axis, ...]
 
+    takes_a_start_for_each_sample = True
+
     def __post_init__(self) -> None:
-        if "space" in self.ladder_axes and self.config.problem.starts_at_random:
+        if "space" in self.ladder_axes and self.config.problem.is_drawn_at_each_node:
             raise InputError(
                 f"a ladder in space has no meaning for u0 = {self.config.u0}, which is drawn "
                 "afresh at every unknown and has no limit as n grows. Use --axis time, or a u0 "
-                "without rand and randn."
+                "whose rand and randn are in `parameters`."
             )
         if "space" in self.ladder_axes:
             self._refuse_other_proportions()

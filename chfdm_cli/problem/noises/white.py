@@ -115,12 +115,16 @@ class White:
         synthesise: Synthesis | None = None,
     ) -> Floats:
         """`sigma` takes u at the sites of a sheet, and that sheet. It must return a new array."""
-        parts = []
-        for sheet, cells in enumerate(self.cells(grid, normals)):
+        sheets = self.cells(grid, normals)
+
+        def from_sheet(sheet: int) -> Floats:
             product = sigma(self.at_sites(grid, u, sheet), sheet)
-            product *= self.colour(grid, cells, synthesise)
-            parts.append(self.to_unknowns(grid, product, sheet))
-        kick: Floats = sum(parts[1:], parts[0])
+            product *= self.colour(grid, sheets[sheet], synthesise)
+            return self.to_unknowns(grid, product, sheet)
+
+        kick = from_sheet(0)
+        for sheet in range(1, len(sheets)):
+            kick += from_sheet(sheet)
         kick *= self.scale(grid)
         return kick
 

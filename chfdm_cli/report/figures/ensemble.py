@@ -46,7 +46,7 @@ def _space_time(axes: Axes, result: Result) -> None:
     mesh = axes.pcolormesh(result["path_x"], result["path_time"], path, rasterized=True, **scale)
     axes.figure.colorbar(mesh, ax=axes)
     title = "u(t, x)" if is_one_path(result) else "u(t, x) of sample 0"
-    axes.set(title=title, ylabel="t", ylim=(0, result.config.T))
+    axes.set(title=title, ylabel="t", ylim=(result["path_time"][0], result.config.T))
     space_axis(axes, result)
 
 

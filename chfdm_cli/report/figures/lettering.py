@@ -29,6 +29,7 @@ _WORDS = {
 }
 _SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 _SYMBOLS = {"<=": "≤", ">=": "≥", "!=": "≠", "*": "·", "-": "−"}
+_FILE_NAME = re.compile(r"[^\s=,][^=,]*\.(npy|h5|hdf5)\b")
 _WHOLE_POWER = re.compile(r"\^(-?\d+)(?![\w.]|\s*\^)")
 # A number and its * at the start of a term, unless the number is a divisor or an exponent.
 _LEADING_FACTOR = r"""(?x)
@@ -39,6 +40,8 @@ _LEADING_FACTOR = r"""(?x)
 
 def typeset(text: str) -> str:
     """Turn "sigma = 2*u^2 - pi" into "σ = 2 u² − π"."""
+    if file := _FILE_NAME.search(text):  # it stays as it is
+        return typeset(text[: file.start()]) + file[0] + typeset(text[file.end() :])
     # A parameter L or M must not be confused with the length or the mobility.
     taken = set(re.findall(r"\w+", text)) & {"L", "M"}
     words = {word: symbol for word, symbol in _WORDS.items() if symbol not in taken}

@@ -47,7 +47,7 @@ def observable_panel(axes: Axes, result: Result, name: str) -> None:
     formula = result.config.observables[name].cased_text
     title = name if formula == name.lower() else f"{name} = {typeset(formula)}"
     axes.set_title(clipped(title, _LONGEST_TITLE), parse_math=False)
-    axes.set(xlabel="t", xlim=(0, t[-1]))
+    axes.set(xlabel="t", xlim=(t[0], t[-1]))
     steady_limits(axes)
     if banded:
         axes.legend()

@@ -128,7 +128,8 @@ def _energy(axes: Axes, result: Result) -> None:
         say(axes, "The energy is not finite.")
         return
     axes.plot(t, energy, ".-", color=BLUE, linewidth=1.4)
-    axes.set(title="energy" if is_one_path(result) else "mean energy", xlabel="t", xlim=(0, t[-1]))
+    title, start = "energy" if is_one_path(result) else "mean energy", result.config.start
+    axes.set(title=title, xlabel="t", xlim=(start.time if start else 0, t[-1]))
     steady_limits(axes)
 
 
@@ -154,7 +155,8 @@ def _structure_factor(axes: Axes, result: Result) -> None:
 
 
 def _domain_size(axes: Axes, result: Result) -> None:
-    t, sizes = result["history_time"][1:], result["history_domain_size"][1:]
+    later = result["history_time"] > 0
+    t, sizes = result["history_time"][later], result["history_domain_size"][later]
     if not np.isfinite(sizes).any():
         say(axes, _UNIFORM)
         return

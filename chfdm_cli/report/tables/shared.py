@@ -47,7 +47,7 @@ def is_sampled(result: Result) -> bool:
     """Whether anything in it may be random. A sweep's config is only that of its first run."""
     varied = {normal_key(key) for key in result.summary.get("varied", ())}
     of_sigma = {f"parameters.{name}" for name in result.config.sigma.constants}
-    return result.config.problem.is_random or bool(varied & {"sigma", "u0", *of_sigma})
+    return result.config.problem.is_random or bool(varied & {"sigma", "u0", "start", *of_sigma})
 
 
 def with_intervals(result: Result, caption: str) -> str:

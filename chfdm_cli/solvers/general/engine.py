@@ -14,11 +14,9 @@ from chfdm_cli.problem.problem import Problem
 from chfdm_cli.schemes.own import OwnScheme
 from chfdm_cli.schemes.terms import Field
 from chfdm_cli.solvers.engine import Engine, Failure, NoiseShift
+from chfdm_cli.solvers.general.memory import arrays_held
 from chfdm_cli.solvers.general.terms import GridTerms
 from chfdm_cli.solvers.kicks import Kicks
-
-# How many arrays of the state's size a step holds at once. Newton's method at a barrier needs most.
-_EXPLICIT_ARRAYS, _IMPLICIT_ARRAYS = 14, 40
 
 
 class GeneralEngine(Engine):
@@ -32,9 +30,8 @@ class GeneralEngine(Engine):
         self._no_kick = Field(self._terms.basis, values=zeros, modes=zeros)
 
     @classmethod
-    def working_bytes(cls, grid: Grid, samples: int) -> float:
-        arrays = _IMPLICIT_ARRAYS if grid.method.scheme.implicit_share else _EXPLICIT_ARRAYS
-        return 8 * arrays * math.prod(grid.shape) * samples
+    def working_bytes(cls, problem: Problem, grid: Grid, samples: int) -> float:
+        return 8 * arrays_held(problem, grid) * math.prod(grid.cell_shape) * samples
 
     @property
     def state(self) -> Floats:

@@ -39,7 +39,7 @@ def _array_axes(axis: Axis) -> dict[str, tuple[str, ...]]:
 class DensityConvergence(LadderStudy):
     kind = "density-convergence"
     axes = _array_axes("space") | _array_axes("time")
-    setting_to_shrink = "the levels and the references under density"
+    setting_to_shrink = "n, or the levels and the references under density"
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -33,7 +33,7 @@ _LADDER_NODES = (-4.2, -2.5, -1.9, -1.15, -0.68, 0, 0.68, 1.15, 1.9, 2.5, 4.2)
 _FEWEST_WINDOW_STEPS = 2  # t may lie between the last two
 _NOISE_SOLVES = 0.5  # drawing a path's noise takes about this share of solving it
 _LAW_NODE_STEPS = 2e4  # finding one sample's law takes about as long as this much solving
-_PILOT_ARRAYS = 10  # an allowance for the direction and its pilot, in arrays of (step, unknown)
+_PILOT_ARRAYS = 10  # an allowance for the direction and its pilot, in arrays of a path's normals
 _PILOT_LOCK = fork_safe_lock()
 
 
@@ -78,7 +78,8 @@ def sampling_cost(config: Config, grids: Sequence[Grid], start: int = 0) -> Cost
     one_solve = whole * _noise(config, grids).steps / grids[-1].m  # it stops at t
     values = len(FIRST_NODES) + 1  # with the plain one
     cache_bytes = 8 * 2 * MOST_CACHED_NORMALS  # and the copy that refinement gathers from it
-    pilot_bytes = 8 * _PILOT_ARRAYS * one_solve
+    sheets = config.problem.noise.sheet_shape(grids[-1])[0]
+    pilot_bytes = 8 * _PILOT_ARRAYS * sheets * one_solve
     return Cost(
         node_steps=(1 + window_share(config, grids, start) * len(FIRST_NODES)) * one_solve,
         stored_bytes=8 * values * (len(grids) + 2),  # u on each grid, z, and the node's index

@@ -132,7 +132,8 @@ class Level(SchemeStudy):
         fine, solves = self.coupling.finest, math.ceil(self.estimator.solves)
         row_bytes = 8 * sum(self.estimator.columns.values())
         lanes = len(self.coupling.weights) * solves * self.block
-        solver_bytes = engine_for(self.config.problem, fine).working_bytes(fine, lanes)
+        problem = self.config.problem
+        solver_bytes = engine_for(problem, fine).working_bytes(problem, fine, lanes)
         return Cost(
             node_steps=self.estimator.work(self.coupling) * samples_in(self.rows) / self.rows,
             stored_bytes=row_bytes,

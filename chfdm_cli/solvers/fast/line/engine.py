@@ -114,7 +114,7 @@ class LineEngine(Accelerator):
             self._f = coefficient(self._problem.f.tree, with_slope)
 
     @classmethod
-    def working_bytes(cls, grid: Grid, samples: int) -> float:
+    def working_bytes(cls, problem: Problem, grid: Grid, samples: int) -> float:
         return 8 * (grid.n + 2) * (LAYERS * LANES + _ARRAYS_PER_SAMPLE * samples)
 
     @property

@@ -100,7 +100,7 @@ class PlaneEngine(Accelerator):
         self.resume({"u": initial, "array modes": self._transforms.to_modes(initial)})
 
     @classmethod
-    def working_bytes(cls, grid: Grid, samples: int) -> float:
+    def working_bytes(cls, problem: Problem, grid: Grid, samples: int) -> float:
         padded_cells = math.prod(axis.n + 2 * LANES for axis in grid.axes)
         return 8 * padded_cells * (_ARRAYS * samples + _SHARED_ARRAYS)
 

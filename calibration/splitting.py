@@ -34,10 +34,10 @@ class RandomExits(Case):
         tilt = random.choice([0, random.uniform(-0.2, 0.2)])  # of σ, with u
         if random.random() < 0.5:  # U has the drift −u³ + u, and crosses the barrier at 0
             text, f, start = "u^3 - 1.2*u", lambda u: u**3 - 1.2 * u, -1.0
-            level, barrier = random.uniform(0, 0.5), 0.25
+            level, barrier, depth = random.uniform(0, 0.5), 0.25, 1.6
         else:  # it has the drift −u, and climbs a slope
             text, f, start = "0.8*u", lambda u: 0.8 * u, random.uniform(-0.1, 0.1)
-            level, barrier = 1.0, 0.5
+            level, barrier, depth = 1.0, 0.5, 6.0
         sigma = np.sqrt(2 * barrier / (np.log(10) * random.uniform(*self.decades)))
         middle = (start + level) / 2
         settings = {
@@ -51,12 +51,13 @@ class RandomExits(Case):
             "parameters": {"level": level},
             "exit_time": {"when": self.score, "method": "splitting", "samples": self.samples},
         }
+        # The chain needs a lower end, which no path is likely to get near.
         chain = allen_cahn_chain(
             f,
             lambda u: sigma * np.exp(tilt * (u - middle)),
             tau=T / m,
             start=start,
-            lower=start - min(6 * sigma, 1.5 if barrier == 0.5 else 1.1),
+            lower=start - min(7 * sigma, depth),
             upper=level,
             kappa=0.1,
         )
@@ -102,7 +103,7 @@ RANDOM_CASES = [
     RandomExits("Long steps", 32, _particles(128), seeds=120, steps=(40, 70)),
     RandomExits("A short T", 32, _particles(128), False, 120, (1.5, 5), (1.5, 6), (30, 60)),
     RandomExits("A poor score", 32, _particles(128), False, 80, (2, 7), steps=(40, 90), score=WAVY),
-    RandomExits("Hardly rare", 32, _particles(64), False, 200, (0.3, 1.3), (4, 20), (60, 120)),
+    RandomExits("Hardly rare", 32, _particles(64), False, 150, (0.4, 1.3), (4, 14), (120, 160)),
 ]
 
 

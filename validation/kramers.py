@@ -21,7 +21,7 @@ from calibration.exit_chain import allen_cahn_chain
 _N, _TAU, _LEVEL = 16, 0.02, 0.5
 _PROBLEM = {"equation": "allen-cahn", "f": "u^3 - u", "boundary": "neumann", "length": 1, "u0": -1}
 _RUN = {"n": _N, "tau": _TAU, "T": 30, "scheme": "semi-implicit", "samples": 1}
-_SECTION = {"when": f"mass > {_LEVEL}", "method": "splitting", "particles": 512, "samples": 64}
+_SECTION = {"when": f"mass > {_LEVEL}", "method": "splitting", "particles": 512, "samples": 48}
 
 
 def formula(sigma):

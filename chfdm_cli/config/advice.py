@@ -71,6 +71,10 @@ def _advice(
     for advice, absent in ABSENT.items():
         if is_top and key in absent.split():
             return f"{advice}."
+    if is_top and (
+        inner := [name for name in other_names if "." in name and key in other_names[name]]
+    ):
+        return f"Did you mean {' or '.join(inner)}? In a file, indent it under its section."
     if guess := nearest(key, known):
         return f"Did you mean {known[guess]}?"
     if is_top and key.isidentifier() and len(key) <= 60:

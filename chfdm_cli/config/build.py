@@ -52,7 +52,9 @@ def build_config(settings: Entry, name: str) -> Config:
 def _other_names() -> dict[str, list[str]]:
     """What other programs call each key. They hold for a key of that name in any section."""
     other_names = {"reference": ["ref"]}  # of a ladder
-    for key in DOTTED_KEYS.values():
+    for dotted, key in DOTTED_KEYS.items():
+        if dotted != key.name:  # written without its section
+            other_names[dotted] = [normal_key(key.name)]
         if key.also_called:
             other_names.setdefault(normal_key(key.name), []).extend(key.also_called)
     return other_names

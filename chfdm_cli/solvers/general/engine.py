@@ -23,7 +23,7 @@ class GeneralEngine(Engine):
     def __init__(self, problem: Problem, grid: Grid, initial: Floats, width: int) -> None:
         self._problem, self._grid = problem, grid
         self._terms = GridTerms(problem, grid)
-        self._step = self._terms.scheme_step()
+        self._step = self._grid.method.scheme.step_for(self._terms)
         self._kicks = Kicks(problem, grid, self._terms.basis)
         self._u = self._terms.from_values(np.array(initial, order="C"))
         zeros = np.broadcast_to(0.0, initial.shape)
@@ -57,7 +57,7 @@ class GeneralEngine(Engine):
     def _take_step(self, step: int, normals: Floats, shift: NoiseShift | None) -> None:
         t = step * self._grid.tau
         if self._terms.follow(self._u, t):
-            self._step = self._terms.scheme_step()
+            self._step = self._grid.method.scheme.step_for(self._terms)
         kick = self._kick(normals, shift, t)
         following = self._step(self._u, kick, t)
         if not math.isfinite(following.values.sum()):
@@ -65,11 +65,12 @@ class GeneralEngine(Engine):
         self._u = following
 
     def _kick(self, normals: Floats, shift: NoiseShift | None, t: float) -> Field:
+        """σ(U)ΔW, from one step's normals. A density moves those by its `shift`."""
         u, kicks = self._u.values, self._kicks
         if self._problem.is_noiseless:
             self._terms.increment = partial(np.zeros, u.shape)
             return self._no_kick
-        (sheets,) = kicks.sheets(normals, shift)
+        (sheets,) = kicks.sheets(normals, shift)  # the same normals, as (sample, sheet, cells…)
         if not isinstance(self._grid.method.scheme, OwnScheme):  # it works on the modes
             return kicks.as_modes(kicks(u, sheets, t))
         self._terms.increment = lambda: kicks.as_field(kicks.with_unit_sigma(u, sheets)).values

@@ -9,9 +9,9 @@ from chfdm_cli.problem.grid import COORDINATES, Grid
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.solvers.transforms.tables import fourier_tables
 
-# u and its modes, the normals, the kick, B, three multipliers, three partial results, and a spare.
-_ONE_STAGE = 12
-_TWO_STAGES = 15  # also the guess for a user's scheme
+# u and its modes, the normals, the kick, B, L, three multipliers, three partial results, one spare.
+_ONE_STAGE = 13
+_TWO_STAGES = 16  # also the guess for a user's scheme
 _IMPLICIT = 40  # Newton's method at a barrier needs most
 
 # What each of these adds.

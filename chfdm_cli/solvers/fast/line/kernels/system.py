@@ -1,7 +1,8 @@
-"""The equation of one implicit step on a line, and what all its solvers share.
+"""The equation of one step on a line, and the workspace that all the line's kernels share.
 
-The step solves U + τBμ(U) = b, with μ = f(U) − κAU as in problem/problem.py. It is scaled so that
-the second difference has the stencil (−1, 2, −1):
+An implicit step solves U + τBμ(U) = b, with μ = f(U) − κAU. A is the discrete Laplacian, and B is
+−MA for Cahn–Hilliard or M for Allen–Cahn. It is scaled so that the second difference, here called
+L, has the stencil (−1, 2, −1):
 
     L = −h²A,    c = h²/κ,    w = c·μ = LU + c·f(U).
 
@@ -38,7 +39,9 @@ from chfdm_cli.solvers.fast.line.kernels.arguments import Cubic, Parameters
 # Added to a periodic system's border, which decays along the line, so that it stops short of the
 # subnormal numbers. They are slow.
 TINY = 1e-100
-_CUTOFF_MARGIN = 1e-3  # closer than this to R or to R + 1, K_R is 1 or 0 to round-off
+# A cut-off multiplies f by K_R, which falls from 1 at |u| = R to 0 at R + 1. Closer than this to
+# either end, it has that value to round-off.
+_CUTOFF_MARGIN = 1e-3
 
 
 class System(NamedTuple):
@@ -161,6 +164,7 @@ def _cut_off(u: Rows, f: Rows, slope: Rows, size: int, radius: float) -> None:
 @inlined
 def evaluate_f(system: System, u: Rows) -> None:
     """Into `system.f`. It spoils `system.new_slope`."""
+    # f reads no coordinate and no time, so u and 0 stand in for them. The last 0 asks for no f′.
     call_coefficient(system.f_addresses, u, u, u, 0.0, system.f, system.new_slope, system.size, 0)
     if system.cutoff < math.inf:
         _cut_off(u, system.f, system.new_slope, system.size, system.cutoff)

@@ -15,6 +15,7 @@ NAMES = (
     "tolerance",
     "coefficients",
     "studies",
+    "exit_times",
     "startup",
     "memory",
     "equilibrium",

@@ -18,6 +18,7 @@ PARTS = (
     "verdicts",
     "tolerance",
     "equilibrium",
+    "exit_times",
 )
 
 

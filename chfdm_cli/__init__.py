@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from chfdm_cli.api import solve as solve
     from chfdm_cli.experiments.density import density as density
     from chfdm_cli.experiments.equilibrium import equilibrium as equilibrium
+    from chfdm_cli.experiments.exit_time import exit_time as exit_time
     from chfdm_cli.experiments.expect import expect as expect
     from chfdm_cli.experiments.simulate import simulate as simulate
     from chfdm_cli.experiments.strong_order import strong_order as strong_order

@@ -14,9 +14,8 @@ from numpy.typing import NDArray
 
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.schemes.own import OwnScheme
-from chfdm_cli.solvers.fast.line.engine import LineEngine
 from chfdm_cli.solvers.noise import Sheet, groups
-from chfdm_cli.solvers.stepper import StepError, Stepper, block_width, engine_for
+from chfdm_cli.solvers.stepper import StepError, Stepper, block_width
 from chfdm_cli.solvers.tracker import NEVER, Saved, States, Steps, Stop, Tracker
 
 # Between two looks for stopped samples, a run takes this many steps or this share of those so far,
@@ -153,7 +152,7 @@ class Driver:
         if not np.array_equal(self.rows, np.arange(self._group_size)):
             lane_of_row = np.zeros(self._group_size, np.int64)
             lane_of_row[self.rows] = np.arange(len(self.rows))
-            solver_state = self._solver_state_of(lane_of_row)
+            solver_state = self.stepper.solver_state_of(lane_of_row)
         saved: dict[str, NDArray[Any]] = dict(solver_state)
         for index, tracker in enumerate(self._trackers):
             for name, values in tracker.save().items():
@@ -183,16 +182,9 @@ class Driver:
 
     def _keep_lanes(self, lanes: Integers) -> None:
         # u alone would give the rest of the solver state, such as its modes, only to round-off.
-        solver_state = self._solver_state_of(lanes)
+        solver_state = self.stepper.solver_state_of(lanes)
         self.stepper, self.rows = self.stepper.of_lanes(lanes), self.rows[lanes]
         self.stepper.resume(self.stepper.step, solver_state)
-
-    def _solver_state_of(self, lanes: Integers) -> dict[str, Floats]:
-        """The samples run along the last axis in the engine for a line, and else the first."""
-        stepper, solver_state = self.stepper, self.stepper.solver_state()
-        assert solver_state is not None
-        axis = -1 if engine_for(stepper.problem, stepper.grid) is LineEngine else 0
-        return {name: values.take(lanes, axis) for name, values in solver_state.items()}
 
     def _next_wanted(self) -> int:
         return min((int(steps[0]) for steps in self._pending if len(steps)), default=NEVER)

@@ -35,6 +35,7 @@ class Engine(ABC):
     """Holds a group of samples on one grid, and advances them."""
 
     held = False  # whether u has been held at an end of the range in which f is defined
+    sample_axis: ClassVar[int] = 0  # of each array of the solver state
 
     @abstractmethod
     def __init__(self, problem: Problem, grid: Grid, initial: Floats, width: int) -> None:

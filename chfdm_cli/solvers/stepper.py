@@ -79,6 +79,12 @@ class Stepper:
         """All that the next step depends on, or None if plain arrays cannot hold it."""
         return self._engine.solver_state()
 
+    def solver_state_of(self, lanes: Integers) -> dict[str, Floats]:
+        """That of these lanes alone. It is for our own schemes, whose state has no other axes."""
+        state = self.solver_state()
+        assert state is not None
+        return {name: state[name].take(lanes, self._engine.sample_axis) for name in state}
+
     def resume(self, step: int, solver_state: Mapping[str, Floats]) -> None:
         """Go on from where a stepper of the same samples was after `step` steps."""
         self.step = step

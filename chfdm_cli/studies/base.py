@@ -16,6 +16,7 @@ from chfdm_cli.registry import EXPERIMENTS
 from chfdm_cli.runner.study import Batch, Cost, Progress, Study
 from chfdm_cli.schemes.own import OwnScheme
 from chfdm_cli.simd.blocks import LANES
+from chfdm_cli.solvers.driver import solver_part
 from chfdm_cli.solvers.noise import GENERATOR, Sheet, group_size, groups
 from chfdm_cli.solvers.stepper import block_width
 from chfdm_cli.solvers.trace import path_trace
@@ -189,7 +190,7 @@ class SchemeStudy(Study):
         return [grid for grid in distinct if isinstance(grid.method.scheme, OwnScheme)]
 
     def trace(self, grid: Grid, samples: range, after: Progress | None, steps: int) -> Floats:
-        taken, solver_state = (after.step, after.solver_state) if after else (0, None)
+        taken, solver_state = (after.step, solver_part(after.solver_state)) if after else (0, None)
         start = self.config.problem.first_step(grid) + taken
         return path_trace(self.sheet(grid), samples, range(start, start + steps), solver_state)
 

@@ -18,6 +18,7 @@ OPTIONS = {
     "simulate": [["--set", "observables.e=energy"]],
     "density": [[], ["--converge"]],
     "verify": [["--only", "holder-space"]],
+    "exit-time": [["--when", "mass > 2.2"]],
     "expect": [],  # it chooses its own sample counts, so tests/studies sweeps it
 }
 COMMANDS = [

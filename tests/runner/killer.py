@@ -33,6 +33,7 @@ RUNS = {
     "converge": ("density --converge --samples", 20, 100),
     "tolerance": ("density --tolerance", 0.1, 0.05),
     "expect": ("expect --tolerance", 0.1, 0.04),
+    "exit-time": ("exit-time --when mass>2.2 --set T=2 --set m=512 --samples", 100, 2000),
     "verify": ("verify --only strong-order --only moments --only localisation --samples", 8, 32),
     "sweep": ("simulate --vary boundary=dirichlet,neumann,periodic --samples", 50, 400),
 }

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from chfdm_cli.arrays import Floats, Integers
+from chfdm_cli.arrays import Integers
 from chfdm_cli.config.sections.equilibrium import EquilibriumSection
 from chfdm_cli.errors import InputError
 from chfdm_cli.problem.cautions import observable_warnings
@@ -121,13 +121,6 @@ class Equilibrium(SchemeStudy):
             return rows, Progress(driver.stepper.step, saved)
         means = {"block_mean": blocks.means()[:used, :, 0], "shape_mean": shapes.means()[:used]}
         return rows | means, None
-
-    def trace(self, grid: Grid, samples: range, after: Progress | None, steps: int) -> Floats:
-        if after is not None:  # the replay of a user's scheme has a stepper, and no trackers
-            state = after.solver_state
-            solver_state = {key: state[key] for key in state if not key.startswith("tracker ")}
-            after = Progress(after.step, solver_state)
-        return super().trace(grid, samples, after, steps)
 
     def reduce(self, stored: Mapping[str, Rows]) -> Findings:
         found = reduce_chains(self.config, self.timetable, stored, self.samples)

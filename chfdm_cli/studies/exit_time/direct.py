@@ -12,13 +12,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from chfdm_cli.arrays import Floats, Integers
+from chfdm_cli.arrays import Integers
 from chfdm_cli.errors import RunError
-from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Findings, Rows
 from chfdm_cli.runner.study import Batch, Cost, Progress
 from chfdm_cli.simd.compile_cache import without_compiling
-from chfdm_cli.solvers.driver import Driver, solver_part
+from chfdm_cli.solvers.driver import Driver
 from chfdm_cli.solvers.noise import Sheet, groups
 from chfdm_cli.solvers.observables import Observer
 from chfdm_cli.solvers.stepper import StepError
@@ -133,11 +132,6 @@ class DirectExits(ExitStudy):
         if np.isnan(holds).any():
             first = np.isnan(holds).argmax()
             raise self.undefined(int(lanes[stopped[first]]), t[first])
-
-    def trace(self, grid: Grid, samples: range, after: Progress | None, steps: int) -> Floats:
-        if after is not None:
-            after = Progress(after.step, solver_part(after.solver_state))
-        return super().trace(grid, samples, after, steps)
 
     def seconds_per_node_step(self) -> float:
         """Of the work in `cost`, most of which is never done if the paths leave early."""

@@ -55,6 +55,7 @@ class _Steps(NamedTuple):
 
 
 class LineEngine(Accelerator):
+    sample_axis = -1
     support = Support(
         dimension=1,
         terms=frozenset(

@@ -18,9 +18,7 @@ from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.problem.axis import Axis
 from chfdm_cli.problem.grid import Domain, Grid
 
-MOST_VALUES = (
-    513**3
-)  # in a start. That is 1.1 GB, which is held in memory and stored in the result.
+MOST_VALUES = 513**3  # in a start: 1.1 GB, which is held in memory and stored in the result
 
 
 @dataclass(frozen=True)

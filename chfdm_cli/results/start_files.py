@@ -23,10 +23,7 @@ from chfdm_cli.results.result import Result, looks_like_result, read_result
 _NPY_HEADERS = {
     (1, 0): np.lib.format.read_array_header_1_0,
     (2, 0): np.lib.format.read_array_header_2_0,
-    (
-        3,
-        0,
-    ): np.lib.format.read_array_header_2_0,  # it differs only in the names of a record's fields
+    (3, 0): np.lib.format.read_array_header_2_0,  # only the names of a record's fields differ
 }
 _LONGEST_NAME = 200
 _HOW_TO_SAVE = "Write it with numpy.save, or name the .h5 file of an ensemble"

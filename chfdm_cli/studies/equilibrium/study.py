@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from chfdm_cli.arrays import Integers
 from chfdm_cli.config.sections.equilibrium import EquilibriumSection
@@ -11,7 +10,6 @@ from chfdm_cli.errors import InputError
 from chfdm_cli.problem.cautions import observable_warnings
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.results.findings import Findings, Rows
-from chfdm_cli.runner.plan import Plan
 from chfdm_cli.runner.study import Batch, Cost, Progress
 from chfdm_cli.solvers.driver import Driver
 from chfdm_cli.solvers.noise import Sheet, groups
@@ -40,10 +38,8 @@ class Equilibrium(SchemeStudy):
                 f"equilibrium.burn_in: {self.settings.burn_in:g} leaves no step before "
                 f"T = {config.T:g}. Use a shorter one, or leave it out for chfdm to choose."
             )
-        # The test for a stationary law makes arrays of the grid's size, here and before any plan.
-        one_chain = Plan(self, Path(self.kind), [range(1)], needs_assembly=False, workers=1)
-        one_chain.refuse_unless_it_fits(computes_here=True)
-        refuse_without_stationary_law(config.problem, config.grid, self.settings.of)
+        # The slowest modes decide, and a box that cannot fit is yet to be refused.
+        refuse_without_stationary_law(config.problem, config.grid.thinned(), self.settings.of)
 
     @property
     def settings(self) -> EquilibriumSection:

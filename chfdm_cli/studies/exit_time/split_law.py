@@ -46,7 +46,7 @@ class SplitLaw:
         law, steps = self._law, self._law.replicas.exit_steps.ravel()
         if not law.is_direct or steps.max() > law.last_step:
             return None, False
-        mean = estimate_mean(RunningMoments([law.tau * steps]))
+        mean = estimate_mean(RunningMoments([law.tau * steps.astype(np.float64)]))
         return Estimate(float(mean.mean), float(mean.low), float(mean.high)), bool(mean.reliable)
 
     def _median(self) -> Estimate | None:
@@ -76,7 +76,7 @@ class SplitLaw:
         if self._rate is None:
             return [
                 "The exits do not come at a steady rate by T, so none is fitted. For a rate, use a "
-                "T of four or more times the wait for the first exits."
+                "T of four or more times the wait for the first exits, or more particles."
             ]
         wait = 1 / self._rate.estimate.value
         return [f"If the rate stays as it is, the mean exit time is about 1/rate = {wait:.2g}."]

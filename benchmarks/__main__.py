@@ -13,6 +13,7 @@ NAMES = (
     "planes",
     "boxes",
     "tolerance",
+    "splitting",
     "coefficients",
     "studies",
     "exit_times",

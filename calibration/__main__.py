@@ -15,6 +15,7 @@ PARTS = (
     "densities",
     "convergence",
     "evidence",
+    "splitting",
     "verdicts",
     "tolerance",
     "equilibrium",

@@ -15,6 +15,7 @@ NAMES = (
     "manufactured",
     "seeds",
     "coarsening",
+    "kramers",
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

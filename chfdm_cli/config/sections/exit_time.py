@@ -71,7 +71,7 @@ class ExitTimeSection(Settings):
     particles: int = key(
         "For `splitting`, the paths in a replica",
         read=lambda given, config: given.whole(2, 2**20),
-        default=256,
+        default=320,
         examples=(8, 16),
         needs={"exit_time.method": "splitting"},
         identified_by=_particles_if_used,

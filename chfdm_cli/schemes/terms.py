@@ -4,8 +4,10 @@
 
 A is the discrete Laplacian, and g the source. B is −MA for Cahn–Hilliard and M for Allen–Cahn,
 where M is the mobility. S is the config's `stabilisation`, which moves SU from N into L and leaves
-their sum as it is. L is diagonal in the modes (the eigenvectors of A), so a scheme works on their
-amplitudes: there any function of L, such as exp(−τL), is an array to multiply by.
+their sum as it is: −Bμ + g, for the chemical potential μ = f(U) − κAU.
+
+L is diagonal in the modes (the eigenvectors of A), so a scheme works on their amplitudes: there any
+function of L, such as exp(−τL), is an array to multiply by.
 
 N also holds whatever else a problem has: values on the walls, and Stratonovich's correction, which
 counts as a source. If M depends on u, then L takes each sample's largest M at the start of the

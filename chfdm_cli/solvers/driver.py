@@ -45,7 +45,7 @@ class Driver:
         self._trackers = [*stops, *(tracker for tracker in trackers if tracker is not self._stop)]
         self.stepper = stepper
         self._group_size = len(stepper.samples)
-        self.rows = np.arange(self._group_size)  # each lane's place in the original group
+        self.members = np.arange(self._group_size)  # which of the group each lane holds
         saved: list[Saved | None] = [None] * len(trackers)
         if resume_from is not None:
             saved = list(self._resume(*resume_from))
@@ -75,22 +75,23 @@ class Driver:
             if drop_stopped and self.can_drop:
                 self._run_until_a_drop(sheet, samples, until)
                 continue
-            for normals in sheet.chunks(samples[self.rows], until, self.stepper.step):
+            for normals in sheet.chunks(samples[self.members], until, self.stepper.step):
                 self.advance(normals)
                 if self.finished:
                     break
 
     def _run_until_a_drop(self, sheet: Sheet, samples: Integers, until: int) -> None:
+        """Take some steps. If one fails, repeat its chunk without the samples that have stopped."""
         self.drop_stopped()
         start = self.stepper.step
         until = min(until, start + max(_FEWEST_STEPS, int(_SHARE_OF_STEPS * start)))
-        for normals in sheet.chunks(samples[self.rows], until, start):
+        for normals in sheet.chunks(samples[self.members], until, start):
             step, before = self.stepper.step, self.stepper.solver_state()
             try:
                 self.advance(normals)
             except StepError:  # perhaps of a sample that had stopped by then
                 assert before is not None
-                self.stepper = sheet.stepper(samples[self.rows])
+                self.stepper = sheet.stepper(samples[self.members])
                 self.stepper.resume(step, before)
                 self._run_step_by_step(sheet, samples, min(until, step + len(normals)))
                 return
@@ -101,10 +102,10 @@ class Driver:
         """No sample takes a step after it has stopped. Trackers see no step a second time."""
         assert self._stop is not None
         while self.stepper.step < until and not self.finished:
-            if np.any(self._stop.step[self.rows] != NEVER):
+            if np.any(self._stop.step[self.members] != NEVER):
                 self._keep_lanes(self._running_lanes())
             step = self.stepper.step
-            self.advance(next(sheet.chunks(samples[self.rows], step + 1, step)))
+            self.advance(next(sheet.chunks(samples[self.members], step + 1, step)))
 
     def advance(self, normals: Floats) -> None:
         """Take those of the steps of `normals` (step, block, cell, lane) that are needed."""
@@ -131,12 +132,12 @@ class Driver:
     def drop_stopped(self) -> bool:
         """Go on with the running samples alone, if that saves a block. Say whether it did.
 
-        From then on, the normals must be those of the samples at `rows`. No bit of a path changes.
+        From then on, the normals must be those of the `members`. No bit of a path changes.
         """
         if not self.can_drop:
             return False
         lanes = self._running_lanes()
-        if not 0 < len(lanes) < len(self.rows):
+        if not 0 < len(lanes) < len(self.members):
             return False
         self._keep_lanes(lanes)
         return True
@@ -149,10 +150,10 @@ class Driver:
         solver_state = self.stepper.solver_state()
         if solver_state is None:
             return None
-        if not np.array_equal(self.rows, np.arange(self._group_size)):
-            lane_of_row = np.zeros(self._group_size, np.int64)
-            lane_of_row[self.rows] = np.arange(len(self.rows))
-            solver_state = self.stepper.solver_state_of(lane_of_row)
+        if not np.array_equal(self.members, np.arange(self._group_size)):
+            lane_of_member = np.zeros(self._group_size, np.int64)
+            lane_of_member[self.members] = np.arange(len(self.members))
+            solver_state = self.stepper.solver_state_of(lane_of_member)
         saved: dict[str, NDArray[Any]] = dict(solver_state)
         for index, tracker in enumerate(self._trackers):
             for name, values in tracker.save().items():
@@ -172,18 +173,18 @@ class Driver:
     def _running_lanes(self) -> Integers:
         """One for each running sample, and spare ones up to whole blocks of the present width."""
         assert self._stop is not None
-        rows, lanes = np.unique(self.rows, return_index=True)  # spare lanes repeat a row
-        running: Integers = lanes[self._stop.step[rows] == NEVER]
+        members, lanes = np.unique(self.members, return_index=True)  # spare lanes repeat a member
+        running: Integers = lanes[self._stop.step[members] == NEVER]
         if not len(running):
             return running
-        width = block_width(self.stepper.grid, len(self.rows))  # another needs another kernel
+        width = block_width(self.stepper.grid, len(self.members))  # another needs another kernel
         ((_, padded),) = groups(len(running), len(running), width)
         return running[padded]
 
     def _keep_lanes(self, lanes: Integers) -> None:
         # u alone would give the rest of the solver state, such as its modes, only to round-off.
         solver_state = self.stepper.solver_state_of(lanes)
-        self.stepper, self.rows = self.stepper.of_lanes(lanes), self.rows[lanes]
+        self.stepper, self.members = self.stepper.of_lanes(lanes), self.members[lanes]
         self.stepper.resume(self.stepper.step, solver_state)
 
     def _next_wanted(self) -> int:
@@ -203,9 +204,11 @@ class Driver:
             count = bisect_left(pending, end, hi=min(len(pending), len(history)))
             steps, self._pending[index] = _as_array(pending[:count]), pending[count:]
             wanted = history if count == len(history) else history[steps - first_step]
-            running = None if self._stop is None else steps[:, None] <= self._stop.step[self.rows]
+            running = (
+                None if self._stop is None else steps[:, None] <= self._stop.step[self.members]
+            )
             t = self.stepper.grid.tau * steps[:, None].astype(np.float64)
-            tracker.update(States(steps, t, np.moveaxis(wanted, -1, 1), self.rows, running))
+            tracker.update(States(steps, t, np.moveaxis(wanted, -1, 1), self.members, running))
 
 
 def solver_part(saved: Saved) -> dict[str, Floats]:

@@ -52,7 +52,7 @@ class States(NamedTuple):
     steps: Integers
     t: Floats  # (step, 1)
     u: Floats  # (step, lane, nodes…). The next step may overwrite it.
-    rows: Integers  # each lane's place in the group. They differ once samples have been dropped.
+    members: Integers  # each lane's place in the group. They differ once samples have been dropped.
     # (step, lane): False after a sample's stopping step. None if the run has no `Stop`.
     running: NDArray[np.bool_] | None
 
@@ -117,7 +117,7 @@ class Store(Tracker):
         if states.running is not None:
             padded = np.full((len(values), self._samples, *values.shape[2:]), np.nan)
             step, lane = np.nonzero(states.running)
-            padded[step, states.rows[lane]] = values[step, lane]
+            padded[step, states.members[lane]] = values[step, lane]
             values = padded
         elif np.may_share_memory(values, states.u):
             values = values.copy(order="K")
@@ -165,7 +165,7 @@ class Snapshots(Tracker):
         running = np.ones(measured.shape[:2]) if states.running is None else states.running
         step, lane = np.nonzero(running)
         places = np.searchsorted(self.steps, states.steps)
-        self.values[states.rows[lane], places[step]] = measured[step, lane]
+        self.values[states.members[lane], places[step]] = measured[step, lane]
 
     def save(self) -> Saved:
         return {"values": self.values.copy()}
@@ -186,10 +186,12 @@ class Accumulator(Tracker):
         if not self.count.any():  # only now is a measurement's shape known
             self.value = np.full((len(self.count), *values.shape[2:]), self.neutral)
         # `accumulate` adds strictly in order, so a sum has the same bits wherever chunks are cut.
-        partial = self.combine.accumulate(np.concatenate([self.value[None, states.rows], values]))
+        partial = self.combine.accumulate(
+            np.concatenate([self.value[None, states.members], values])
+        )
         counted = len(values) if states.running is None else states.running.sum(axis=0)
-        self.value[states.rows] = partial[counted, np.arange(len(states.rows))]
-        self.count[states.rows] += counted
+        self.value[states.members] = partial[counted, np.arange(len(states.members))]
+        self.count[states.members] += counted
 
     def save(self) -> Saved:
         return {"count": self.count.copy(), "value": self.value.copy()}
@@ -230,10 +232,10 @@ class Stop(Tracker):
 
     def update(self, states: States) -> None:
         holds = self.measure(states.u, states.t) != 0
-        (lanes,) = np.nonzero(holds.any(axis=0) & (self.step[states.rows] == NEVER))
+        (lanes,) = np.nonzero(holds.any(axis=0) & (self.step[states.members] == NEVER))
         first = holds.argmax(axis=0)[lanes]
-        self.step[states.rows[lanes]] = states.steps[first]
-        self.u[states.rows[lanes]] = states.u[first, lanes]
+        self.step[states.members[lanes]] = states.steps[first]
+        self.u[states.members[lanes]] = states.u[first, lanes]
 
     def save(self) -> Saved:
         return {"step": self.step.copy(), "u": self.u.copy()}

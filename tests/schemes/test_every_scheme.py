@@ -30,9 +30,10 @@ def advanced(config, samples, steps, stepper=None):
 
 @pytest.mark.parametrize("stabilisation", [0, 1.5])
 def test_it_has_its_stated_order_without_noise(scheme, stabilisation):
+    """The source depends on t, so a stage at the wrong time lowers the order."""
     dense = Dense(4, 1, 0.1, boundary="neumann", kappa=0.3)
     exact = solve_ivp(
-        lambda t, u: -dense.B @ (cubic(u) - 0.3 * dense.A @ u),
+        lambda t, u: -dense.B @ (cubic(u) - 0.3 * dense.A @ u) + np.sin(20 * t + dense.x) - u,
         (0, 0.1),
         0.2 + np.cos(dense.x),
         method="DOP853",
@@ -41,7 +42,14 @@ def test_it_has_its_stated_order_without_noise(scheme, stabilisation):
     ).y[:, -1]
     errors = []
     for m in (16, 32):
-        config = small(**MILD, m=m, sigma=0, scheme=scheme, stabilisation=stabilisation)
+        config = small(
+            **MILD,
+            m=m,
+            sigma=0,
+            source="sin(20*t + x) - u",
+            scheme=scheme,
+            stabilisation=stabilisation,
+        )
         errors.append(np.abs(advanced(config, [0], m).state[:, 0] - exact).max())
     assert np.log2(errors[0] / errors[1]) == pytest.approx(SCHEMES[scheme].order, abs=0.1)
 

@@ -61,7 +61,7 @@ def in_chunks(sheet, samples, trackers, length, drop=False):
     """The caller supplies the normals."""
     driver = Driver(sheet.stepper(samples), list(trackers.values()))
     for start in range(0, M, length):
-        for normals in sheet.chunks(samples[driver.rows], min(M, start + length), start):
+        for normals in sheet.chunks(samples[driver.members], min(M, start + length), start):
             driver.advance(normals)
         if drop:
             driver.drop_stopped()
@@ -130,7 +130,7 @@ def test_a_stopped_sample_is_seen_no_further(case, drop):
 
     chunked = make_trackers()
     driver = in_chunks(sheet, samples, chunked, 5, drop)
-    assert (len(driver.rows) < len(samples)) == drop
+    assert (len(driver.members) < len(samples)) == drop
     staged = in_stages(sheet, samples, make_trackers, [2, 5, 6, 13, 21, 24], drop)
     for trackers, stored in ((chunked, chunked["u"].values()), staged):
         stop, stopped = trackers["stop"], steps != NEVER
@@ -161,7 +161,7 @@ def test_a_run_drops_stopped_samples_between_chunks():
         stop = Stop(config.grid, range(config.m + 1), lambda u, t: u[..., 4] > 1.3)
         driver = Driver(sheet.stepper(samples), [stop])
         driver.run(sheet, samples, drop_stopped=drop)
-        steps[drop], lanes[drop] = stop.step, len(driver.rows)
+        steps[drop], lanes[drop] = stop.step, len(driver.members)
     assert np.array_equal(steps[True], steps[False]) and lanes[True] < lanes[False] == 64
 
 

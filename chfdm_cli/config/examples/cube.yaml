@@ -8,18 +8,18 @@ boundary: periodic
 
 kappa: 4
 sigma: 0
-u0: 0.02*(rand() - 0.5)
+u0: 0.2*(rand() - 0.5)
 
 scheme: semi-implicit
 laplacian: spectral
 n: 96
-T: 600
-tau: 0.5
+T: 1500
+tau: 1
 samples: 1
 
 observables:
   energy: energy
 
 save:
-  times: [100, 200, 600]
+  times: [100, 400, 1500]
   observe_every: 20

@@ -7,7 +7,8 @@ an axis into pieces, and a share wₚ of the cell lies in piece p, a level uses
     σ² = Σ wₚ σ²(the middle of that part of the cell).
 
 Squares add because the noise is independent from piece to piece. Coloured noise is not so in
-space, where σ itself is averaged. A jump that lies along no axis is left as it is.
+space, where σ itself is averaged. A jump that lies along no axis is left as it is, and so are
+those along any axis that would take the average past 64 copies of σ.
 
 The average is built as a new expression, so that the solvers compile it like any other σ.
 """
@@ -36,7 +37,7 @@ def with_averaged_sigma(problem: Problem, grid: Grid, in_time: bool = True) -> P
         jumps = jump_places(problem.sigma.tree, name, extent)
         if jumps and copies * (len(jumps) + 1) <= _MOST_COPIES:
             copies *= len(jumps) + 1
-            by_squares = name == "t" or not problem.noise.by_mode
+            by_squares = name == "t" or not problem.noise.by_mode  # by mode means coloured
             sigma = _averaged(sigma, name, jumps, width, _INSIDE * extent, by_squares)
     if in_time:  # a solver passes the start of a step, and the average is about its middle
         sigma = sigma.substituted(t=apply("+", Node("t"), number(grid.tau / 2)))

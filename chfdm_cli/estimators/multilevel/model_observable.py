@@ -1,5 +1,7 @@
 """An observable of one known field, which shows errors that multilevel Monte Carlo cannot see.
 
+It is a heuristic of ours, in the spirit of a manufactured solution.
+
 The levels' differences miss whatever all of them get wrong alike. So we build one plausible field,
 with no randomness in it, and observe it as each level would. Its first modes are those of a pilot
 path, and the rest are the mean of the linear model (linear_model.py). This gives two errors:
@@ -34,21 +36,21 @@ from chfdm_cli.problem.grid import Grid
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.solvers.stepper import Stepper
 
-# The check is about half as fine. If the error falls only like √h, as for u₀ = 1/√x, it is
-# 1/(√2 − 1) times the difference between the two grids.
+# The check is about half as fine. If the error e falls only like √h, as for u₀ = 1/√x, the check
+# has √2·e. The two then differ by (√2 − 1)e, so e is 2.4 times their difference.
 _CHECK_MARGIN = 2.5
 _ROUND_OFF = 1e-15  # of u₀'s amplitudes, relative to the largest
 
 
 class ModelObservable:
-    """`of` is the observable, and `typical` the pilot path's amplitudes on the `first` grid.
+    """`of` is the observable, and `pilot` a pilot path's amplitudes on the `first` grid.
 
     The observable may have no value on this field. It then shows no error.
     """
 
-    def __init__(self, model: LinearModel, of: Expression, first: Grid, typical: Floats) -> None:
+    def __init__(self, model: LinearModel, of: Expression, first: Grid, pilot: Floats) -> None:
         self._model, self._of, self._first = model, of, first
-        self._fluctuation = typical - model.mean(first)
+        self._fluctuation = pilot - model.mean(first)
         self._on_levels: dict[Grid, float] = {}
 
     def of_field(self, amplitudes: Floats) -> float:
@@ -109,7 +111,7 @@ class ModelObservable:
         initial = initial_amplitudes(problem, check)
         initial = initial + round_off * np.abs(initial).max()
         stepper = Stepper(problem, grid, one_sample, initial=values_on(grid, initial))
-        for zeros in Sheet(problem, 0, grid).chunks(one_sample):
+        for zeros in Sheet(problem, 0, grid).chunks(one_sample):  # without noise, none is drawn
             stepper.advance(zeros)
         amplitudes = self._model.mean(None, check).copy()
         truncated(grid, amplitudes)[...] = amplitudes_of(grid, states_of(stepper)[0])

@@ -2,7 +2,11 @@
 
 import re
 
+from chfdm_cli.schemes import SCHEMES
+
 _WORDS = {
+    # A hyphen that does not break, and that is not turned into a minus sign. The longest go first.
+    **{name: name.replace("-", "‑") for name in sorted(SCHEMES, key=len, reverse=True)},
     "sigma": "σ",
     "kappa": "κ",
     "lambda": "λ",
@@ -22,8 +26,6 @@ _WORDS = {
     "crank-nicolson": "Crank–Nicolson",
     "backward-euler": "backward Euler",
     "finite-difference": "finite differences",
-    # These have a hyphen that does not break, and that is not turned into a minus sign.
-    "semi-implicit": "semi‑implicit",
     "2-D": "2‑D",
     "3-D": "3‑D",
 }

@@ -1,4 +1,7 @@
-"""Sums over the normals of a Brownian sheet, which are laid out as (step, block, cell, lane)."""
+"""Sums over the normals of a Brownian sheet, which are laid out as (step, block, cell, lane).
+
+As in every kernel, `zero` is a vector of zeros, whose type says how many lanes a block has.
+"""
 
 import math
 
@@ -50,7 +53,10 @@ def coarsen(
 
 @kernel
 def project(zero: Lanes, normals: Floats4D, direction: Floats2D, totals: Floats1D) -> None:
-    """Add each sample's inner product with `direction` (step, cell) to `totals`."""
+    """Add each sample's inner product with `direction` (step, cell) to `totals`.
+
+    A conditional density integrates exactly over that one component of the noise.
+    """
     for step in range(direction.shape[0]):
         for block in range(normals.shape[1]):
             cells, total = cells_of(zero, normals, step, block), rows(totals, zero)[block]

@@ -1,5 +1,7 @@
 """Turns a boundary's sine, cosine or real Fourier transform into tables for the compiled FFT.
 
+That is a mixed-radix Cooley–Tukey transform of complex numbers, in kernels/fourier.py.
+
 `Boundary.fourier_form` places the unknowns in a real sequence z of length N. With Z its discrete
 Fourier transform, each amplitude is Re(φ·Z[j]) for some factor φ and frequency j.
 

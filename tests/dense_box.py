@@ -155,8 +155,26 @@ class DenseBox:
         return np.array(states)
 
     def energy(self, u, t):
-        squares = 0
+        """By the trapezoidal rule along an axis with walls, and otherwise the midpoint rule."""
+        walled = [line.boundary == "dirichlet" for line in self.lines]
+        nodes, weights = [], []
+        for line, has_walls in zip(self.lines, walled, strict=True):
+            nodes.append(np.array([0, *line.x, line.length]) if has_walls else line.x)
+            weights.append(np.full(len(nodes[-1]), line.h))
+            weights[-1][[0, -1]] /= 2 if has_walls else 1
+        mesh = np.meshgrid(*nodes, indexing="ij")
+        values = self.wall([*mesh, 0, 0], t) + 0.0
+        inner = tuple(slice(1, -1) if has_walls else slice(None) for has_walls in walled)
+        values[inner] = u.reshape(values[inner].shape)
+        total = np.sum(reduce(np.multiply.outer, weights) * (values**4 / 4 - values**2 / 2))
         for k, line in enumerate(self.lines):
-            below, above = self.beside_faces(k, u, t)
-            squares += np.sum((above - below) ** 2) / line.h**2
-        return self.volume * (np.sum(u**4 / 4 - u**2 / 2) + self.kappa / 2 * squares)
+            rises = np.diff(values, axis=k)
+            if line.boundary == "periodic":
+                rises = np.roll(values, 1, k) - values
+            cells = [
+                np.full(rises.shape[k], line.h) if j == k else w for j, w in enumerate(weights)
+            ]
+            total += (
+                self.kappa / 2 * np.sum(reduce(np.multiply.outer, cells) * (rises / line.h) ** 2)
+            )
+        return total

@@ -117,6 +117,9 @@ def read_function_of_all(given: Given, config: Config) -> Expression:
 def read_u0(top: Section, config: Config) -> Expression:
     """With a start it is only that one's name, and whatever tries to evaluate it fails."""
     if config.start is not None:
+        given = top.optional("u0")
+        if given and given.entry.origin.startswith("--set"):  # in a file, a start just replaces it
+            given.refuse("the start replaces u0, so this would have no effect. Give one of them")
         return Expression(config.start.name, Node("start"), cased_text=config.start.name)
     first, *others = coordinates(config)
     return random_expression(top.required("u0", "sin(x)"), first, others)

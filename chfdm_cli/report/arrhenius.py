@@ -8,7 +8,7 @@ saddle above that of the well. If σ or M is not constant, its mean over u₀ at
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ from chfdm_cli.config.sections.exit_time import ExitTimeSection
 from chfdm_cli.errors import InputError
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.method import Method
+from chfdm_cli.problem.problem import Problem
+from chfdm_cli.problem.refusals import PLAIN_TERMS, terms_beyond
 from chfdm_cli.report.tables.shared import Z_95
 from chfdm_cli.report.typesetting import Estimate
 from chfdm_cli.results.comparison import label_of
@@ -50,6 +52,7 @@ class Fit:
     barrier: Estimate
     log_prefactor: float
     is_curved: bool
+    is_of_energy: bool = True  # whether it nears the energy's barrier as θ → 0
 
     def rate_at(self, inverse_temperatures: Floats) -> Floats:
         assert self.barrier.value is not None
@@ -73,13 +76,19 @@ def arrhenius_fits(sweep: Result) -> list[Fit | None]:
         repeats = len({run.temperature for run in line}) < len(line)
         lines += _grouped(line, by_sampling=True) if repeats else [line]
     lines = [line for line in lines if 1 < len({run.temperature for run in line}) == len(line)]
-    return [
-        fitted(
-            [Point(run.temperature, _rate(run.summary)) for run in line],
-            _shared_settings(line) if len(lines) > 1 else "",
-        )
-        for line in lines
-    ]
+    fits = []
+    for line in lines:
+        points = [Point(run.temperature, _rate(run.summary)) for run in line]
+        fit = fitted(points, _shared_settings(line) if len(lines) > 1 else "")
+        fits.append(fit and replace(fit, is_of_energy=_keeps_gibbs_law(line[0].config.problem)))
+    return fits
+
+
+def _keeps_gibbs_law(problem: Problem) -> bool:
+    """Whether it is sure to: the noise must be the one that balances the dissipation."""
+    balances = problem.noise.name == ("conservative" if problem.equation.conserved else "white")
+    is_plain = not terms_beyond(problem, {*PLAIN_TERMS, "wall_value", "start"})
+    return balances and is_plain and problem.sigma.tree.is_number
 
 
 def fitted(points: Sequence[Point], label: str = "") -> Fit | None:

@@ -14,6 +14,7 @@ from chfdm_cli.problem.modes import from_modes, to_modes
 from chfdm_cli.problem.orders import uses_energy
 from chfdm_cli.problem.potential import potential_tree, potential_values
 from chfdm_cli.problem.problem import Problem
+from chfdm_cli.problem.walls import Walls
 from chfdm_cli.simd.coefficients import coefficient
 from chfdm_cli.solvers.regions import count_regions
 
@@ -73,21 +74,37 @@ class Observer:
     def _energy(self, u: Floats, t: float) -> Floats:
         """∫ F(u) + (κ/2)|∇u|², where the grid's own Laplacian gives the gradient's part."""
         grid, problem = self._grid, self._problem
-        if self._potential is None:
-            bulk = potential_values(problem, u)
-        else:
-            bulk = coefficient(self._potential)(u)
-        if (
-            self._walls is not None
-        ):  # ∇ℓ is orthogonal to the gradient of u − ℓ, which is 0 on walls
+        bulk = self._potential_at(u)
+        if self._walls is not None:  # u − ℓ is 0 on the walls, and its gradient is orthogonal to ∇ℓ
             u = u - from_modes(grid, self._walls.extension(t))
         if grid.method.spectral:
             gradient = self._total(-grid.eigenvalues * to_modes(grid, u) ** 2)
         else:
             gradient = reduce(np.add, (self._squared_slopes(u, *one) for one in grid.indexed_axes))
-        if self._walls is not None:
-            gradient = gradient + self._walls.extension_energy(t)
-        return grid.cell_volume * (self._total(bulk) + problem.kappa / 2 * gradient)
+        energy = grid.cell_volume * (self._total(bulk) + problem.kappa / 2 * gradient)
+        return energy if self._walls is None else energy + self._energy_of_walls(self._walls, t)
+
+    def _energy_of_walls(self, walls: Walls, t: float) -> float:
+        """All that depends on the wall values alone. It completes the trapezoidal rule."""
+        grid, w = self._grid, np.full(self._grid.node_shape, np.nan)
+        walls.fill(w, t)
+        on_walls = ~np.isnan(w)
+        bulk = np.sum(self._weights[on_walls] * self._potential_at(w[on_walls]))
+        gradient = grid.cell_volume * walls.extension_energy(t)
+        for k, axis in enumerate(grid.axes):  # the faces that lie within a wall of another axis
+            inside = [other.inner if j != k else slice(None) for j, other in enumerate(grid.axes)]
+            within = w.copy()
+            within[tuple(inside)] = 0
+            if axis.boundary.wraps:
+                within = np.concatenate([within, within.take([0], k)], axis=k)
+            across = self._weights.sum(axis=k, keepdims=True) / axis.length
+            gradient += np.sum(across * np.diff(within, axis=k) ** 2) / axis.h
+        return float(bulk + self._problem.kappa / 2 * gradient)
+
+    def _potential_at(self, u: Floats) -> Floats:
+        if self._potential is None:
+            return potential_values(self._problem, u)
+        return coefficient(self._potential)(u)
 
     def _squared_slopes(self, u: Floats, index: int, axis: Axis) -> Floats:
         """Summed over the faces. `Boundary.differences` would copy u first."""

@@ -349,3 +349,15 @@ def test_a_parameter_keeps_the_name_of_a_later_key(name):
     assert sweep["runs"][1]["mean"] == expected
     later = ["--set", f"start={path}", "--set", "T=0.5", "--no-plot"]
     assert "goes on from t = 0.25" in invoke("simulate", path, *later).output
+
+
+def test_a_continued_path_is_not_said_to_start_at_0():
+    first = simulate(small(samples=1, observables__e="mass"))
+    second = simulate(going_on(first, T=0.5))
+    assert "at t = 0.25" in invoke("table", second.path).stdout
+
+
+def test_u0_on_the_command_line_is_not_lost_beside_a_start():
+    np.save("state.npy", X)
+    changes = ("--set", "start=state.npy", "--set", "u0=5")
+    assert "the start replaces u0" in refusal("simulate", write_config(), *changes)

@@ -121,3 +121,11 @@ def test_a_logarithmic_potential_takes_walls_inside_its_range():
     paths = [chfdm.simulate(config, scheme=name) for name in ("backward-euler", "crank-nicolson")]
     assert not paths[0].summary["warnings"] and paths[0]["u"].max() > 0.9
     np.testing.assert_allclose(paths[0]["u"], paths[1]["u"], atol=1e-4)  # both are steady by then
+
+
+@pytest.mark.parametrize("laplacian", ["finite-difference", "spectral"])
+def test_the_energy_counts_the_walls(laplacian):
+    """For u = y on the unit square, ∫ F + |∇u|²/2 is 3 + 1/2."""
+    settings = {"dimension": 2, "length": 1, "u0": "y", "wall_value": "y", "potential": "3 + 0*u"}
+    config = small(**settings, sigma=0, laplacian=laplacian, observables__e="energy", samples=1)
+    assert chfdm.simulate(config)["observable_e"] == pytest.approx(3.5, rel=1e-12)

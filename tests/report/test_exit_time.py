@@ -75,3 +75,10 @@ def test_a_tiny_chance_from_splitting_is_on_a_logarithmic_axis():
     axes = drawing.figure.axes[1]
     assert axes.get_yscale() == "log" and axes.get_ylim()[0] < chance < axes.get_ylim()[1] < 1e-5
     assert "by splitting" in tables(result)[0].text() and not drawing.faults()
+
+
+@pytest.mark.parametrize(("factor", "is_of_energy"), [("1", True), ("(1 + u^2/9)", False)])
+def test_the_fit_is_called_an_energy_barrier_only_under_a_gibbs_law(factor, is_of_energy):
+    settings = WELL | {"samples": 300, "parameters__a": 1, "sigma": f"a*{factor}"}
+    text = tables(run(settings, vary={"parameters.a": [0.4, 0.5]}))[1].text()
+    assert ("nears the energy barrier" in text) == is_of_energy

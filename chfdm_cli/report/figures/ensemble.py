@@ -50,12 +50,21 @@ def _space_time(axes: Axes, result: Result) -> None:
     space_axis(axes, result)
 
 
+def _start_label(result: Result) -> str:
+    """Of the first sample's first state. The others' may differ from it."""
+    time, paths = result["path_time"][0], result["path_u"]
+    label = f"t = {number_label(time)}" if time else "u₀"
+    return label if np.all(paths[:, 0] == paths[0, 0]) else f"{label}, sample 0"
+
+
 def _last_profile(axes: Axes, result: Result) -> None:
     time = f"t = {number_label(result.summary['t'])}"
     form = "-" if result.config.save.x is None else "o"
     axes.plot(result["x"], result["u_mean"][-1], form, color=BLUE, label=time)
     if "path_u" in result:
-        axes.plot(result["path_x"], result["path_u"][0, 0], ":", color="black", label="u₀")
+        axes.plot(
+            result["path_x"], result["path_u"][0, 0], ":", color="black", label=_start_label(result)
+        )
         _legend_above(axes)
     axes.set(title=f"u at {time}", ylabel="u")
     space_axis(axes, result)
@@ -68,7 +77,7 @@ def _profiles(axes: Axes, result: Result) -> None:
     crossings = np.count_nonzero(np.diff(last[0] > last[0].mean()))
     shown = _MOST_PROFILES if crossings <= _FEW_CROSSINGS else 2
     axes.plot(result["path_x"], last[:shown].T, linewidth=1.3)
-    axes.plot(result["path_x"], paths[0, 0], ":", color="black", label="u₀")
+    axes.plot(result["path_x"], paths[0, 0], ":", color="black", label=_start_label(result))
     time = number_label(result["path_time"][frame])
     axes.set(title=f"The first samples at t = {time}", ylabel="u")
     _legend_above(axes)

@@ -50,7 +50,10 @@ def _barriers(sweep: Result) -> list[Table]:
     columns["rates fitted"] = [
         f"{len(fit.points)} of {len(fit.points) + fit.left_out}" for fit in fits
     ]
-    notes = ["The interval is the sampling error. The fit nears the energy barrier as sigma falls."]
+    meaning = "The fit nears the energy barrier as sigma falls."
+    if not all(fit.is_of_energy for fit in fits):
+        meaning = "With this noise and these terms, the fit need not be a barrier of the energy."
+    notes = [f"The interval is the sampling error. {meaning}"]
     if any(fit.is_curved for fit in fits):
         notes.append("The rates are off a straight line. Leave out the strongest noise.")
     caption = "The fit of rate = C exp(-2 M barrier/sigma^2), with its 95% interval."

@@ -69,4 +69,5 @@ def _observables(result: Result) -> Table:
     ]
     notes = [f"{text}." for text in conservation_texts(conserved(result))]
     caption = f"Observables at t = {result.config.T:g}."
-    return Table(caption, ["observable", "value", "at t = 0"], rows, notes)
+    start = f"at t = {result['observable_time'][0]:g}"
+    return Table(caption, ["observable", "value", start], rows, notes)

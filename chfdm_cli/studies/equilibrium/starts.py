@@ -70,10 +70,14 @@ def longest_wave(grid: Grid) -> Floats:
 def _levels(terms: LocalTerms) -> tuple[float, ...]:
     """The uniform values of u to start from."""
     problem, u = terms.problem, terms.probes()
-    f, source = terms.f(u), terms.source(u).mean(axis=1)
-    # Cahn–Hilliard's f acts through the Laplacian and its source does not, so they do not add up.
-    forces = [f, -source] if problem.equation.conserved else [problem.mobility * f - source]
-    wells = np.unique(np.concatenate([_wells(terms, u, force) for force in forces]))
+    f, source = terms.f(u), terms.source(u)
+    if problem.equation.conserved:  # its f acts through the Laplacian, and its source does not
+        wells = np.union1d(_wells(terms, u, f), _wells_somewhere(terms, u, -source))
+    else:
+        mobility: Floats | float = problem.mobility
+        if problem.mobility_in_u is not None:
+            mobility = np.maximum(problem.mobility_in_u(u), 0)
+        wells = _wells_somewhere(terms, u, (mobility * f)[:, None] - source)
     levels = wells.copy()
     if len(wells) > 1:
         levels[[0, -1]] += _INWARD * (wells[[1, -2]] - wells[[0, -1]])
@@ -86,6 +90,12 @@ def _levels(terms: LocalTerms) -> tuple[float, ...]:
         return ()
     distance = _displacement(terms, centre)
     return (centre - distance, centre + distance) if distance else (centre,)
+
+
+def _wells_somewhere(terms: LocalTerms, u: Floats, forces: Floats) -> Floats:
+    """For forces (u, place): the wells of their mean, unless some one place has more."""
+    candidates = [forces.mean(axis=1), *forces.T] if forces.shape[1] > 1 else [forces[:, 0]]
+    return max((_wells(terms, u, force) for force in candidates), key=len)
 
 
 def _wells(terms: LocalTerms, u: Floats, force: Floats) -> Floats:

@@ -124,7 +124,8 @@ class ExitStudy(SchemeStudy):
                 "with `chfdm simulate` and an observable."
             )
         if reason := why_never(when, problem, grid, first if is_one_start else None):
-            raise InputError(f"when: {when} can never hold: {reason}.")
+            proviso = "" if is_one_start else ", unless it does at the start"
+            raise InputError(f"when: {when} can never hold{proviso}: {reason}.")
 
     def _values_in(self, u: Floats, t: float) -> str:
         """For a message: the two sides of a single comparison."""

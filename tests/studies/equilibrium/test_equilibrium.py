@@ -131,6 +131,16 @@ def test_the_burn_in_follows_the_start_unless_it_is_given():
         LOGARITHMIC | {"u0": 0.9, "sigma": 0.05},
         CONSERVED | {"length": 8, "n": 8, "u0": "cos(pi*x/8)", "sigma": 0.05},
         CONSERVED | {"length": 40, "n": 32, "u0": 0.65, "sigma": 0.01},  # it must nucleate
+        # A second well that only the mobility makes, and one that a source makes in a small part.
+        {"f": "u", "mobility": "0.05 + 1/(1 + u^2)", "source": 0.5, "u0": 0, "sigma": 0.02},
+        {
+            "f": "u",
+            "source": "(x < 5)*5*u^2/(1 + u^2)",
+            "length": 20,
+            "n": 20,
+            "u0": 0,
+            "sigma": 0.02,
+        },
     ],
     ids=str,
 )

@@ -11,6 +11,7 @@ NAMES = (
     "released",
     "regressions",
     "planes",
+    "sizes",
     "boxes",
     "tolerance",
     "splitting",

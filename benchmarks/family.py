@@ -6,6 +6,7 @@ from benchmarks.kernel import yardstick
 from benchmarks.measure import one_core, report, solver_job, timings
 
 _PAPERS, _NORMALS = "the paper's problem", "NumPy's normals"
+_EVERY_STEP = {"save.observe_every": 1}
 
 
 class _Case(NamedTuple):
@@ -20,7 +21,8 @@ _CASES = {
     "conservative": _Case({"noise": "conservative"}, _PAPERS, (1.2, 1.2)),
     "coloured": _Case({"noise": "coloured", "spectrum": "(1 + lambda)^-1"}, _PAPERS, (2, 2)),
     "allen-cahn": _Case({"equation": "allen-cahn"}, _PAPERS, (None, None)),
-    "with the energy": _Case({"observables.energy": "energy"}, _PAPERS, (None, None)),
+    "with the mass": _Case(_EVERY_STEP | {"observables.mass": "mass"}, _PAPERS, (1.4, 1.4)),
+    "with the energy": _Case(_EVERY_STEP | {"observables.energy": "energy"}, _PAPERS, (None, None)),
     "crank-nicolson": _Case({"scheme": "crank-nicolson"}, _PAPERS, (1.15, 1.15)),
     "spectral": _Case({"laplacian": "spectral"}, _PAPERS, (None, None)),
     "semi-implicit": _Case({"scheme": "semi-implicit"}, _NORMALS, (0.45, 0.45)),

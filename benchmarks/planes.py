@@ -72,17 +72,18 @@ def pfhub(n: int) -> None:
     ):
         eigenvalues = _eigenvalues(n, _LENGTH / n, laplacian == "spectral")
         errors = partial(_error, _energies(_reference(n, eigenvalues), eigenvalues), eigenvalues)
-        schemes = ("crank-nicolson", "exponential", "semi-implicit")
+        schemes = ("exponential-2", "crank-nicolson", "exponential", "semi-implicit")
         ours = _quickest({s: partial(_pfhub_chfdm, n, laplacian, s) for s in schemes}, errors)
         theirs = _quickest(solvers, errors)
         for tolerance in _TOLERANCES:
             print(f" PFHub 1a to t = 100, n = {n}, {laplacian}, energy to {tolerance:.1%}")
-            for name, best in (("chfdm", ours.get(tolerance)), (rival, theirs.get(tolerance))):
-                if best is None:
-                    report(f"{name}, not reached", np.inf, "s")
-                else:
-                    seconds = timings({name: best.job}, 3, warm=True)[name]
-                    report(f"{name}, {best.description}", seconds, "s")
+            found = {"chfdm": ours.get(tolerance), rival: theirs.get(tolerance)}
+            times = timings({name: best.job for name, best in found.items() if best}, 3, warm=True)
+            for name, best in found.items():
+                description = best.description if best else "not reached"
+                report(f"{name}, {description}", times.get(name, np.inf), "s")
+            if len(times) == 2:
+                report(f"chfdm / {rival}", times["chfdm"] / times[rival], at_most=1)
 
 
 def large_path(n: int, m: int) -> None:

@@ -143,7 +143,7 @@ class Problem:
         return LinearStep(amplification, noise_factor)
 
     def explicit_step(self, grid: Grid) -> ExplicitStep:
-        """Only for a scheme that evaluates f once, at the start of the step."""
+        """The step with f held at its first value: that of an explicit scheme with one stage."""
         of_u, of_kick = self.linear_step(grid, slope=0.0)
         linear = self.relaxation_rates(grid, grid.method.stabilisation)
         unit_f = LinearTerms(grid.tau, linear, forcing=-self.mobilities(grid))

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -15,14 +14,14 @@ def _place(context: Any, builder: Any, signature: Any, given: Any) -> Any:
 
 
 @intrinsic
-def count_up(context: Any, counters: Any, index: Any) -> Definition:
-    """Add 1, and return the count before. Whoever reads the new count sees all earlier writes."""
+def count_up(context: Any, counters: Any, index: Any, amount: Any) -> Definition:
+    """Add to it, and return the count before. Whoever reads the new one sees all earlier writes."""
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         place = _place(context, builder, signature, given)
-        return builder.atomic_rmw("add", place, ir.IntType(64)(1), "acq_rel")
+        return builder.atomic_rmw("add", place, given[2], "acq_rel")
 
-    return types.int64(counters, types.int64), generate
+    return types.int64(counters, types.int64, types.int64), generate
 
 
 @intrinsic

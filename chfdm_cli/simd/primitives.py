@@ -114,6 +114,16 @@ def larger(context: Any, candidate: Any, best: Any) -> Definition:
 
 
 @intrinsic
+def largest_lane(context: Any, x: Any) -> Definition:
+    """The largest of a vector's numbers. It passes over any that is NaN."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _call(builder, f"llvm.vector.reduce.fmax.v{x.width}f64", ir.DoubleType(), values)
+
+    return types.float64(x), generate
+
+
+@intrinsic
 def filled(context: Any, like: Any, value: Any) -> Definition:
     """A vector of the same type as `like`, with the value in every lane."""
     return _elementwise(lambda builder, operands: operands[1], like, value)

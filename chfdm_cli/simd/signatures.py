@@ -8,7 +8,7 @@ import inspect
 from typing import Annotated, Any, get_args, get_origin
 
 import numpy as np
-from numba import types
+from numba import from_dtype, types
 from numpy.typing import NDArray
 
 from chfdm_cli.arrays import Floats, Integers
@@ -26,6 +26,11 @@ Unsigned1D = Annotated[NDArray[np.uint64], types.Array(types.uint64, 1, "C")]
 Addresses = tuple[int, int]  # of a `Coefficient`: its machine code, and its numbers
 
 _NUMBERS = {float: types.float64, int: types.int64, bool: types.boolean}
+
+
+def records_of(dtype: np.dtype[Any]) -> Any:
+    """The annotation of an array of records."""
+    return Annotated[NDArray[np.void], types.Array(from_dtype(dtype), 1, "C")]
 
 
 def arguments_of(kernel: Any) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.schemes.own import OwnScheme
+from chfdm_cli.simd.blocks import aligned_zeros
 from chfdm_cli.solvers.noise import Sheet, groups
 from chfdm_cli.solvers.stepper import StepError, Stepper, block_width
 from chfdm_cli.solvers.tracker import NEVER, Saved, States, Steps, Stop, Tracker
@@ -44,6 +45,7 @@ class Driver:
         # The stop goes first, since it decides how much of a chunk the others may count.
         self._trackers = [*stops, *(tracker for tracker in trackers if tracker is not self._stop)]
         self.stepper = stepper
+        self._history = np.empty(0)
         self._group_size = len(stepper.samples)
         self.members = np.arange(self._group_size)  # which of the group each lane holds
         saved: list[Saved | None] = [None] * len(trackers)
@@ -116,13 +118,21 @@ class Driver:
             if until_wanted < count and stepper.grid.dimension == 1:
                 # A step on a line is quicker than a call from Python, so one call takes the whole
                 # chunk and keeps every state. Beyond a line, pausing is cheaper than keeping them.
-                first = stepper.step + 1
-                self._show(stepper.trace(normals[:count]), first)
+                first, history = stepper.step + 1, self._room_for(count)
+                stepper.advance(normals[:count], history)
+                self._show(history, first)
             else:
                 count = min(count, until_wanted)
                 stepper.advance(normals[:count])
                 self._show_current_state()
             normals = normals[count:]
+
+    def _room_for(self, steps: int) -> Floats:
+        """For so many states. It is reused, since fresh memory costs a fifth as much as a step."""
+        shape = (*self.stepper.grid.node_shape, len(self.stepper.samples))
+        if len(self._history) < steps or self._history.shape[1:] != shape:
+            self._history = aligned_zeros(steps, *shape)
+        return self._history[:steps]
 
     @property
     def can_drop(self) -> bool:

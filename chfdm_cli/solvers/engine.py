@@ -103,9 +103,9 @@ class Accelerator(Engine):
 
     @classmethod
     def takes(cls, problem: Problem, grid: Grid) -> bool:
-        return cls.support.covers(problem, grid) and cls.suits(grid)
+        return cls.support.covers(problem, grid) and cls.suits(problem, grid)
 
     @classmethod
     @abstractmethod
-    def suits(cls, grid: Grid) -> bool:
-        """Whether its kernels fit the shape of a grid that `support` covers."""
+    def suits(cls, problem: Problem, grid: Grid) -> bool:
+        """Whether its kernels fit, and pay, for a case that `support` covers."""

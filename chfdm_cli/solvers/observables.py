@@ -7,11 +7,10 @@ from functools import reduce
 import numpy as np
 
 from chfdm_cli.arrays import Floats
-from chfdm_cli.expressions.tree import VARIABLE, Expression, Term
+from chfdm_cli.expressions.tree import VARIABLE, Expression, Node, Term
 from chfdm_cli.problem.axis import Axis
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.modes import from_modes, to_modes
-from chfdm_cli.problem.orders import uses_energy
 from chfdm_cli.problem.potential import potential_tree, potential_values
 from chfdm_cli.problem.problem import Problem
 from chfdm_cli.problem.walls import Walls
@@ -32,44 +31,61 @@ class Observer:
         self._mesh = grid.mesh(*(axis.nodes for axis in grid.axes))
         self._potential, self._walls = potential_tree(problem), problem.walls(grid)
         self._weights = reduce(np.multiply.outer, map(_quadrature_weights, grid.axes))
-        # A term is evaluated at one time. The expression around the terms takes many at once.
-        trees = [tree for one in observables for term in one.terms for tree in term.arguments]
-        if self._walls is not None and any(map(uses_energy, observables)):
-            trees.append(self._walls.value.tree)
-        self._terms_use_t = any("t" in tree.variables for tree in trees)
 
     def __call__(self, u: Floats, t: Floats | float) -> Floats:
-        times = np.broadcast_to(t, u.shape[: -self._grid.dimension])
-        parts = 1
-        if self._terms_use_t and np.ndim(t):
-            parts = len(u)
-        elif u.ndim > self._grid.dimension + 1:
-            parts = min(len(u), math.ceil(u.size / _CACHED_VALUES))
-        if parts <= 1:
-            return self._observe(u, times)
-        seen = map(self._observe, np.array_split(u, parts), np.array_split(times, parts))
-        return np.concatenate(list(seen))
-
-    def _observe(self, u: Floats, times: Floats) -> Floats:
-        u, t, values = np.ascontiguousarray(u), float(times.flat[0]), []
+        times, values = np.broadcast_to(t, u.shape[: -self._grid.dimension]), []
         with np.errstate(all="ignore"):  # the study says what is not finite
             for observable in self._observables:
-                terms = {term.symbol: self._term(term, u, t) for term in observable.terms}
+                terms = {term.symbol: self._in_parts(term, u, t) for term in observable.terms}
                 values.append(observable(0.0, t=times, **terms))
         return np.stack(values, axis=-1)
 
+    def _in_parts(self, term: Term, u: Floats, t: Floats | float) -> Floats:
+        """A term takes one time at once. If it makes large arrays, it takes what fits the cache."""
+        trees = list(term.arguments)
+        if term.name == "energy" and self._walls is not None:
+            trees.append(self._walls.value.tree)
+        parts = 1
+        if np.ndim(t) and any("t" in tree.variables for tree in trees):
+            parts = len(u)
+        elif u.ndim > self._grid.dimension + 1 and term.name not in ("mass", "at"):
+            parts = min(len(u), math.ceil(u.size / _CACHED_VALUES))
+        if parts <= 1:
+            return self._term(term, u, float(np.ravel(t)[0]))
+        times = np.array_split(np.broadcast_to(t, u.shape[: -self._grid.dimension]), parts)
+        pairs = zip(np.array_split(u, parts), times, strict=True)
+        return np.concatenate([self._term(term, part, float(at.flat[0])) for part, at in pairs])
+
     def _term(self, term: Term, u: Floats, t: float) -> Floats:
         if term.name == "energy":
-            return self._energy(self._grid.unknowns(u), t)
+            return self._energy(self._grid.unknowns(np.ascontiguousarray(u)), t)
         if term.name == "at":
             return self._grid.interpolate(u, *(argument.value for argument in term.arguments))
         tree = term.arguments[0] if term.arguments else VARIABLE
+        if term.name in ("mass", "integral") and self._grid.dimension == 1:
+            return self._integral_on_a_line(tree, u, t)
         values = u if tree == VARIABLE else coefficient(tree)(u, t, **self._mesh)
         if term.name == "regions":
             return count_regions(self._grid, values != 0)
         if term.name in ("maximum", "minimum"):
             return np.asarray(getattr(np, term.name).reduce(values, axis=self._grid.array_axes))
         return self._total(values * self._weights)
+
+    def _integral_on_a_line(self, integrand: Node, u: Floats, t: float) -> Floats:
+        """The engine leaves u as (…, node, sample), and another order would cost a copy."""
+        (axis,) = self._grid.axes
+        values = np.ascontiguousarray(np.atleast_2d(u).swapaxes(-1, -2))
+        if integrand != VARIABLE:
+            values = coefficient(integrand)(values, t, x=axis.nodes[:, None])
+        # A sample's bits must not depend on its group, and `sum` would add a lone one pairwise.
+        if values.shape[-1] == 1:
+            total = values.cumsum(axis=-2)[..., -1, :]
+        else:
+            total = values.sum(axis=-2)
+        if axis.boundary.walls:  # the trapezoidal rule. An infinite end must not cancel itself.
+            ends = (values[..., 0, :] + values[..., -1, :]) / 2
+            total = np.where(np.isfinite(ends), total - ends, total)
+        return np.asarray(axis.h * total).reshape(u.shape[:-1])
 
     def _energy(self, u: Floats, t: float) -> Floats:
         """∫ F(u) + (κ/2)|∇u|², where the grid's own Laplacian gives the gradient's part."""

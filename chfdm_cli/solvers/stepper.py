@@ -15,11 +15,12 @@ from chfdm_cli.solvers.engine import Accelerator, Engine, Failure, NoiseShift
 from chfdm_cli.solvers.failures import StepError, check_for_blow_up, explanation, warn_of_range_end
 from chfdm_cli.solvers.fast.line.engine import LineEngine
 from chfdm_cli.solvers.fast.plane.engine import PlaneEngine
+from chfdm_cli.solvers.fast.plane.implicit import ImplicitPlaneEngine
 from chfdm_cli.solvers.general.engine import GeneralEngine
 
 __all__ = ["ACCELERATORS", "StepError", "Stepper", "block_width", "engine_for"]
 
-ACCELERATORS: tuple[type[Accelerator], ...] = (LineEngine, PlaneEngine)
+ACCELERATORS: tuple[type[Accelerator], ...] = (LineEngine, PlaneEngine, ImplicitPlaneEngine)
 _NO_HISTORY = np.empty((0, 0, 0))
 
 

@@ -73,7 +73,7 @@ def random_configs(accelerator):
     for names in itertools.product(*map(sorted, lists)):
         for _ in range(100):
             config = member(**random_settings(random, support.dimension, *names))
-            if accelerator.suits(config.grid):
+            if accelerator.suits(config.problem, config.grid):
                 break
         assert engine_for(config.problem, config.grid) is accelerator, names
         yield config
@@ -137,8 +137,10 @@ def test_what_is_not_listed_goes_to_the_general_engine(accelerator):
 
     unlisted = [SCHEMES[name] for name in SCHEMES.keys() - accelerator.support.schemes]
     renamed = dataclasses.replace(grid.method.scheme, name="new")
-    impostor = dataclasses.replace(SCHEMES["exponential-2"], name=grid.method.scheme.name)
-    for scheme in (*unlisted, renamed, impostor):
+    impostor = dataclasses.replace(unlisted[0], name=grid.method.scheme.name)
+    for scheme in unlisted:
+        assert not accelerator.takes(problem, with_scheme(scheme)), scheme
+    for scheme in (renamed, impostor):
         assert engine_for(problem, with_scheme(scheme)) is GeneralEngine, scheme
 
     assert engine_for(dataclasses.replace(problem, noise=NewNoise()), grid) is GeneralEngine

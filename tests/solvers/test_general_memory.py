@@ -20,7 +20,7 @@ CASES = {
     "stratonovich": {"interpretation": "stratonovich", "noise": "coloured", "sigma": "u/9"},
     "wall values": {"boundary": "dirichlet", "wall_value": "t*x"},
     "mobility": {"mobility": "1 - 0.8*u^2"},
-    "scipy's transform": {"n": [67, 28, 28]},
+    "bluestein's transform": {"n": [67, 28, 28]},
 }
 CASES["all"] = {
     **CASES["conservative, in space"],

@@ -26,8 +26,6 @@ class GeneralEngine(Engine):
         self._step = self._grid.method.scheme.step_for(self._terms)
         self._kicks = Kicks(problem, grid, self._terms.basis)
         self._u = self._terms.from_values(np.array(initial, order="C"))
-        zeros = np.broadcast_to(0.0, initial.shape)
-        self._no_kick = Field(self._terms.basis, values=zeros, modes=zeros)
 
     @classmethod
     def working_bytes(cls, problem: Problem, grid: Grid, samples: int) -> float:
@@ -69,7 +67,8 @@ class GeneralEngine(Engine):
         u, kicks = self._u.values, self._kicks
         if self._problem.is_noiseless:
             self._terms.increment = partial(np.zeros, u.shape)
-            return self._no_kick
+            zeros = np.broadcast_to(0.0, u.shape)
+            return Field(self._terms.basis, values=zeros, modes=zeros)
         (sheets,) = kicks.sheets(normals, shift)  # the same normals, as (sample, sheet, cells…)
         if not isinstance(self._grid.method.scheme, OwnScheme):  # it works on the modes
             return kicks.as_modes(kicks(u, sheets, t))

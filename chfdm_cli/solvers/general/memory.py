@@ -7,7 +7,6 @@ terms have their fullest moments at different times, so the sum for several of t
 
 from chfdm_cli.problem.grid import COORDINATES, Grid
 from chfdm_cli.problem.problem import Problem
-from chfdm_cli.solvers.transforms.tables import fourier_tables
 
 # u and its modes, the normals, the kick, B, L, three multipliers, three partial results, one spare.
 _ONE_STAGE = 13
@@ -19,7 +18,6 @@ _COLOUR = 1  # √q
 _SOURCE = 3  # its values, and the coordinates spread over the grid
 _WALL_VALUES = 6  # their harmonic extension, at the last few times
 _MOBILITY_IN_U = 6  # L, μ, and the fluxes across one axis
-_SCIPY_TRANSFORM = 4  # its complex intermediate results
 
 
 def arrays_held(problem: Problem, grid: Grid) -> int:
@@ -39,8 +37,6 @@ def arrays_held(problem: Problem, grid: Grid) -> int:
         arrays += _WALL_VALUES
     if problem.mobility_in_u is not None:
         arrays += _MOBILITY_IN_U
-    if any(fourier_tables(axis.boundary, axis.n) is None for axis in grid.axes):
-        arrays += _SCIPY_TRANSFORM
     return arrays
 
 

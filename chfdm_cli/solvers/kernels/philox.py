@@ -139,7 +139,7 @@ def draw(across_cells: bool) -> Any:
         block_rows = cells // stride  # in one step
         block_tasks = (block_rows + _TASK_ROWS - 1) // _TASK_ROWS
         while True:
-            task = count_up(taken, 0)
+            task = count_up(taken, 0, 1)
             if task >= steps * blocks * block_tasks:
                 break
             earlier_blocks, first_row = task // block_tasks, task % block_tasks * _TASK_ROWS

@@ -1,10 +1,9 @@
 """The transforms of problem/modes.py, compiled. They are two to four times quicker than SciPy's.
 
-A grid's transform is that of each axis in turn. An axis that has no tables uses SciPy's.
+A grid's transform is that of each axis in turn.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +21,7 @@ _SMALL = 2**13  # aligning fewer values than this costs more than it saves
 
 class _AxisTransform(NamedTuple):
     array_axis: int
-    table: FourierTable | None
-    by_scipy: Callable[[Floats, int], Floats]
+    table: FourierTable
 
 
 class Transforms:
@@ -32,13 +30,12 @@ class Transforms:
     def __init__(self, grid: Grid) -> None:
         self._forward: list[_AxisTransform] = []
         self._backward: list[_AxisTransform] = []
-        self._most_entries = 0
+        self._scratch_rows = 0
         for index, axis in grid.indexed_axes:
-            forward, backward = fourier_tables(axis.boundary, axis.n) or (None, None)
-            self._forward.append(_AxisTransform(index, forward, axis.boundary.to_modes))
-            self._backward.append(_AxisTransform(index, backward, axis.boundary.from_modes))
-            if forward is not None:
-                self._most_entries = max(self._most_entries, len(forward.twiddles))
+            tables = fourier_tables(axis.boundary, axis.n)
+            self._forward.append(_AxisTransform(index, tables.forward))
+            self._backward.append(_AxisTransform(index, tables.backward))
+            self._scratch_rows = max(self._scratch_rows, tables.scratch_rows)
         self._work: list[Floats] = []  # for each thread
 
     def to_modes(self, values: Floats, overwrite: bool = False) -> Floats:
@@ -50,8 +47,8 @@ class Transforms:
 
     def columns_from_modes(self, amplitudes: Floats) -> Floats:
         """On a line, for (…, mode, sample)."""
-        ((_, table, by_scipy),) = self._backward
-        return self._apply(amplitudes, [_AxisTransform(-2, table, by_scipy)], forward=False)
+        ((_, table),) = self._backward
+        return self._apply(amplitudes, [_AxisTransform(-2, table)], forward=False)
 
     def _apply(
         self, given: Floats, axes: list[_AxisTransform], forward: bool, overwrite: bool = False
@@ -59,12 +56,10 @@ class Transforms:
         keeps_given = not (overwrite and given.flags.c_contiguous)
         threads = threads_for(given.size)
         while len(self._work) < threads:
-            self._work.append(aligned_zeros(4 * self._most_entries * LANES))
+            self._work.append(aligned_zeros(self._scratch_rows * LANES))
         values = given
-        for array_axis, table, by_scipy in axes:
-            if table is None:
-                values = np.ascontiguousarray(by_scipy(values, array_axis))
-            elif values is given and keeps_given:
+        for array_axis, table in axes:
+            if values is given and keeps_given:
                 values = _empty_like(given)
                 self._run_kernel(_as_input(given), values, array_axis, table, forward, threads)
             else:

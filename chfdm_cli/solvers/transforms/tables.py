@@ -1,6 +1,6 @@
 """Turns a boundary's sine, cosine or real Fourier transform into tables for the compiled FFT.
 
-That is a mixed-radix Cooley–Tukey transform of complex numbers, in kernels/fourier.py.
+That is a transform of complex numbers, whose method plans.py chooses.
 
 `Boundary.fourier_form` places the unknowns in a real sequence z of length N. With Z its discrete
 Fourier transform, each amplitude is Re(φ·Z[j]) for some factor φ and frequency j.
@@ -19,7 +19,7 @@ where the outer two are sparse. The transform is orthonormal, so `from_modes` is
     from_modes = placingᵀ · FFTᵀ · mixingᵀ.
 
 As a real matrix, FFTᵀ is the same FFT with the real and imaginary parts swapped before and after.
-The FFT wants its input in digit-reversed order. Both the swap and that order are built into the
+The FFT wants its input in an order of its own. Both the swap and that order are built into the
 tables, so they cost nothing.
 """
 
@@ -30,68 +30,67 @@ import numpy as np
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.problem.boundaries.boundary import Boundary
 from chfdm_cli.solvers.transforms.kernels.arguments import FourierTable, FourierTables
+from chfdm_cli.solvers.transforms.plans import Plan, quickest_plan
 
-_LARGEST_RADIX = 61  # the cost of a pass grows with its radix, and that of SciPy's FFT does not
 _TERMS = 4  # in a row of the mixing
 
 
 @lru_cache(maxsize=32)
-def fourier_tables(boundary: Boundary, n: int) -> FourierTables | None:
-    """For an axis of n cells. None if the length of its FFT has a large prime factor."""
+def fourier_tables(boundary: Boundary, n: int) -> FourierTables:
+    """For an axis of n cells."""
+    size, slots, picks, weights = _placing_and_mixing(boundary, n)
+    # Bluestein's method saves the work of entries that are zero, or are not wanted.
+    placed, mixed = int(slots.max()) // 2 + 1, int(picks.max()) // 2 + 1
+
+    plan = quickest_plan(size, inputs=placed, outputs=mixed)
+    forward = _table(plan, _input_rows(plan).argsort()[slots], picks, weights)
+
+    plan = quickest_plan(size, inputs=mixed, outputs=placed)
+    picks, weights = _transposed(_other_part(picks), weights, 2 * size)
+    rows = _input_rows(plan)
+    return FourierTables(forward, _table(plan, _other_part(slots), picks[rows], weights[rows]))
+
+
+def _placing_and_mixing(boundary: Boundary, n: int) -> tuple[int, Integers, Integers, Floats]:
+    """The length of the FFT, and the slots, picks and weights for entries in natural order."""
     length, places, frequencies, factors = boundary.fourier_form(n)
     # An amplitude is Re(direct·W[j] + conjugate·conj(W[−j])).
-    if length % 2:
+    if length % 2:  # W[−j] is conj(W[j]), so the lower half of W is enough
         size, slots = length, 2 * places
-        direct, conjugate = factors, 0 * factors
+        is_low = 2 * frequencies < length
+        direct, conjugate = np.where(is_low, factors, 0), np.where(is_low, 0, factors)
+        plus = minus = 2 * np.minimum(frequencies, length - frequencies)
     else:
         size, slots = length // 2, places
         i_omega = 1j * np.exp(-2j * np.pi * frequencies / length)
         direct, conjugate = factors * (1 - i_omega) / 2, factors * (1 + i_omega) / 2
-    radices = _radices(size)
-    if radices is None:
-        return None
-    plus, minus = 2 * (frequencies % size), 2 * (-frequencies % size)  # rows of W[j] and W[−j]
+        plus, minus = 2 * (frequencies % size), 2 * (-frequencies % size)  # rows of W[j] and W[−j]
     picks = np.stack([plus, plus + 1, minus, minus + 1], axis=1)
     weights = np.stack([direct.real, -direct.imag, conjugate.real, conjugate.imag], axis=1)
+    return size, slots, picks, weights
 
-    roots = np.exp(-2j * np.pi * np.arange(size) / size)
-    twiddles = np.stack([roots.real, roots.imag], axis=1)
-    digit_reversed = np.arange(size).reshape(radices).T.ravel()
-    # The FFT's input has in its row k what, in natural order, is in the row source_rows[k].
-    source_rows = np.stack([2 * digit_reversed, 2 * digit_reversed + 1], axis=1).ravel()
-    forward = FourierTable(
-        slots=source_rows.argsort()[slots],
+
+def _input_rows(plan: Plan) -> Integers:
+    """For each row of the FFT's input, the row that it has in the natural order."""
+    return np.stack([2 * plan.order, 2 * plan.order + 1], axis=1).ravel()
+
+
+def _table(plan: Plan, slots: Integers, picks: Integers, weights: Floats) -> FourierTable:
+    return FourierTable(
+        slots=slots,
+        input_rows=2 * len(plan.order),
         picks=picks,
         weights=weights,
-        twiddles=twiddles,
-        radices=np.array(radices, dtype=np.int64),
+        twiddles=plan.twiddles,
+        radices=plan.radices,
+        chirp_picks=plan.chirp_picks,
+        chirps=plan.chirps,
     )
-    back_picks, back_weights = _transposed(_other_part(picks), weights, 2 * size)
-    backward = forward._replace(
-        slots=_other_part(slots), picks=back_picks[source_rows], weights=back_weights[source_rows]
-    )
-    return FourierTables(forward, backward)
 
 
 def _other_part(rows: Integers) -> Integers:
     """For the row of a real part that of the imaginary part, and the reverse."""
     return rows ^ 1
-
-
-def _radices(size: int) -> list[int] | None:
-    """Its factors: at most one 2, then 4s, then odd primes. None if a prime is too large."""
-    radices = []
-    while size % 4 == 0:
-        radices.append(4)
-        size //= 4
-    if size % 2 == 0:
-        radices.insert(0, 2)
-        size //= 2
-    for radix in range(3, _LARGEST_RADIX + 1, 2):
-        while size % radix == 0:
-            radices.append(radix)
-            size //= radix
-    return radices if size == 1 else None
 
 
 def _transposed(picks: Integers, weights: Floats, inputs: int) -> tuple[Integers, Floats]:

@@ -9,6 +9,7 @@ A kernel stops at the first step that it cannot solve. The engine then tries, in
 If neither helps, the step is a `Failure`.
 """
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
@@ -24,7 +25,15 @@ from chfdm_cli.simd.blocks import LANES, aligned_zeros
 from chfdm_cli.simd.coefficients import coefficient
 from chfdm_cli.solvers.engine import Accelerator, Failure, NoiseShift, Support
 from chfdm_cli.solvers.entry_points import entry_point
-from chfdm_cli.solvers.fast.line.kernels.arguments import LAYERS, OLD, RIGHT_SIDE, SITES, Outcome, U
+from chfdm_cli.solvers.fast.line.kernels.arguments import (
+    LAYERS,
+    OLD,
+    RIGHT_SIDE,
+    SITES,
+    TRANSFORM,
+    Outcome,
+    U,
+)
 from chfdm_cli.solvers.fast.line.parameters import choose_kernel, is_banded
 from chfdm_cli.solvers.implicit.barrier import BarrierNewton
 from chfdm_cli.solvers.implicit.equation import ImplicitEquation
@@ -79,13 +88,9 @@ class LineEngine(Accelerator):
     )
 
     @classmethod
-    def suits(cls, grid: Grid) -> bool:
-        """A step that is not banded must be explicit, and needs a compiled transform."""
-        if is_banded(grid):
-            return True
-        (axis,) = grid.axes
-        explicit = not grid.method.scheme.implicit_share
-        return explicit and fourier_tables(axis.boundary, axis.n) is not None
+    def suits(cls, problem: Problem, grid: Grid) -> bool:
+        """A step that is not banded must be explicit."""
+        return is_banded(grid) or not grid.method.scheme.implicit_share
 
     def __init__(self, problem: Problem, grid: Grid, initial: Floats, width: int) -> None:
         (axis,) = grid.axes
@@ -101,7 +106,7 @@ class LineEngine(Accelerator):
         self._memory[:] = memory
         # A layer has a ghost row at each end. f and σ work on LANES numbers at a time, so they
         # may run past it.
-        self._work = aligned_zeros(LAYERS, axis.n + 2 + LANES // width, width)
+        self._work = aligned_zeros(_layers(grid), axis.n + 2 + LANES // width, width)
         sites = problem.noise.sites(grid, 0)["x"]
         self._work[SITES, 1 : 1 + len(sites)] = sites[:, None]
 
@@ -116,7 +121,7 @@ class LineEngine(Accelerator):
 
     @classmethod
     def working_bytes(cls, problem: Problem, grid: Grid, samples: int) -> float:
-        return 8 * (grid.n + 2) * (LAYERS * LANES + _ARRAYS_PER_SAMPLE * samples)
+        return 8 * (grid.n + 2) * (_layers(grid) * LANES + _ARRAYS_PER_SAMPLE * samples)
 
     @property
     def state(self) -> Floats:
@@ -226,6 +231,14 @@ class LineEngine(Accelerator):
     def _barrier_newton(self) -> BarrierNewton:
         length = self._grid.method.scheme.implicit_share * self._grid.tau
         return BarrierNewton(ImplicitEquation(self._problem, self._grid, length, self._transforms))
+
+
+def _layers(grid: Grid) -> int:
+    """Of the scratch space. A step on the modes ends with as many as its transform needs."""
+    if is_banded(grid):
+        return LAYERS
+    (axis,) = grid.axes
+    return TRANSFORM + math.ceil(fourier_tables(axis.boundary, axis.n).scratch_rows / axis.n)
 
 
 def _first_memory(problem: Problem, grid: Grid, initial: Floats) -> Floats:

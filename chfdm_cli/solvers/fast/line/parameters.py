@@ -60,7 +60,6 @@ def choose_kernel(problem: Problem, grid: Grid) -> KernelChoice:
     options = {"wraps": axis.boundary.wraps, "on_faces": problem.noise.on_faces}
     if not is_banded(grid):
         tables = fourier_tables(axis.boundary, axis.n)
-        assert tables is not None
         of_u, of_f, of_kick = map(np.array, problem.explicit_step(grid))
         on_modes = ModeConstants(of_u, of_f, of_kick, tables)
         return KernelChoice("advance_on_modes", options, parameters, on_modes)

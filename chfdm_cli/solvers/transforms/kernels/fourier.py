@@ -1,26 +1,20 @@
 """A fast transform of sixteen lines at once, one to a lane: a *bundle*.
 
 Each boundary's transform is a complex Fourier transform between two sparse maps, as `../tables.py`
-derives. The Fourier transform is Cooley and Tukey's, in place, with mixed radices and decimation in
-time. Before a pass of radix r, the entries are transforms of length m, side by side. The pass joins
-each r of them, X₀ … Xᵣ₋₁, into one of length rm. For each j < m that is a *butterfly*:
-
-    Y[j + km] = Σₛ exp(−2πi·sk/r) · (exp(−2πi·sj/(rm))·Xₛ[j]),        k < r.
-
-The inner exponential is the twiddle factor. Row 2i of `entries` is the real part of entry i, and
-row 2i + 1 its imaginary part. In the code, `ai` is the imaginary part that goes with `a`.
+derives. Row 2i of `entries` is the real part of entry i, and row 2i + 1 its imaginary part.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from chfdm_cli.arrays import Floats
+from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.lanes import Lanes, Rows, inlined, kernel, spliced
-from chfdm_cli.simd.primitives import muladd, narrowed, rows, transpose, width_of
+from chfdm_cli.simd.primitives import muladd, rows, transpose
 from chfdm_cli.simd.signatures import Floats1D
 from chfdm_cli.solvers.transforms.kernels.arguments import FourierTable
+from chfdm_cli.solvers.transforms.kernels.cooley_tukey import cooley_tukey, times
 
 
 class _Strides(NamedTuple):
@@ -30,96 +24,25 @@ class _Strides(NamedTuple):
     along: int  # a line
 
 
-@inlined
-def _twiddled(entry: Rows, to_imaginary: int, cosine: float, sine: float) -> tuple[Lanes, Lanes]:
-    """The entry times cosine + i·sine. Its imaginary part is `to_imaginary` rows on."""
-    real, imaginary = entry[0], entry[to_imaginary]
-    return muladd(-imaginary, sine, real * cosine), muladd(real, sine, imaginary * cosine)
-
-
 @kernel
-def _radix_4_pass(zero: Lanes, entries: Rows, twiddles: Floats, m: int) -> None:
-    """It takes a register's worth of lanes at a time, or their eight values would not fit."""
-    narrow = narrowed(zero)
-    parts = width_of(zero) // width_of(narrow)  # narrow rows to a row
-    joins = len(twiddles) // (4 * m)  # how many transforms the pass makes
-    gap = 2 * m * parts  # from Xₛ[j] to Xₛ₊₁[j], in narrow rows
-    for j in range(m):
-        angle = np.uint64(j * joins)  # unsigned, so that no index is checked for a sign
-        cos_b, sin_b = twiddles[angle, 0], twiddles[angle, 1]
-        cos_c, sin_c = twiddles[angle + angle, 0], twiddles[angle + angle, 1]
-        cos_d, sin_d = twiddles[angle + angle + angle, 0], twiddles[angle + angle + angle, 1]
-        for join in range(joins):
-            for part in range(parts):
-                at = rows(entries + 2 * j, narrow) + (4 * gap * join + part)
-                a, ai = at[0], at[parts]
-                b, bi = _twiddled(at + gap, parts, cos_b, sin_b)
-                c, ci = _twiddled(at + 2 * gap, parts, cos_c, sin_c)
-                d, di = _twiddled(at + 3 * gap, parts, cos_d, sin_d)
-                # The four outputs are (a + c) ± (b + d) and (a − c) ∓ i(b − d).
-                a, ai, c, ci = a + c, ai + ci, a - c, ai - ci
-                b, bi, d, di = b + d, bi + di, b - d, bi - di
-                at[0], at[parts] = a + b, ai + bi
-                at[gap], at[gap + parts] = c + di, ci - d
-                at[2 * gap], at[2 * gap + parts] = a - b, ai - bi
-                at[3 * gap], at[3 * gap + parts] = c - di, ci + d
-
-
-@kernel
-def _odd_radix_pass(
-    zero: Lanes, entries: Rows, spare: Rows, twiddles: Floats, radix: int, m: int
-) -> None:
-    """The terms s and r − s share a cosine and a sine, which halves the work.
-
-    With x the twiddled inputs and θ = −2πsk/r, the outputs k and r − k are A ± iB, where
-
-        A = x₀ + Σ (xₛ + xᵣ₋ₛ)·cos θ,    B = Σ (xₛ − xᵣ₋ₛ)·sin θ,    over 0 < s < r/2.
-
-    `spare` holds those sums and differences, in four rows for each s.
-    """
-    size, half = len(twiddles), radix // 2
-    joins, root = size // (radix * m), size // radix  # twiddles[root] is exp(−2πi/r)
-    for j in range(m):
-        for first in range(j, size, radix * m):
-            at = entries + 2 * first
-            for s in range(1, half + 1):
-                angle, other = s * j * joins, (radix - s) * j * joins
-                a, ai = _twiddled(at + 2 * s * m, 1, twiddles[angle, 0], twiddles[angle, 1])
-                partner = at + 2 * (radix - s) * m
-                b, bi = _twiddled(partner, 1, twiddles[other, 0], twiddles[other, 1])
-                spare[4 * s - 4], spare[4 * s - 3] = a + b, ai + bi
-                spare[4 * s - 2], spare[4 * s - 1] = a - b, ai - bi
-            for k in range(half, -1, -1):  # the output 0 comes last, since it overwrites x₀
-                a, ai, b, bi = at[0], at[1], zero, zero
-                angle = 0
-                for row in range(0, 4 * half, 4):
-                    # Add k·root modulo the size, without a division.
-                    angle += k * root if angle + k * root < size else k * root - size
-                    cosine, sine = twiddles[angle, 0], twiddles[angle, 1]
-                    a, ai = muladd(spare[row], cosine, a), muladd(spare[row + 1], cosine, ai)
-                    b, bi = muladd(spare[row + 2], sine, b), muladd(spare[row + 3], sine, bi)
-                low, high = at + 2 * k * m, at + 2 * (radix - k if k else 0) * m
-                low[0], low[1] = a - bi, ai + b
-                high[0], high[1] = a + bi, ai - b
+def _multiply(source: Rows, target: Rows, picks: Integers, factors: Floats) -> None:
+    """target[k] = factors[k]·source[picks[k]], for complex entries."""
+    for k in range(len(picks)):
+        entry = source + 2 * picks[k]
+        target[2 * k], target[2 * k + 1] = times(entry, np.int64(1), factors[k, 0], factors[k, 1])
 
 
 @kernel
 def fft(zero: Lanes, entries: Rows, table: FourierTable) -> None:
-    """Of entries that stand in digit-reversed order. It may spoil as many rows again after them."""
-    twiddles, m = table.twiddles, np.int64(1)
-    row_count = 2 * len(twiddles)
-    for index in range(len(table.radices)):
-        radix = table.radices[index]
-        if radix == 4:
-            _radix_4_pass(zero, entries, twiddles, m)
-        elif radix == 2:  # only ever the first pass, which has no twiddle factors
-            for pair in range(0, row_count, 4):
-                for row in range(pair, pair + 2):
-                    a, b = entries[row], entries[row + 2]
-                    entries[row], entries[row + 2] = a + b, a - b
-        else:
-            _odd_radix_pass(zero, entries, entries + row_count, twiddles, radix, m)
-        m *= radix
+    """In place, by the method of ../plans.py. It may spoil as many rows again after the entries."""
+    spare = entries + 2 * len(table.twiddles)
+    if len(table.chirps):
+        _multiply(entries, spare, table.chirp_picks[0], table.chirps[0])
+        cooley_tukey(zero, spare, entries, table.twiddles, table.radices)
+        _multiply(spare, entries, table.chirp_picks[1], table.chirps[1])
+    cooley_tukey(zero, entries, spare, table.twiddles, table.radices)
+    if len(table.chirps):
+        _multiply(entries, entries, table.chirp_picks[2], table.chirps[2])
 
 
 @inlined
@@ -141,9 +64,8 @@ def mix(source: Rows, target: Rows, table: FourierTable) -> None:
 @inlined
 def clear(zero: Lanes, entries: Rows, table: FourierTable) -> None:
     """Before the unknowns are put in their slots, unless they fill every row."""
-    row_count = 2 * len(table.twiddles)
-    if len(table.slots) < row_count:
-        for row in range(row_count):
+    if len(table.slots) < table.input_rows:
+        for row in range(table.input_rows):
             entries[row] = zero
 
 

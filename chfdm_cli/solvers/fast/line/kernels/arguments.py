@@ -17,7 +17,7 @@ F = FORWARD_UPPER = FACE_VALUES = 4
 NEW_SLOPE = FORWARD_LOWER = SIGMA = 5
 SLOPE = 6
 INVERSE_PIVOTS = MODES = 7  # three layers
-BORDER = TRANSFORM = 10  # four layers
+BORDER = TRANSFORM = 10  # four layers, or for a transform all the rest
 SEARCH_START = 14
 SEARCH_F = 15
 SEARCH_DIRECTION = 16

@@ -30,6 +30,12 @@ class Plane(NamedTuple):
     pitch: int  # from a row to the next, in vectors
 
 
+class Strip(NamedTuple):
+    first_row: int
+    stop_row: int
+    is_inside: Rows  # 1 at a row's unknowns, and 0 in its padding
+
+
 class Noise(NamedTuple):
     """Of one sample in one step. `arguments.py` explains its scratch rows."""
 
@@ -111,6 +117,11 @@ def _noise_on_row(
         for k in range(vectors):
             x[k] = zero + noise.sites[sheet, _X, index]
     call_coefficient(noise.sigma_addresses, u, x, y, noise.t, sigma, sigma, vectors, 0)
+    if count < LANES:  # a whole vector would read past the normals
+        for at in range(count):
+            normal = rows(normals, zeros(1))[at]
+            rows(target, zeros(1))[at] = rows(sigma, zeros(1))[at] * scale * normal
+        return
     for k in range(vectors):
         at = min(k * LANES, count - LANES)  # the last vector may overlap the one before
         normal = shifted(zero, rows(normals, zero), at)[0]

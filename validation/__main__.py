@@ -16,6 +16,7 @@ NAMES = (
     "seeds",
     "coarsening",
     "kramers",
+    "manual",
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -158,7 +158,9 @@ def test_the_tutorial_runs_as_written():
     page = (ROOT / "docs" / "schemes.md").read_text()
     Path("tamed.py").write_text(re.findall(r"```python\n(.*?)```", page, re.S)[0])
     write_config()
-    for line in re.findall(r"^chfdm (.*)", page, re.M):
+    lines = re.findall(r"^chfdm (.*--scheme-from .*)", page, re.M)
+    assert len(lines) == 2
+    for line in lines:
         runs = run_json(*line.split(), "--no-plot")["runs"]
         assert [run["settings"]["scheme"] for run in runs] == [
             "backward-euler",

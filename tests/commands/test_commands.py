@@ -92,9 +92,9 @@ def test_the_deep_quench_separates_into_phases():
 
 def test_the_python_page_runs_as_written():
     write_config(n=8, m=16, samples=200)
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.S)
-    namespace = {}
-    exec(code, namespace)
+    page = (ROOT / "docs" / "python.md").read_text()
+    for code in re.findall(r"```python\n(.*?)```", page, re.S):
+        exec(code, namespace := {})
     assert namespace["u"].shape == (8, 17, 9)
 
 

@@ -15,7 +15,8 @@ density: .venv/.installed
 	$(BIN)/chfdm density "$(CONFIG)" --converge
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m compileall -q chfdm_cli  # for the tests that start a command
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

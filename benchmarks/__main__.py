@@ -14,6 +14,7 @@ NAMES = (
     "sizes",
     "boxes",
     "tolerance",
+    "windows",
     "splitting",
     "coefficients",
     "studies",

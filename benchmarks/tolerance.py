@@ -1,4 +1,4 @@
-"""the equation's own density to a tolerance, on two threads, and the gain from a last window"""
+"""the equation's own density to a tolerance, on two threads"""
 
 import json
 import math
@@ -14,28 +14,20 @@ from benchmarks.measure import report, run_command
 from benchmarks.released import beside
 from calibration.laws import Law
 from calibration.measure import solved
-from chfdm_cli.config.schema import Config
-from chfdm_cli.statistics.estimators import kernel_estimate
 from chfdm_cli.studies.density.conditional import ConditionalDensity
-from chfdm_cli.studies.density.sampling import window_start
-from chfdm_cli.studies.density.smoothed import PlainDensity
 
 _RELEASE = "4e0ddb9"
 _TARGETS = {1e-3: 10, 3e-4: 60}  # seconds
-_HARD_CASES = {
-    "T = 16": {"T": 16, "n": 16, "m": 1024},
-    "two modes": {"f": "4*(u^3 - u)", "sigma": 0.6, "u0": 0, "T": 2, "n": 16, "m": 256},
-    "deep quench": {"f": "60*(u^3 - u)", "sigma": 1, "u0": 0, "T": 1 / 32, "n": 64, "m": 256},
-}
+_EULER_SAMPLES = 16_384
 _EULER_ORDER = 0.75  # of the bias of backward Euler's density, in τ
 _BOUND_OVER_MEAN = 1.9  # turns a mean L¹ error into a 95% bound
 
 
-def main(tolerances: Sequence[float] = (3e-3, 1e-3, 3e-4), samples: int = 2048) -> None:
+def main(tolerances: Sequence[float] = (3e-3, 1e-3, 3e-4)) -> None:
     """Add 1e-4 to `tolerances` for a run of many minutes."""
     options = ("--x", 1.57, "--workers", 2, "--json")
     run_command("density", "--tolerance", 0.1, *options)
-    against_release(options)
+    against_release(options, tolerances[-1])
     seconds = []
     for tolerance in tolerances:
         usages = []
@@ -51,26 +43,24 @@ def main(tolerances: Sequence[float] = (3e-3, 1e-3, 3e-4), samples: int = 2048) 
         report("  memory", [usage.megabytes for usage in usages], "MB", at_most=1000)
     growth = math.log(seconds[-1] / seconds[-2]) / math.log(tolerances[-2] / tolerances[-1])
     report("time grows like 1/tolerance to the power", growth)
-    on_one_thread = _euler_seconds(Law(limit["y"], limit["pdf"]), tolerances[-1], 8 * samples)
+    on_one_thread = _euler_seconds(Law(limit["y"], limit["pdf"]), tolerances[-1], _EULER_SAMPLES)
     rival = on_one_thread / 2
     report("one backward Euler level, projected, over this", rival / seconds[-1], at_least=20)
-    for name, settings in _HARD_CASES.items():
-        _windows(name, chfdm.load_config(None, settings | {"density.samples": samples}))
 
 
-def against_release(options: Sequence[object], seeds: int = 8) -> None:
+def against_release(options: Sequence[object], tolerance: float, seeds: int = 3) -> None:
     """The work depends on the seed, so each round has its own. The first is the example's."""
     with beside(_RELEASE) as versions:
         times: dict[str, list[float]] = {name: [] for name in versions}
         for environment in versions.values():
             run_command("density", "--tolerance", 0.1, *options, **environment)  # compiles
         for seed, (name, environment) in product(range(seeds), versions.items()):
-            arguments = "density", "--tolerance", 1e-3, "--seed", seed, *options
+            arguments = "density", "--tolerance", tolerance, "--seed", seed, *options
             times[name].append(run_command(*arguments, **environment).seconds)
     if versions:
         ratios = np.divide(times["now"], times["then"])
-        report(f"tolerance 0.001, relative to {_RELEASE}", ratios[0], at_most=1.3)
-        report(f"  over {seeds} seeds", ratios, at_most=1.3)
+        report(f"tolerance {tolerance:g}, relative to {_RELEASE}", ratios[0], at_most=0.5)
+        report(f"  over {seeds} seeds", ratios, at_most=0.5)
 
 
 def _euler_seconds(limit: Law, tolerance: float, samples: int) -> float:
@@ -88,23 +78,3 @@ def _euler_seconds(limit: Law, tolerance: float, samples: int) -> float:
     more_steps = (bias / (share * tolerance)) ** (1 / _EULER_ORDER)
     more_samples = (noise / ((1 - share) * tolerance)) ** 2
     return float(seconds * more_steps * more_samples)
-
-
-def _windows(name: str, config: Config) -> None:
-    """Stated errors times √seconds, so that runs of unequal length compare."""
-    prices, spent = [], 0.0
-    for start in (0, window_start(config)):
-        study = ConditionalDensity(config, start)
-        study.prepare()
-        begin = time.process_time()
-        error = study.reduce(solved(study)).summary["l1_error"]
-        spent = time.process_time() - begin
-        prices.append(error * math.sqrt(spent))
-    plain, parts, begin = PlainDensity(config), [], time.process_time()
-    while time.process_time() - begin < spent:
-        parts.append(plain.compute(range(256 * len(parts), 256 * len(parts) + 256))["plain"])
-    kernel = kernel_estimate(np.concatenate(parts)).l1_error
-    report(
-        f"{name}: error in equal time, over the whole path's", prices[1] / prices[0], at_most=0.5
-    )
-    report("  over the kernel estimate's", error / kernel, at_most=1)

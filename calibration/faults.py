@@ -128,12 +128,13 @@ def _kick_after_the_solve() -> Patch:
         original(stepper, problem, *rest)
         stepper.faulty_sigma = problem.sigma
 
-    def trace(original: Any, stepper: Any, normals: Floats) -> Any:
-        states, grid = original(stepper, normals), stepper.grid
-        kicks = stepper.faulty_sigma(states) * random.standard_normal(states.shape)
-        return states + math.sqrt(grid.tau / grid.cell_volume) * kicks
+    def advance(original: Any, stepper: Any, normals: Floats, *histories: Floats) -> None:
+        original(stepper, normals, *histories)
+        for states in histories:
+            kicks = stepper.faulty_sigma(states) * random.standard_normal(states.shape)
+            states += math.sqrt(stepper.grid.tau / stepper.grid.cell_volume) * kicks
 
-    return _together(_wrapped(Stepper, "__init__", build), _wrapped(Stepper, "trace", trace))
+    return _together(_wrapped(Stepper, "__init__", build), _wrapped(Stepper, "advance", advance))
 
 
 def _wrong_laplacian() -> Patch:

@@ -1,3 +1,4 @@
+import re
 import shlex
 from pathlib import Path
 
@@ -32,4 +33,6 @@ def init(path: Path, example: str, listing: bool) -> None:
     except OSError as error:
         reason = "it exists, and init never overwrites" if path.is_file() else error.strerror
         raise InputError(f"cannot write {path}: {reason}. Give another path.") from None
-    click.echo(f"Wrote {path}. Edit it, then run: chfdm simulate {shlex.quote(str(path))}")
+    named = re.search(r"`chfdm ([\w-]+)`", titles[name])  # the experiment that it is made for
+    command = named[1] if named else "simulate"
+    click.echo(f"Wrote {path}. Edit it, then run: chfdm {command} {shlex.quote(str(path))}")

@@ -11,11 +11,14 @@ from chfdm_cli.experiment import Experiment, run_study
 from chfdm_cli.experiments.ladders import with_solver_times
 from chfdm_cli.results.result import Result
 from chfdm_cli.results.sources import Source, load_for_density
+from chfdm_cli.runner.address import locate
+from chfdm_cli.runner.checkpoints import checkpoint_folder
 from chfdm_cli.runner.run import Runner
 from chfdm_cli.runner.study import Study
+from chfdm_cli.schemes.own import OwnScheme
 from chfdm_cli.studies.density.choice import density_study
 from chfdm_cli.studies.density.conditional import ConditionalDensity
-from chfdm_cli.studies.density.sampling import window_start
+from chfdm_cli.studies.density.sampling import possible_starts, window_start
 
 
 @dataclass(frozen=True)
@@ -61,13 +64,16 @@ class DensityExperiment(Experiment):
 def _with_window(study: Study, runner: Runner) -> Study:
     """Let a pilot confine the conditional estimator's direction to the last steps of the path.
 
-    If samples that use the whole path are already stored, they are carried on instead.
+    If samples are already stored, they are carried on instead, whichever window they have.
     """
     if not isinstance(study, ConditionalDensity):
         return study
-    path = runner.plan(study).path
-    if path.exists() or path.with_suffix(".partial").exists():
-        return study
+    if isinstance(study.config.grid.method.scheme, OwnScheme):
+        return study  # a branch would lose the user's `step.memory`
+    for start in possible_starts(study.config):
+        path = locate(runner.output, replace(study, start=start)).path
+        if path.exists() or checkpoint_folder(path).exists():
+            return replace(study, start=start)
     return replace(study, start=window_start(study.config))
 
 

@@ -128,7 +128,7 @@ class Driver:
             normals = normals[count:]
 
     def _room_for(self, steps: int) -> Floats:
-        """For so many states. It is reused, since fresh memory costs a fifth as much as a step."""
+        """For so many states. It is reused, since fresh memory is slow to touch."""
         shape = (*self.stepper.grid.node_shape, len(self.stepper.samples))
         if len(self._history) < steps or self._history.shape[1:] != shape:
             self._history = aligned_zeros(steps, *shape)

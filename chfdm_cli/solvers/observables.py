@@ -78,10 +78,8 @@ class Observer:
         if integrand != VARIABLE:
             values = coefficient(integrand)(values, t, x=axis.nodes[:, None])
         # A sample's bits must not depend on its group, and `sum` would add a lone one pairwise.
-        if values.shape[-1] == 1:
-            total = values.cumsum(axis=-2)[..., -1, :]
-        else:
-            total = values.sum(axis=-2)
+        is_alone = values.shape[-1] == 1
+        total = values.cumsum(axis=-2)[..., -1, :] if is_alone else values.sum(axis=-2)
         if axis.boundary.walls:  # the trapezoidal rule. An infinite end must not cancel itself.
             ends = (values[..., 0, :] + values[..., -1, :]) / 2
             total = np.where(np.isfinite(ends), total - ends, total)

@@ -15,6 +15,14 @@ from tests.support import ROOT, example, invoke, refusal, run_json, write_config
 CONFIGS = sorted((ROOT / "configs").glob("*.yaml"))
 
 
+@pytest.mark.parametrize(
+    ("example", "command"),
+    [("coloured", "simulate"), ("double-well", "equilibrium"), ("transitions", "exit-time")],
+)
+def test_init_names_the_experiment_that_an_example_is_for(example, command):
+    assert f"chfdm {command} config.yaml" in invoke("init", "--example", example).stdout
+
+
 def test_init_writes_the_example_and_never_overwrites():
     assert invoke("init").exit_code == 0
     assert chfdm.load_config("config.yaml") == example()

@@ -210,7 +210,7 @@ def test_an_interrupt_in_python_stops_a_long_batch(monkeypatch):
 
     def one_long_batch(self, samples):
         if samples.start == 0:
-            long_batch_started.wait()
+            assert long_batch_started.wait(timeout=60)
             return {}
         long_batch_started.set()
         with pytest.raises(Cancelled):
@@ -220,7 +220,7 @@ def test_an_interrupt_in_python_stops_a_long_batch(monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Ensemble, "steps", 1)  # as for a study that has no stages
+    set_pacing(monkeypatch, batch_bytes=1, fewest_stage_steps=10**6)  # two blocks, and no stages
     monkeypatch.setattr(Ensemble, "compute", one_long_batch)
     monkeypatch.setattr(Checkpoints, "save", interrupt)
     with pytest.raises(KeyboardInterrupt):

@@ -1,4 +1,4 @@
-"""The compiled step on a plane. Grids of one vector's width or less do not use it."""
+"""The compiled step on a plane."""
 
 import itertools
 
@@ -9,18 +9,20 @@ import chfdm_cli as chfdm
 from chfdm_cli import sharing
 from chfdm_cli.sharing import thread_budget
 from chfdm_cli.solvers.fast.plane.engine import PlaneEngine
+from chfdm_cli.solvers.fast.plane.implicit import ImplicitPlaneEngine
 from chfdm_cli.solvers.general.engine import GeneralEngine
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.solvers.stepper import Stepper, engine_for
 from tests.solvers.test_family import MEMBERS, worst_gap
 from tests.support import BOUNDARIES, NOISES, member
 
-EXPLICIT = ("semi-implicit", "exponential")
+EXPLICIT = ("semi-implicit", "exponential", "exponential-2")
+IMPLICIT = ("backward-euler", "crank-nicolson")
 
 
 def plane(**settings):
     config = member(**{"dimension": 2, "n": 40, "scheme": "semi-implicit", **settings})
-    assert engine_for(config.problem, config.grid) is PlaneEngine
+    assert issubclass(engine_for(config.problem, config.grid), PlaneEngine)
     return config
 
 
@@ -43,7 +45,9 @@ def advanced(config, engine):
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 def test_it_matches_the_general_engine_however_the_rows_fill_the_vectors(boundary, noise):
-    for n, sigma in itertools.product((31, 32, 33, 50), ("0", "0.2*sin(u + x) + t + y/9")):
+    for n, sigma in itertools.product(
+        (8, 15, 16, 17, 31, 32, 33, 50), ("0", "0.2*sin(u + x) + t + y/9")
+    ):
         settings = {"boundary": boundary, "noise": noise, "m": 3, "T": 1e-3, "f": "u^3 - u + 0.3"}
         config = plane(n=n, sigma=sigma, u0="cos(x) - y/2", **settings)
         np.testing.assert_allclose(
@@ -63,9 +67,53 @@ def test_each_axis_of_a_rectangle_has_its_own_cells_length_and_boundary(n, noise
         )
 
 
+@pytest.fixture
+def general_steps(monkeypatch):
+    """How many samples each step has left to the general engine, if any."""
+    counts, take_step = [], ImplicitPlaneEngine._take_general_step
+
+    def counted(self, samples, *rest):
+        counts.append(len(samples))
+        take_step(self, samples, *rest)
+
+    monkeypatch.setattr(ImplicitPlaneEngine, "_take_general_step", counted)
+    return counts
+
+
+@pytest.mark.parametrize("problem", MEMBERS, ids="-".join)
+def test_the_chord_method_alone_matches_a_dense_solver(problem, general_steps):
+    for scheme, laplacian in itertools.product(IMPLICIT, ("finite-difference", "spectral")):
+        config = {"scheme": scheme, "laplacian": laplacian, "dimension": 2, "T": 0.004}
+        plane(n=9, **config)
+        assert worst_gap(9, *problem, **config) < 1e-9, config
+    assert not general_steps
+
+
+@pytest.mark.parametrize("scheme", IMPLICIT)
+def test_a_step_that_is_too_hard_goes_to_the_general_engine(scheme, general_steps):
+    """In the larger starts, f′ spans too wide a range for the chord method."""
+    config = plane(scheme=scheme, n=12, m=6, T=0.06, sigma=0.1, boundary="periodic")
+    samples, wave = np.arange(8), np.sin(np.arange(12) * np.pi / 6)
+    normals = next(Sheet(config.problem, 0, config.grid).chunks(samples))
+    initial = np.linspace(0, 12, 8)[:, None, None] * np.outer(wave, wave)
+
+    def traced(engine, rows):
+        stepper = Stepper(config.problem, config.grid, samples[rows], "", initial[rows], engine)
+        return stepper.trace(np.ascontiguousarray(normals[:, rows]))
+
+    together = traced(ImplicitPlaneEngine, slice(None))
+    assert general_steps and max(general_steps) < len(samples)
+    np.testing.assert_allclose(together, traced(GeneralEngine, slice(None)), rtol=0, atol=1e-8)
+    for sample in samples:  # its bits do not depend on which others were too hard
+        alone = traced(ImplicitPlaneEngine, slice(sample, sample + 1))
+        assert np.array_equal(alone[..., 0], together[..., sample])
+
+
+@pytest.mark.parametrize("scheme", ["semi-implicit", "exponential-2", "backward-euler"])
 @pytest.mark.parametrize("noise", NOISES)
-def test_threads_change_no_bit(monkeypatch, noise):
-    config = plane(n=[70, 40], noise=noise, boundary="periodic", sigma="0.01*cos(u)")
+def test_threads_change_no_bit(monkeypatch, noise, scheme):
+    settings = {"n": [70, 40], "noise": noise, "boundary": "periodic", "scheme": scheme}
+    config = plane(sigma="0.01*cos(u)", **settings)
     increments = chfdm.increments(config, range(2))
     alone = chfdm.solve(config, increments)
     monkeypatch.setattr(sharing, "_VALUES_TO_A_THREAD", 1)
@@ -74,16 +122,15 @@ def test_threads_change_no_bit(monkeypatch, noise):
         assert np.array_equal(chfdm.increments(config, range(2)), increments)
         assert np.array_equal(chfdm.solve(config, increments), alone)
         with pytest.raises(chfdm.RunError, match=r"sample 0 failed.*step 2 of.*sigma"):
-            chfdm.solve(
-                plane(n=[70, 40], noise=noise, sigma="sqrt(0.01 - t)/99", boundary="periodic"),
-                increments,
-            )
+            chfdm.solve(plane(sigma="sqrt(0.01 - t)/99", **settings), increments)
     finally:
         thread_budget.reset(token)
 
 
-def test_the_mass_is_kept():
-    config = plane(boundary="neumann", noise="conservative", sigma=0.02, u0="0.3", m=500, T=0.5)
+@pytest.mark.parametrize("scheme", ["semi-implicit", "exponential-2", "backward-euler"])
+def test_the_mass_is_kept(scheme):
+    settings = {"boundary": "neumann", "noise": "conservative", "sigma": 0.02, "u0": "0.3"}
+    config = plane(scheme=scheme, m=500, T=0.5, **settings)
     assert np.abs(chfdm.simulate(config, samples=2)["u"].mean(axis=(-1, -2)) - 0.3).max() < 1e-14
 
 

@@ -9,17 +9,22 @@ from chfdm_cli.problem.boundaries import BOUNDARIES as BOUNDARY_NAMED
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.modes import from_modes, to_modes
 from chfdm_cli.sharing import thread_budget
+from chfdm_cli.solvers.fast.line.engine import LineEngine
+from chfdm_cli.solvers.general.engine import GeneralEngine
 from chfdm_cli.solvers.noise import Sheet
+from chfdm_cli.solvers.stepper import Stepper
 from chfdm_cli.solvers.transforms.compiled import Transforms
+from chfdm_cli.solvers.transforms.matrices import MOST_CELLS
+from chfdm_cli.solvers.transforms.plans import quickest_plan
 from tests.support import BOUNDARIES, SCHEMES, member
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 @pytest.mark.parametrize("dimension", [1, 2])
 def test_the_compiled_transforms_are_scipys(boundary, dimension):
-    sizes = [*range(2, 36), 64, 67, 200]
+    sizes = [*range(2, 36), 64, 67, 134, 200]
     if dimension == 1:
-        sizes += [134, 1024, 4095]
+        sizes += [*range(36, 300), 1021, 1024, 4095, 4099]
     for n in sizes:
         grid = member(n=n, boundary=boundary, dimension=dimension).grid
         values = np.random.default_rng(n).normal(size=(19 if dimension == 1 else 2, *grid.shape))
@@ -30,9 +35,31 @@ def test_the_compiled_transforms_are_scipys(boundary, dimension):
         )
 
 
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_a_step_on_the_modes_of_a_line_of_any_length(boundary):
+    """Short lines are transformed by matrices, and longer ones by the FFT."""
+    for n in [*range(2, MOST_CELLS + 3), 67]:
+        config = member(n=n, m=2, T=1e-3, boundary=boundary, scheme="exponential", u0="cos(x) + x")
+        samples = np.arange(16)
+        normals = next(Sheet(config.problem, 0, config.grid).chunks(samples))
+        compiled, general = (
+            Stepper(config.problem, config.grid, samples, engine=engine).trace(normals)
+            for engine in (LineEngine, GeneralEngine)
+        )
+        np.testing.assert_allclose(compiled, general, rtol=0, atol=1e-12)
+
+
+def test_no_length_takes_more_than_a_few_times_n_log_n_operations():
+    """A pass of radix r takes about r operations for each entry."""
+    for size in [*range(2, 600), 4099, 65537]:
+        plan = quickest_plan(size, inputs=size, outputs=size)
+        transforms = 2 if len(plan.chirps) else 1
+        assert transforms * plan.radices.prod() * plan.radices.sum() < 20 * size * np.log2(size)
+
+
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_each_axis_has_its_own_transform(dimension):
-    """67 is too large a prime for the compiled transform, and 2 may leave a single unknown."""
+    """67 takes Bluestein's method, and 2 may leave a single unknown."""
     random = np.random.default_rng(dimension)
     for cells in itertools.product((2, 9, 20, 67), repeat=dimension):
         boundaries = random.choice(BOUNDARIES, dimension)

@@ -72,6 +72,14 @@ class Sampler:
         ]
         return [Curves.joined(parts) for parts in zip(*by_group, strict=True)]
 
+    def refined_pilot_curves(self, samples: range) -> list[Curves]:
+        """Those of separate noise, with as many nodes as a run gives samples of these numbers."""
+        by_group = [
+            self._refined(paths, self._first_curves(paths, in_group))
+            for paths, in_group in self._groups(self.noise.for_pilot(), samples)
+        ]
+        return [Curves.joined(parts) for parts in zip(*by_group, strict=True)]
+
     @cached_property
     def pilot(self) -> Curves:
         """A few such curves of the finest grid."""

@@ -140,9 +140,10 @@ def _structure_factor(axes: Axes, result: Result) -> None:
     if not len(usable):
         say(axes, _UNIFORM)
         return
+    floor = factors[usable].max() / _SHOWN_RANGE
+    usable = usable[factors[usable].max(axis=1) > floor]
     # Evenly spaced, counting back from the last.
     shown = np.unique(usable[np.linspace(-1, -len(usable), _MOST_FACTORS).round().astype(int)])
-    floor = factors[shown].max() / _SHOWN_RANGE
     colours = colormaps["viridis"](np.linspace(0.85, 0, len(shown)))
     for index, colour in zip(shown, colours, strict=True):
         factor = np.where(factors[index] > floor, factors[index], np.nan)

@@ -16,11 +16,10 @@ from chfdm_cli.config.schema import Config
 from chfdm_cli.estimators.conditional.noise import SheetNoise
 from chfdm_cli.estimators.conditional.paths import MOST_CACHED_NORMALS
 from chfdm_cli.estimators.conditional.sampler import Sampler
-from chfdm_cli.estimators.conditional.window import best_start
+from chfdm_cli.estimators.conditional.window import best_start, window_starts
 from chfdm_cli.forks import fork_safe_lock
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.runner.study import Batch, Cost
-from chfdm_cli.schemes.own import OwnScheme
 from chfdm_cli.solvers.stepper import StepError
 from chfdm_cli.studies.base import joined
 from chfdm_cli.studies.costs import working_bytes
@@ -31,8 +30,8 @@ from chfdm_cli.studies.density.target import PointMassError, density_time, refus
 FIRST_NODES = (-5, -3.55, -2.45, -1.55, -0.75, 0, 0.75, 1.55, 2.45, 3.55, 5)
 _LADDER_NODES = (-4.2, -2.5, -1.9, -1.15, -0.68, 0, 0.68, 1.15, 1.9, 2.5, 4.2)
 _FEWEST_WINDOW_STEPS = 2  # t may lie between the last two
-_NOISE_SOLVES = 0.5  # drawing a path's noise takes about this share of solving it
-_LAW_NODE_STEPS = 2e4  # finding one sample's law takes about as long as this much solving
+_NOISE_SOLVES = 0.25  # drawing a path's noise takes about this share of solving it
+_LAW_NODE_STEPS = 8e3  # finding one sample's law takes about as long as this much solving
 _PILOT_ARRAYS = 10  # an allowance for the direction and its pilot, in arrays of a path's normals
 _PILOT_LOCK = fork_safe_lock()
 
@@ -87,16 +86,20 @@ def sampling_cost(config: Config, grids: Sequence[Grid], start: int = 0) -> Cost
     )
 
 
+def possible_starts(config: Config) -> list[int]:
+    """All that `window_start` chooses from."""
+    return window_starts(_noise(config, [config.grid]).steps, _FEWEST_WINDOW_STEPS)
+
+
 @lru_cache(maxsize=4)
 def window_start(config: Config) -> int:
     """The first step of the window that gives the least error for the work, by a pilot."""
     grid = config.grid
-    if isinstance(grid.method.scheme, OwnScheme):  # a branch would lose the user's `step.memory`
-        return 0
-    drawing = _NOISE_SOLVES * grid.node_steps * _noise(config, [grid]).steps / grid.m
+    one_solve = grid.node_steps * _noise(config, [grid]).steps / grid.m
 
-    def work(start: int) -> float:
-        return sampling_cost(config, [grid], start).node_steps + _LAW_NODE_STEPS + drawing
+    def work(start: int, nodes: float) -> float:
+        solves = _NOISE_SOLVES + 1 + window_share(config, [grid], start) * nodes
+        return solves * one_solve + _LAW_NODE_STEPS
 
     try:
         return best_start(sampler(config, [grid]), _FEWEST_WINDOW_STEPS, work)

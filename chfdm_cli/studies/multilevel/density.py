@@ -164,8 +164,10 @@ class Density(Quantity[DensityEstimator]):
         whole, steps = _sampler(coupling, place, 1), coupling.finest.m
         refuse_if_constant(self.config, whole.pilot.u)
 
-        def work(start: int) -> float:
-            return DensityEstimator(place, 1 - start / steps, edges=np.empty(0)).work(coupling)
+        def work(start: int, nodes: float) -> float:
+            window = 1 - start / steps
+            refinement = window * (nodes - len(_NODES)) * coupling.node_steps
+            return DensityEstimator(place, window, edges=np.empty(0)).work(coupling) + refinement
 
         start = best_start(whole, _FEWEST_WINDOW_STEPS, work)
         curves = whole.pilot_curves(_PILOT_SAMPLES.at(self.config.dimension))

@@ -18,6 +18,20 @@ def test_a_window_is_chosen_at_long_times_and_not_for_the_example():
     assert window_start(example()) == 0 < window_start(small(**LONG))
 
 
+def test_a_window_is_chosen_if_the_whole_path_takes_many_nodes():
+    """Measured, windows of 1/4 to 1/16 give half the whole path's error in a time."""
+    config = example(n=32, m=400, T=0.12, sigma=1, u0=0, f="24*(u^3 - u)")
+    assert window_start(config) in (300, 350, 375)
+
+
+def test_samples_of_another_window_are_extended(tmp_path):
+    config = small(**LONG | {"samples": 32})
+    assert window_start(config) != 1008
+    stored = Runner(tmp_path / "outputs", 1).run(ConditionalDensity(config, start=1008))
+    extended = chfdm.density(config, samples=48)
+    assert (extended.path.name, extended.computed) == (stored.path.name, 16)
+
+
 def test_a_windowed_density_agrees_with_quadrature(tmp_path):
     config = small(**laws.TWO_MODES, samples=2000)
     result = Runner(tmp_path, 1).run(ConditionalDensity(config, start=24))

@@ -25,8 +25,10 @@ from chfdm_cli.solvers.fast.line.kernels.arguments import (
     ModeConstants,
     Parameters,
     SemiImplicitConstants,
+    ShortLineConstants,
 )
 from chfdm_cli.solvers.implicit.equation import least_error
+from chfdm_cli.solvers.transforms import matrices
 from chfdm_cli.solvers.transforms.tables import fourier_tables
 
 # With finite differences these schemes solve a banded system. The others multiply the modes.
@@ -45,7 +47,7 @@ class KernelChoice:
     name: str  # of its entry point
     options: dict[str, bool]
     parameters: Parameters
-    constants: ImplicitConstants | SemiImplicitConstants | ModeConstants
+    constants: ImplicitConstants | SemiImplicitConstants | ModeConstants | ShortLineConstants
 
 
 def is_banded(grid: Grid) -> bool:
@@ -59,15 +61,21 @@ def choose_kernel(problem: Problem, grid: Grid) -> KernelChoice:
     parameters = _parameters(problem, grid)
     options = {"wraps": axis.boundary.wraps, "on_faces": problem.noise.on_faces}
     if not is_banded(grid):
-        tables = fourier_tables(axis.boundary, axis.n)
-        of_u, of_f, of_kick = map(np.array, problem.explicit_step(grid))
-        on_modes = ModeConstants(of_u, of_f, of_kick, tables)
-        return KernelChoice("advance_on_modes", options, parameters, on_modes)
+        options["is_short"] = axis.n <= matrices.MOST_CELLS
+        return KernelChoice("advance_on_modes", options, parameters, _on_modes(problem, grid))
     options["conserved"] = problem.equation.conserved
     if grid.method.scheme.name == "semi-implicit":
         constants = SemiImplicitConstants(float(grid.method.stabilisation))
         return KernelChoice("advance_semi_implicitly", options, parameters, constants)
     return _implicit_kernel(problem, grid, options, parameters)
+
+
+def _on_modes(problem: Problem, grid: Grid) -> ModeConstants | ShortLineConstants:
+    (axis,) = grid.axes
+    of_u, of_f, of_kick = map(np.array, problem.explicit_step(grid))
+    if axis.n <= matrices.MOST_CELLS:
+        return ShortLineConstants(of_u, of_f, of_kick, matrices.folded_matrices(axis))
+    return ModeConstants(of_u, of_f, of_kick, fourier_tables(axis.boundary, axis.n))
 
 
 def _parameters(problem: Problem, grid: Grid) -> Parameters:

@@ -1,4 +1,4 @@
-"""What Python passes to the kernels of the transforms. `../tables.py` derives the tables."""
+"""What Python passes to the kernels of the transforms. `tables.py` and `matrices.py` make it."""
 
 from typing import NamedTuple
 
@@ -34,3 +34,17 @@ class FourierTables(NamedTuple):
     def scratch_rows(self) -> int:
         """Two for each entry, and as many again to spare. Both directions have as many entries."""
         return 4 * len(self.forward.twiddles)
+
+
+class FoldedMatrix(NamedTuple):
+    """Half of it is zero. The rest is stored as pairs of rows that have the same columns."""
+
+    size: int
+    rows: Integers2D  # (pair, which of the two)
+    columns: Integers2D  # (pair, term)
+    entries: Floats3D  # (pair, term, which of the two)
+
+
+class FoldedMatrices(NamedTuple):
+    forward: FoldedMatrix  # to the modes
+    backward: FoldedMatrix

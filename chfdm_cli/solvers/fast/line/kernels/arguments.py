@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from chfdm_cli.simd.signatures import Floats1D, Floats2D
-from chfdm_cli.solvers.transforms.kernels.arguments import FourierTables
+from chfdm_cli.solvers.transforms.kernels.arguments import FoldedMatrices, FourierTables
 
 # One block's scratch space is (layer, row, lane). Row 1 of a layer is for the first unknown, and
 # row 0 for the ghost value before it. `System` and `Scratch` in system.py say what each layer is.
@@ -72,6 +72,15 @@ class ModeConstants(NamedTuple):
     of_f: Floats1D
     of_kick: Floats1D
     tables: FourierTables
+
+
+class ShortLineConstants(NamedTuple):
+    """The same, for a line that is transformed by matrices."""
+
+    of_u: Floats1D
+    of_f: Floats1D
+    of_kick: Floats1D
+    tables: FoldedMatrices
 
 
 class Outcome(NamedTuple):

@@ -6,11 +6,15 @@ from typing import Any
 from chfdm_cli.simd.lanes import Lanes, Mask, spliced
 from chfdm_cli.simd.primitives import muladd
 from chfdm_cli.solvers.fast.line.kernels import allen_cahn, cahn_hilliard
-from chfdm_cli.solvers.fast.line.kernels.arguments import ModeConstants, SemiImplicitConstants
+from chfdm_cli.solvers.fast.line.kernels.arguments import (
+    ModeConstants,
+    SemiImplicitConstants,
+    ShortLineConstants,
+)
 from chfdm_cli.solvers.fast.line.kernels.kicks import Noise, right_side
 from chfdm_cli.solvers.fast.line.kernels.system import Scratch, System, evaluate_f
 from chfdm_cli.solvers.fast.line.kernels.time_loop import time_loop
-from chfdm_cli.solvers.transforms.kernels.fourier import from_modes, to_modes
+from chfdm_cli.solvers.transforms.kernels import folded, fourier
 
 
 def advance_semi_implicitly(*, conserved: bool, wraps: bool, on_faces: bool) -> Any:
@@ -46,12 +50,14 @@ def advance_semi_implicitly(*, conserved: bool, wraps: bool, on_faces: bool) -> 
     return time_loop(take_step, SemiImplicitConstants)
 
 
-def advance_on_modes(*, wraps: bool, on_faces: bool) -> Any:
+def advance_on_modes(*, wraps: bool, on_faces: bool, is_short: bool) -> Any:
     """Any scheme that is U⁺ = of_u·U + of_f·f(U) + of_kick·kick on each mode.
 
     The modes of U are handed from step to step, so a step takes three transforms and not four.
     """
     set_kick = right_side(on_faces, wraps, has_base=False)
+    to_modes = folded.to_modes if is_short else fourier.to_modes
+    from_modes = folded.from_modes if is_short else fourier.from_modes
 
     @spliced
     def take_step(
@@ -59,7 +65,7 @@ def advance_on_modes(*, wraps: bool, on_faces: bool) -> Any:
         system: System,
         scratch: Scratch,
         noise: Noise,
-        constants: ModeConstants,
+        constants: ModeConstants | ShortLineConstants,
         is_first: bool,
     ) -> tuple[Mask, Mask]:
         u, modes, tables = scratch.u, scratch.modes, constants.tables
@@ -79,4 +85,4 @@ def advance_on_modes(*, wraps: bool, on_faces: bool) -> Any:
         no_lanes = zero < zero
         return ~(zero_if_finite == 0.0), no_lanes
 
-    return time_loop(take_step, ModeConstants, on_modes=True)
+    return time_loop(take_step, ShortLineConstants if is_short else ModeConstants, on_modes=True)

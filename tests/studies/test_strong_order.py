@@ -1,10 +1,12 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import chfdm_cli as chfdm
+from calibration.measure import solved
 from chfdm_cli.solvers.noise import Sheet
 from chfdm_cli.statistics.bootstrap import Bootstrap
 from chfdm_cli.statistics.slopes import fitted_order
@@ -110,7 +112,8 @@ def test_intervals_cover_the_exact_values_95_times_in_100():
     ]
     covered = np.zeros(4, dtype=int)
     for seed in range(seeds):
-        ladder = chfdm.strong_order(config, axis="space", seed=seed, workers=1).summary["space"]
+        study = StrongOrder(replace(config, seed=seed), ("space",))
+        ladder = study.reduce(solved(study)).summary["space"]
         low, high = np.array([ladder["ci"], *(level["ci"] for level in ladder["levels"])]).T
         covered += (low <= exact) & (exact <= high)
     print("coverage", covered / seeds)

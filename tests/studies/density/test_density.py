@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import chfdm_cli as chfdm
+from calibration.measure import solved
 from chfdm_cli.estimators.conditional.curves import Curves, conditional_cdfs, conditional_moments
 from chfdm_cli.solvers.stepper import Stepper
 from chfdm_cli.statistics.bandwidth import bandwidth
@@ -62,8 +63,9 @@ def test_the_band_covers_the_exact_density_95_times_in_100():
     exact, seeds = np.interp(0.5, Y, oracles.one_node_density(cubic, wavy, 1, 16, 1, Y)), 100
     hits = 0
     for seed in range(seeds):
-        result = chfdm.density(small(n=2, T=1), samples=128, seed=seed, workers=1)
-        low, high = (np.interp(0.5, result["y"], result[name]) for name in ("pdf_low", "pdf_high"))
+        study = ConditionalDensity(small(n=2, T=1, density__samples=128, seed=seed))
+        found = {name: one.values for name, one in study.reduce(solved(study)).variables.items()}
+        low, high = (np.interp(0.5, found["y"], found[name]) for name in ("pdf_low", "pdf_high"))
         hits += low < exact < high
     assert stats.binomtest(int(hits), seeds, 0.95).pvalue > 1e-4
 

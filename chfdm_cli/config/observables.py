@@ -18,6 +18,9 @@ from chfdm_cli.expressions.tree import Expression
 if TYPE_CHECKING:
     from chfdm_cli.config.schema import Config
 
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*\b(?!\s*\()")  # a word that is no function
+_KEEP_THEIR_MEANING = ("u", "x", "y", "z", "t", "and", "or", "not")
+
 
 def read_observables(top: Section, config: Config) -> Named[Expression]:
     """The config's named observables."""
@@ -32,13 +35,35 @@ def read_observables(top: Section, config: Config) -> Named[Expression]:
 
 
 def read_observable(given: Given, config: Config) -> Expression:
-    """An observable, or the name of one of the config's."""
+    """It may use the config's observables by name. Within a formula, built-in names come first."""
+    return _with_names(given, config, kept=(*_KEEP_THEIR_MEANING, "mass", "energy", "pi", "e"))
+
+
+def read_condition(given: Given, config: Config) -> Expression:
+    """Likewise, as in `size > 1`. Here an observable of the config that is named `mass` wins."""
+    return _with_names(given, config, kept=_KEEP_THEIR_MEANING)
+
+
+def _with_names(given: Given, config: Config, kept: tuple[str, ...]) -> Expression:
     # The plain spelling is the one that is stored, so it must mean the same.
     for text in (given.text.strip(), plain_mathematics(given.text)):
         for name, observable in config.observables.items():
             if name.casefold() == text.casefold():
                 return replace(observable, text=name, cased_text=name)
-    return _expression(given, config)
+    taken = {*kept, *given.context.constants}
+    meanings = {name.lower(): f"({one.cased_text})" for name, one in config.observables.items()}
+
+    def meaning(name: re.Match[str]) -> str:
+        word = name[0]
+        return word if taken & {word, word.lower()} else meanings.get(word.lower(), word)
+
+    typed = plain_mathematics(given.text, {*config.observables, *given.context.spellings})
+    spelt_out = _NAME.sub(meaning, typed)
+    if spelt_out == typed:
+        return _expression(given, config)
+    expression = _expression(replace(given, entry=replace(given.entry, content=spelt_out)), config)
+    text = plain_mathematics(given.text, given.context.constants)
+    return replace(expression, text=text, cased_text=typed)
 
 
 def _expression(given: Given, config: Config) -> Expression:

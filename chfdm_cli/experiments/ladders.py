@@ -5,6 +5,7 @@ from typing import Any
 
 from chfdm_cli.config.schema import AXES, Config
 from chfdm_cli.results.result import Result
+from chfdm_cli.solvers.noise import group_size
 from chfdm_cli.studies.costs import seconds_per_step
 
 _TRIAL_SECONDS = 0.06  # short, since every level of every run has a trial
@@ -27,4 +28,5 @@ def with_solver_times(config: Config, result: Result) -> Result:
 
 def _timed(config: Config, level: dict[str, Any]) -> dict[str, Any]:
     grid = replace(config.grid.with_n(level["n"]), m=level["m"])
-    return level | {"seconds": grid.m * seconds_per_step(config, grid, _TRIAL_SECONDS)}
+    seconds = seconds_per_step(config, grid, group_size(grid), _TRIAL_SECONDS)
+    return level | {"seconds": grid.m * seconds}

@@ -40,7 +40,9 @@ def problem_warnings(problem: Problem, grids: Sequence[Grid]) -> list[str]:
     warnings = assumption_warnings(problem) + _wall_warnings(problem, grids[0])
     if doubt := why_no_limit(problem, grids[0]):
         warnings.append(
-            f"{doubt}, so the answer depends on the grid. State n with any figure from it."
+            f"{doubt}, so the answer depends on the grid. State n with any figure from it. "
+            "For a limit, use `noise: coloured` with a `spectrum` that falls off, as in "
+            "`chfdm init --example spinodal-2d`."
         )
     for method in dict.fromkeys(grid.method for grid in grids):
         longest = max((grid for grid in grids if grid.method == method), key=lambda g: (g.tau, g.n))

@@ -43,6 +43,10 @@ class Walls:
             )
         return values
 
+    @property
+    def move(self) -> bool:
+        return "t" in self.value.tree.variables
+
     def fill(self, u: Floats, t: float) -> None:
         """Write w into the nodes on the walls, in u (…, nodes…)."""
         nodes = [axis.nodes for axis in self.grid.axes]
@@ -61,7 +65,7 @@ class Walls:
 
     def extension(self, t: float) -> Floats:
         """The modes of ℓ."""
-        return _extension(self, t if "t" in self.value.tree.variables else 0.0)
+        return _extension(self, t if self.move else 0.0)
 
     def extension_energy(self, t: float) -> float:
         """The sum of |∇ℓ|² over the faces of the unknowns: Σ w²/h² − ℓ·(−Aℓ), by differences."""

@@ -31,6 +31,8 @@ from chfdm_cli.results.comparison import label_of
 from chfdm_cli.results.result import Result
 
 _CURVED = 0.01  # the points are off a line if their χ² is as unlikely as this
+# A rate that is only proportional to θ, as of free diffusion, already fits a barrier of about θ.
+_LOWEST_BARRIER = 2  # over the highest θ
 _PROBED_CELLS = 16  # along each axis, for the mean of σ²
 # Runs on one line may differ in these, which change the error of a rate and not the rate.
 _OF_SAMPLING = ("T", "m", "seed")
@@ -52,6 +54,7 @@ class Fit:
     barrier: Estimate
     log_prefactor: float
     is_curved: bool
+    is_low: bool  # too low, beside θ, for the law to hold
     is_of_energy: bool = True  # whether it nears the energy's barrier as θ → 0
 
     def rate_at(self, inverse_temperatures: Floats) -> Floats:
@@ -105,10 +108,11 @@ def fitted(points: Sequence[Point], label: str = "") -> Fit | None:
     log_prefactor = float(np.average(y + barrier * x, weights=weights))
     misfit = weights @ (y + barrier * x - log_prefactor) ** 2
     is_curved = len(usable) > 2 and bool(chdtrc(len(usable) - 2, misfit) < _CURVED)
-    reliable = not is_curved and all(point.rate.reliable for point in usable)
+    is_low = bool(barrier * x.min() < _LOWEST_BARRIER)
+    reliable = not is_curved and not is_low and all(point.rate.reliable for point in usable)
     error = Z_95 / math.sqrt(weights @ centred**2)
     estimate = Estimate(barrier, (barrier - error, barrier + error), reliable)
-    return Fit(label, usable, len(points) - len(usable), estimate, log_prefactor, is_curved)
+    return Fit(label, usable, len(points) - len(usable), estimate, log_prefactor, is_curved, is_low)
 
 
 def _rate(summary: dict[str, Any]) -> Estimate:

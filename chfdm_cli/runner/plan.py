@@ -85,12 +85,12 @@ class Plan:
     def samples_for(self, node_steps: float, stored_bytes: float) -> int:
         """The size of a batch of at most this work, if each sample stores so many bytes.
 
-        It is a whole number of blocks, and at least one.
+        It is a whole number of blocks. It has more work only if less would be no quicker.
         """
         pacing, block = self.pacing, self.study.block
         even_share = self.node_steps / (self.workers * pacing.batches_per_worker)
         work = min(node_steps, pacing.most_node_steps, max(pacing.fewest_node_steps, even_share))
-        by_work = work / max(self.cost.node_steps, 1)
+        by_work = max(work / max(self.cost.node_steps, 1), self.study.efficient_batch)
         by_size = pacing.batch_bytes / max(stored_bytes, 1)
         return block * max(1, int(min(by_work, by_size) / block))
 

@@ -127,6 +127,11 @@ class Study(ABC):
     def block(self) -> int:
         """Batches are quickest in multiples of this many samples. Any other range must work too."""
 
+    @property
+    def efficient_batch(self) -> int:
+        """A batch of fewer samples would take nearly as long as one of so many."""
+        return self.block
+
     @abstractmethod
     def cost(self) -> Cost:
         """A quick estimate, which compiles and solves nothing."""

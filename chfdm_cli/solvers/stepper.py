@@ -127,7 +127,9 @@ class Stepper:
                 f"t = {step * grid.tau:.6g} (step {step + 1} of {grid.m}, n = {grid.n}): "
                 + explanation(self.problem, grid, failure, self._initial_size)
             ) from None
-        if self._walls is not None:
+        if self._walls is not None and not self._walls.move and len(history):
+            self._walls.fill(np.moveaxis(history, -1, 0), t=0.0)
+        elif self._walls is not None:
             for step, state in enumerate(history, self.step + 1 - len(normals)):
                 self._walls.fill(np.moveaxis(state, -1, 0), step * self.grid.tau)
         if self._engine.held and not was_held:

@@ -17,8 +17,9 @@ from chfdm_cli.runner.study import Batch, Cost, Progress, Study
 from chfdm_cli.schemes.own import OwnScheme
 from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.solvers.driver import solver_part
+from chfdm_cli.solvers.general.engine import GeneralEngine
 from chfdm_cli.solvers.noise import GENERATOR, Sheet, group_size, groups
-from chfdm_cli.solvers.stepper import block_width
+from chfdm_cli.solvers.stepper import block_width, engine_for
 from chfdm_cli.solvers.trace import path_trace
 from chfdm_cli.studies.continuation import (
     interpolation_notes,
@@ -113,6 +114,13 @@ class SchemeStudy(Study):
         return block_width(self.config.grid, LANES)
 
     @property
+    def efficient_batch(self) -> int:
+        """A step on a line in NumPy is mostly Python's overhead, which a whole group shares."""
+        problem = self.config.problem
+        in_numpy = any(engine_for(problem, grid) is GeneralEngine for grid in self.grids)
+        return self.group_size if in_numpy and self.config.dimension == 1 else self.block
+
+    @property
     def width(self) -> int:
         """The lanes of a block. A group is padded with spare lanes to whole blocks."""
         return self.block
@@ -183,7 +191,7 @@ class SchemeStudy(Study):
 
     def seconds_per_node_step(self) -> float:
         grid = max(self.grids, key=lambda grid: grid.node_steps)
-        return seconds_per_step(self.config, grid) * grid.m / grid.node_steps
+        return seconds_per_step(self.config, grid, self.samples) * grid.m / grid.node_steps
 
     def own_scheme_grids(self) -> list[Grid]:
         distinct = dict.fromkeys(self.grids)

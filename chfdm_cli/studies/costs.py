@@ -6,14 +6,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
 from chfdm_cli.config.schema import Config
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.problem import Problem
+from chfdm_cli.simd.blocks import LANES
 from chfdm_cli.simd.compile_cache import without_compiling
-from chfdm_cli.solvers.noise import Sheet, group_size
-from chfdm_cli.solvers.stepper import StepError, engine_for
+from chfdm_cli.solvers.noise import Sheet, group_size, groups
+from chfdm_cli.solvers.stepper import StepError, block_width, engine_for
 
 _CHUNK_BYTES = 40e6  # a chunk of noise, its coarser copies and its history
 # The test of stability takes a step of every mode in NumPy, with this many arrays of the grid's
@@ -36,8 +35,8 @@ def _worker_bytes(problem: Problem, grids: Sequence[Grid], solves: int) -> float
     )
 
 
-def seconds_per_step(config: Config, grid: Grid, trial: float = 0.15) -> float:
-    """For one sample, noise included. It is measured now, for `trial` seconds of processor time.
+def seconds_per_step(config: Config, grid: Grid, samples: int, trial: float = 0.15) -> float:
+    """For one of so many samples, noise included. It is timed for `trial` seconds of CPU.
 
     A very large grid is timed on a coarser one, so that a forecast is quick and takes no gigabytes.
     """
@@ -46,14 +45,14 @@ def seconds_per_step(config: Config, grid: Grid, trial: float = 0.15) -> float:
         most = max(timed.cell_shape)
         halved = (replace(axis, n=most // 2) if axis.n == most else axis for axis in timed.axes)
         timed = replace(timed, axes=tuple(halved))
-    seconds = without_compiling(lambda: _seconds_per_step(config, timed, trial))
+    seconds = without_compiling(lambda: _seconds_per_step(config, timed, samples, trial))
     return seconds * grid.node_steps / timed.node_steps
 
 
-def _seconds_per_step(config: Config, grid: Grid, trial: float) -> float:
+def _seconds_per_step(config: Config, grid: Grid, samples: int, trial: float) -> float:
     """A sample is set up once, so each step bears 1/m of that, however few the trial takes."""
     sheet = Sheet(config.problem, config.seed, grid, pilot=True)
-    lanes = np.arange(group_size(grid))
+    _, lanes = next(groups(samples, group_size(grid), block_width(grid, LANES)))
     sheet.stepper(lanes)  # its constants are worked out only once
     steps, setups, start = 0, [], time.thread_time()
     with suppress(StepError):  # the run itself will report it

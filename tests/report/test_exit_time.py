@@ -47,6 +47,12 @@ def test_a_parameter_or_separate_files_give_the_same_fit_and_other_settings_thei
     assert not arrhenius_fits(run(scaled | {"kappa": "a/100"}, vary={"parameters.a": [4, 5]}))
 
 
+def test_free_diffusion_is_not_given_a_reliable_barrier():
+    temperatures = np.array([0.0018, 0.0032])
+    fit = fitted(points(temperatures, temperatures))
+    assert fit.barrier.interval[0] > 0 and fit.is_low and not fit.barrier.reliable
+
+
 def test_rates_off_a_line_make_the_barrier_unreliable():
     temperatures = np.array([0.01, 0.02, 0.04])
     rates = 3 * np.exp(-0.25 / temperatures)

@@ -13,6 +13,7 @@ import chfdm_cli as chfdm
 from chfdm_cli.cancellation import Cancelled
 from chfdm_cli.runner import lock, run
 from chfdm_cli.runner.checkpoints import Checkpoints
+from chfdm_cli.runner.run import Runner
 from chfdm_cli.studies.ensemble import Ensemble
 from tests.runner.support import remove_locks, set_pacing
 from tests.support import (
@@ -263,3 +264,13 @@ def test_a_run_that_cannot_fit_is_refused(command, settings, expected):
 
 def test_an_output_that_is_a_file_is_refused():
     assert "--output" in refusal("simulate", write_config(), "-o", "config.yaml")
+
+
+def test_long_samples_in_numpy_are_batched_by_whole_groups():
+    """Python's overhead is paid for each step of a batch, however few samples that has."""
+    runner = Runner(Path("outputs"), 1)
+    compiled, in_numpy = (
+        Ensemble(example(m=10**6, samples=1000, **term)) for term in ({}, {"wall_value": 1})
+    )
+    assert runner.plan(compiled).largest_batch == compiled.block
+    assert runner.plan(in_numpy).largest_batch == in_numpy.group_size > in_numpy.block

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from chfdm_cli import limits
 from chfdm_cli.config.experiment_settings import COUNT_NOT_IN_IDENTITY
-from chfdm_cli.config.given import Given
 from chfdm_cli.config.keys import Settings, key
-from chfdm_cli.config.observables import read_observable
-from chfdm_cli.expressions.spelling import plain_mathematics
+from chfdm_cli.config.observables import read_condition
 from chfdm_cli.expressions.tree import Expression
 
 if TYPE_CHECKING:
@@ -19,28 +16,6 @@ if TYPE_CHECKING:
 
 METHODS = ("direct", "splitting")
 _REPLICAS = 32
-_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*\b(?!\s*\()")  # a word that is no function
-_KEEP_THEIR_MEANING = ("u", "x", "y", "z", "t", "and", "or", "not")
-
-
-def _read_condition(given: Given, config: Config) -> Expression:
-    """It may use the config's observables by name, as in `size > 1`."""
-    taken = {*_KEEP_THEIR_MEANING, *given.context.constants}
-    meanings = {name.lower(): f"({one.cased_text})" for name, one in config.observables.items()}
-
-    def meaning(name: re.Match[str]) -> str:
-        word = name[0]
-        return word if taken & {word, word.lower()} else meanings.get(word.lower(), word)
-
-    typed = plain_mathematics(given.text, {*config.observables, *given.context.spellings})
-    spelt_out = _NAME.sub(meaning, typed)
-    if spelt_out == typed:
-        return read_observable(given, config)
-    condition = read_observable(
-        replace(given, entry=replace(given.entry, content=spelt_out)), config
-    )
-    text = plain_mathematics(given.text, given.context.constants)
-    return replace(condition, text=text, cased_text=typed)
 
 
 def _particles_if_used(particles: int, config: Config) -> int | None:
@@ -51,7 +26,7 @@ def _particles_if_used(particles: int, config: Config) -> int | None:
 class ExitTimeSection(Settings):
     when: Expression | None = key(
         "[The condition on observables that ends a path](exit-time.md), such as `mass > 0`",
-        read=_read_condition,
+        read=read_condition,
         examples=("mass > 2.1", "mass > 2.2"),
         also_called=("condition", "until", "event"),
     )

@@ -56,6 +56,11 @@ def _barriers(sweep: Result) -> list[Table]:
     notes = [f"The interval is the sampling error. {meaning}"]
     if any(fit.is_curved for fit in fits):
         notes.append("The rates are off a straight line. Leave out the strongest noise.")
+    if any(fit.is_low for fit in fits):
+        notes.append(
+            "The fit is under twice the temperature sigma^2/2M, so there may be no barrier at all. "
+            "Use weaker noise."
+        )
     caption = "The fit of rate = C exp(-2 M barrier/sigma^2), with its 95% interval."
     return [Table.from_columns(caption, columns, notes)]
 

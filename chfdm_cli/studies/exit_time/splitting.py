@@ -52,6 +52,11 @@ class SplittingExits(ExitStudy):
         return min(max(1, _UNKNOWNS_TOGETHER // unknowns), _MOST_TOGETHER)
 
     @property
+    def efficient_batch(self) -> int:
+        """The particles of one block already fill a group."""
+        return self.block
+
+    @property
     def width(self) -> int:
         """The lanes of a block hold particles, so it is not the block of replicas."""
         return super().block

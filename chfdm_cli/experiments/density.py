@@ -74,6 +74,7 @@ def _with_window(study: Study, runner: Runner) -> Study:
         path = locate(runner.output, replace(study, start=start)).path
         if path.exists() or checkpoint_folder(path).exists():
             return replace(study, start=start)
+    runner.plan(study)  # a run that cannot fit is refused now, and not after its pilot
     return replace(study, start=window_start(study.config))
 
 

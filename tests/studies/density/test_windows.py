@@ -24,6 +24,13 @@ def test_a_window_is_chosen_if_the_whole_path_takes_many_nodes():
     assert window_start(config) in (300, 350, 375)
 
 
+def test_a_run_that_cannot_fit_is_refused_before_the_pilot(monkeypatch):
+    monkeypatch.setattr("chfdm_cli.runner.plan.memory_limit", lambda: 1e6)
+    monkeypatch.setattr("chfdm_cli.experiments.density.window_start", None)
+    with pytest.raises(chfdm.InputError, match="of memory"):
+        chfdm.density(small(**LONG))
+
+
 def test_samples_of_another_window_are_extended(tmp_path):
     config = small(**LONG | {"samples": 32})
     assert window_start(config) != 1008

@@ -18,7 +18,7 @@ from chfdm_cli.results.findings import Array, Rows
 from chfdm_cli.runner.study import Batch
 
 _LABEL = "_label"
-_WRITE_ATTEMPTS = 4
+_WRITE_ATTEMPTS = 64  # without locks, each other run of the config can spoil two
 
 
 def write_archive(path: Path, owner: str, arrays: Batch) -> None:

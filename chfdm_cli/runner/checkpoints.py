@@ -93,7 +93,8 @@ class Checkpoints:
             for samples in _disjoint_inside(gap, unfinished):
                 path = self._path(samples, _STATE)
                 if is_intact(path, self._owner(_STATE)):
-                    steps[samples] = int(read_archive(path, only=_STEP)[_STEP])
+                    with suppress(FileNotFoundError):  # another run has just finished them
+                        steps[samples] = int(read_archive(path, only=_STEP)[_STEP])
         return steps
 
     def resume(self, samples: range) -> Progress | None:
@@ -154,7 +155,10 @@ class Checkpoints:
         """Whether this file is, and every stage that it lists."""
         if not is_intact(self._path(samples, tag), self._owner(tag)):
             return False
-        stages = self._earlier_stages(samples, tag)
+        try:
+            stages = self._earlier_stages(samples, tag)
+        except FileNotFoundError:  # another run has just cleared it
+            return False
         return all(is_intact(self._path(samples, stage), self._owner(stage)) for stage in stages)
 
     def _earlier_stages(self, samples: range, tag: str) -> list[str]:

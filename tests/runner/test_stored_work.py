@@ -16,6 +16,8 @@ import xarray
 
 import chfdm_cli as chfdm
 from chfdm_cli.runner import lock, run
+from chfdm_cli.runner.checkpoints import Checkpoints
+from chfdm_cli.runner.study import Progress
 from chfdm_cli.studies.ensemble import Ensemble
 from chfdm_cli.studies.strong_order.study import StrongOrder
 from tests.runner.support import fail_with, remove_locks
@@ -51,6 +53,28 @@ def test_without_locks_a_rival_may_finish_at_any_moment(
     result = chfdm.simulate(small(), samples=ours)
     assert len(result["u"]) == ours and not hidden_files()
     assert contents(result.path) == contents(chfdm.simulate(small(), samples=200, output="a").path)
+
+
+def test_a_checkpoint_is_written_although_many_runs_clear_its_folder(monkeypatch):
+    checkpoints, replace, clearings = Checkpoints(Path("result.h5"), "identity"), os.replace, []
+
+    def after_another_run(source, target):
+        if len(clearings) < 14:  # seven runs, each at its start and at its end
+            clearings.append(checkpoints.drop_stored(0))
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", after_another_run)
+    checkpoints.save(range(2), {"u": np.ones(2)})
+    assert checkpoints.finished(range(2)) == [range(2)]
+
+
+@pytest.mark.parametrize("step", ["drop_damaged", "begun"])
+def test_a_checkpoint_may_vanish_just_after_it_was_checked(monkeypatch, step):
+    checkpoints = Checkpoints(Path("result.h5"), "identity")
+    checkpoints.save_stage(range(2), None, {}, Progress(3, {"u": np.ones(2)}))
+    monkeypatch.setattr("chfdm_cli.runner.checkpoints.is_intact", lambda path, _: not path.unlink())
+    assert not getattr(checkpoints, step)(range(2) if step == "drop_damaged" else [range(2)])
+    assert checkpoints.is_empty()
 
 
 @pytest.mark.parametrize("locks", [True, False])

@@ -1,5 +1,6 @@
 import math
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from scipy import stats
 import chfdm_cli as chfdm
 from calibration.measure import solved
 from chfdm_cli.estimators.conditional.curves import Curves, conditional_cdfs, conditional_moments
+from chfdm_cli.runner.run import Runner
 from chfdm_cli.solvers.stepper import Stepper
 from chfdm_cli.statistics.bandwidth import bandwidth
 from chfdm_cli.statistics.estimators import histogram_estimate, kernel_estimate
@@ -264,7 +266,8 @@ def test_stored_curves_in_other_units_give_the_same_answer(scale, converge):
 
 def test_the_measured_cost_counts_the_refinement():
     config = small(T=1, sigma="1 + 0.9*sin(10*u)", density__samples=400)
-    result, study = chfdm.density(config), ConditionalDensity(config)
+    study = ConditionalDensity(config)  # of the whole path, whatever the pilot would choose
+    result = Runner(Path("outputs"), 1).run(study)
     solves = study.measured_cost().node_steps / study.grids[0].node_steps * 400
     assert study.measured_cost().node_steps > 3 * study.cost().node_steps
     assert solves == pytest.approx(result.summary["solves"], rel=0.2)

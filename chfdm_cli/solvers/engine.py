@@ -52,7 +52,8 @@ class Engine(ABC):
 
     def peak(self) -> float:
         """The largest |u| after the last step."""
-        return float(abs(self.state).max())
+        state = self.state
+        return float(max(state.max(), -state.min()))  # |u| itself would be a further array
 
     @abstractmethod
     def solver_state(self) -> dict[str, Floats] | None:

@@ -14,6 +14,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from chfdm_cli.arrays import Floats, Integers
 from chfdm_cli.expressions.parser import Call, Names, parse_expression
@@ -124,24 +125,24 @@ class StructureFactor:
         self._weights = grid.cell_volume / np.bincount(self._bins)[self._kept]
 
     def __call__(self, u: Floats, t: Floats) -> Floats:
-        frames = u.shape[: -self._grid.dimension]
-        factors = np.zeros((*frames, len(self._weights)))
-        for index in np.ndindex(frames):
-            frame = self._grid.unknowns(u[index])
-            if self._is_uniform(frame):  # the shells would hold only round-off
-                continue
-            with np.errstate(over="ignore", under="ignore"):
-                if self._about_mean:
-                    frame = frame - frame.mean()
-                power = self._transforms.to_modes(frame).ravel() ** 2
-            factors[index] = self._weights * np.bincount(self._bins, power)[self._kept]
-        return factors
+        frames = np.array(self._grid.unknowns(u), order="C")  # a copy, which the transform uses up
+        values = frames.reshape(-1, len(self._bins))  # (frame, unknown)
+        factors = np.zeros((len(values), len(self._weights)))
+        with np.errstate(over="ignore", under="ignore"):
+            patterned = np.flatnonzero(~self._is_uniform(values))  # the rest hold only round-off
+            if self._about_mean:
+                values -= values.mean(axis=1, keepdims=True)
+            powers = self._transforms.to_modes(frames, overwrite=True).reshape(values.shape)
+            powers *= powers
+        for frame in patterned:
+            factors[frame] = self._weights * np.bincount(self._bins, powers[frame])[self._kept]
+        return factors.reshape(*u.shape[: -self._grid.dimension], len(self._weights))
 
-    def _is_uniform(self, frame: Floats) -> bool:
-        """Between walls that hold u at 0, even equal unknowns are a pattern."""
+    def _is_uniform(self, values: Floats) -> NDArray[np.bool_]:
+        """For each frame. Between walls that hold u at 0, even equal unknowns are a pattern."""
         if self._grid.domain.has_walls and not self._about_mean:
-            return False
-        return bool(np.ptp(frame) <= _ROUND_OFF * abs(frame.flat[0]))
+            return np.zeros(len(values), bool)
+        return np.asarray(np.ptp(values, axis=1) <= _ROUND_OFF * np.abs(values[:, 0]))
 
 
 def stores(problem: Problem, grid: Grid, saved_times: Floats) -> dict[str, Store]:

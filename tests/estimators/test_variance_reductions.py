@@ -53,8 +53,15 @@ def mean_design():
 
 
 @cache
+def chosen_density_design(**changes):
+    quantity = Density(small(density__tolerance=1, **changes))
+    return Search(quantity, in_memory).run(pilot_only=True).design
+
+
 def density_design():
-    return Search(Density(small(density__tolerance=1)), in_memory).run(pilot_only=True).design
+    """With every level, since the coarsest are the quickest to sample."""
+    design = chosen_density_design()
+    return replace(design, hierarchy=replace(design.hierarchy, skipped=0))
 
 
 def added(estimator, coupling, samples, rows):
@@ -148,6 +155,27 @@ def test_control_variates_are_regressed_out(level, left_out, measured, error):
         return (ours.deviation / plain.deviation) ** 2
 
     check(ratio_of, samples_in(DENSITY_ROWS), measured, error)
+
+
+def test_coarse_levels_that_cost_more_than_they_save_are_left_out():
+    """Variance times work, for the law on the first grid that is kept."""
+    ours = chosen_density_design()
+    rows = np.repeat(np.arange(DENSITY_ROWS), row_sizes(DENSITY_ROWS))
+    first = ours.estimator.work(ours.hierarchy.coupling(0, seed=0))
+    costs = density_design().costs(ours.hierarchy.skipped + 1)
+
+    def ratio_of(samples):
+        batches = [density_rows(level, samples) for level in range(len(costs))]
+        batches.append(added(ours.estimator, ours.hierarchy.coupling(0, seed=0), samples, rows))
+        *plain, direct = (ours.estimator.correction(batch, 0).deviation for batch in batches)
+        return direct**2 * first / (np.sqrt(costs) @ plain) ** 2
+
+    check(ratio_of, samples_in(DENSITY_ROWS), 0.0647, 0.027)
+
+
+def test_coarse_levels_that_pay_are_kept():
+    """By T = 1 one sample's law is far from the mean, and corrections vary much less than that."""
+    assert chosen_density_design(T=1).hierarchy.skipped == 0
 
 
 def test_samples_are_allocated_to_the_cheap_levels():

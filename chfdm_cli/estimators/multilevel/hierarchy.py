@@ -33,10 +33,11 @@ _MOST_REMOVED = 2  # each order that is extrapolated away costs a level, and mag
 class Hierarchy:
     problem: Problem
     t: float  # at which every level ends
-    n: int  # the cells of level 0
+    n: int  # the cells of the coarsest grid
     m: int  # its steps
     order: float  # the quantity's weak order in space
     smoothness: float  # how many derivatives u has beyond those that the quantity needs
+    skipped: int = 0  # how many of the coarsest grids are left out, so that a later one is level 0
 
     def with_more_cells(self) -> "Hierarchy":
         return replace(self, n=2 * self.n)
@@ -44,15 +45,19 @@ class Hierarchy:
     def with_more_steps(self) -> "Hierarchy":
         return replace(self, m=2 * self.m)
 
+    def without_first_level(self) -> "Hierarchy":
+        return replace(self, skipped=self.skipped + 1)
+
     @property
     def doublings_per_level(self) -> float:
         """Of the cells along an axis."""
         return 0.5 if self.order > _HIGH_ORDER else 1.0
 
     def grid(self, level: int) -> Grid:
-        doublings, half = divmod(self.doublings_per_level * level, 1)
+        refinements = self.skipped + level
+        doublings, half = divmod(self.doublings_per_level * refinements, 1)
         n = round(self.n * 2**doublings * (1 + half))  # 1.5 for √2, since it suits the transforms
-        return SeriesGrid(self.problem.domain.axes(n), self.m * 2**level, self.t, METHOD)
+        return SeriesGrid(self.problem.domain.axes(n), self.m * 2**refinements, self.t, METHOD)
 
     def has_level(self, level: int) -> bool:
         grid = self.grid(level)

@@ -2,15 +2,17 @@
 
 A design is the hierarchy of grids, the level estimator, and the linear model that measures what no
 level resolves. The coarsest grid starts from what the data need, and is refined until the pilot and
-that model accept it (`estimators/multilevel/first_level.py` has their tests).
+that model accept it (`estimators/multilevel/first_level.py` has their tests). Coarse levels that
+cost more than they save are then left out.
 
 The tolerance plays no part. So a tighter one has the same levels, and extends their stored samples.
 Work is counted in node-steps, each one step of one unknown. The limits below are empirical.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Generic
 
 import numpy as np
@@ -32,6 +34,10 @@ _GIBBS_CELLS = ByDimension(line=512, beyond=64)
 _FIRST_SHARE = 0.1  # of the budget, for the first samples of the first levels
 # The linear model's error is measured in any case, so it may ask for only this much work at first.
 _MOST_WORK_FOR_MODEL = ByDimension(line=2e9, beyond=2e8)
+# Leaving out a level makes the first samples dearer, which a loose tolerance must not notice.
+_MOST_WORK_FOR_SKIPPING = 2e7
+_TRIAL_ROWS = 96  # enough to fit a density's control variates
+_CLEAR_GAIN = 0.8  # since the trial's variances are rough
 
 _shared_model = lru_cache(maxsize=2)(LinearModel)  # a later pilot often finds the same one
 
@@ -90,7 +96,7 @@ def design_or_finer(
     finer = _refined_for_model(quantity, hierarchy, model)
     if finer != hierarchy:
         return finer
-    return Design(quantity, hierarchy, quantity.estimator(pilot), model)
+    return _without_wasteful_levels(Design(quantity, hierarchy, quantity.estimator(pilot), model))
 
 
 def _overshoots(hierarchy: Hierarchy) -> bool:
@@ -117,10 +123,41 @@ def _refined_for_model(
     most_work = min(most_work, _FIRST_SHARE * quantity.goal.most_work)
     while True:
         finer = resolving_model(hierarchy, model)
-        has_spare_level = finer.has_level(finer.rates.fewest_levels)
-        if finer == hierarchy or not has_spare_level or _first_work(quantity, finer) > most_work:
+        if finer == hierarchy or not _leaves_room(quantity, finer, most_work):
             return hierarchy
         hierarchy = finer
+
+
+def _without_wasteful_levels(design: Design[Estimator]) -> Design[Estimator]:
+    """Start from a finer grid, while sampling it directly is cheaper than correcting a coarser one.
+
+    For a given error the work is proportional to (Σ sₗ√Cₗ)², where one sample of level l has the
+    standard deviation sₗ and the cost Cₗ (allocation.py). So level 0 is dropped if the new level 0
+    adds less to that sum than the old levels 0 and 1 did.
+    """
+    quantity, estimator = design.quantity, design.estimator
+    if quantity.config.problem.is_noiseless:
+        return design
+
+    @cache
+    def term(hierarchy: Hierarchy, level: int) -> float:
+        coupling = hierarchy.coupling(level, quantity.config.seed).for_pilot()
+        rows = Level(quantity.config, coupling, estimator, _TRIAL_ROWS).compute(range(_TRIAL_ROWS))
+        return estimator.correction(rows, level).deviation * math.sqrt(estimator.work(coupling))
+
+    most_work = min(_MOST_WORK_FOR_SKIPPING, _FIRST_SHARE * quantity.goal.most_work)
+    hierarchy = design.hierarchy
+    while _leaves_room(quantity, finer := hierarchy.without_first_level(), most_work):
+        if not term(finer, 0) < _CLEAR_GAIN * (term(hierarchy, 0) + term(hierarchy, 1)):
+            break
+        hierarchy = finer
+    return replace(design, hierarchy=hierarchy)
+
+
+def _leaves_room(quantity: Quantity[Estimator], hierarchy: Hierarchy, most_work: float) -> bool:
+    """Whether its first samples take no more than this, and a level could be added later."""
+    has_spare_level = hierarchy.has_level(hierarchy.rates.fewest_levels)
+    return has_spare_level and _first_work(quantity, hierarchy) <= most_work
 
 
 def _fewest_samples(quantity: Quantity[Estimator]) -> int:

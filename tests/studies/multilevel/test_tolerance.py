@@ -148,7 +148,9 @@ def test_a_tolerance_out_of_reach_gives_the_best_answer_so_far():
     assert 1e-9 < found["error"] <= best["error"] and "out of reach" in outcome.stderr
 
 
-def test_a_new_level_with_few_samples_does_not_spoil_the_best_answer_so_far():
+def test_a_new_level_with_few_samples_does_not_spoil_the_best_answer_so_far(monkeypatch):
+    # From the coarsest grid, the run ends soon after it has added a level.
+    monkeypatch.setattr("chfdm_cli.studies.multilevel.design._MOST_WORK_FOR_SKIPPING", 0)
     errors = []
 
     class Recorded(Search):

@@ -89,6 +89,7 @@ def _stop(number: int, frame: object) -> NoReturn:
     # Every file is safe against a kill, so leave at once. An exception could be swallowed by
     # the compiler's callbacks, and would have to wait for the threads.
     try:
+        signal.signal(number, signal.SIG_IGN)  # a wrapper such as `timeout` may send it twice
         os.write(
             2, b"\nInterrupted. Finished batches are kept: run the same command again to resume.\n"
         )

@@ -36,6 +36,7 @@ _DOUBT_NOTE = (
     f"An interval marked {_DOUBT} is unreliable: the samples are too few, or see the warnings."
 )
 _MOST_DIGITS = 15  # that a double holds
+_PLAIN_DIGITS = 4  # a number with no more before its point has no exponent: 410, and not 4.1e+02
 _MOST_ROWS = 9  # of a table along a curve: its ends and its eighths
 # An interval is left out if it is narrower than these shares of an estimate's scale or of its size.
 # Errors of other kinds are then larger than the sampling error.
@@ -61,7 +62,8 @@ class Estimate:
             return "-"
         if not self._has_interval:
             digits = self._digits(self.digits, (self.scale or 0) / 100)
-            return f"{self.value:.{digits}g}"
+            rounded = float(f"{self.value:.{digits}g}")
+            return f"{rounded:.{max(digits, _PLAIN_DIGITS)}g}"
         low_end, high_end = self.interval or ()
         digits = self._digits(3, high_end - low_end)
         value, low, high = (

@@ -78,6 +78,11 @@ def test_csv_has_the_figures_of_the_json_to_the_last_digit():
     ] == expected
 
 
+def test_a_rounded_number_of_a_few_digits_has_no_exponent():
+    texts = [str(Estimate(value, digits=2)) for value in (412.3, 0.04123, 4.123e7)]
+    assert texts == ["410", "0.041", "4.1e+07"]
+
+
 def test_text_stays_text_in_tables():
     table = Table("50% of u^3_a", ["a|b", "c"], [["x_1 & {y}", Estimate(1.5e-7, (1e-7, 2e-7))]])
     assert r"50\% of u\textasciicircum{}3\_a" in table.latex()

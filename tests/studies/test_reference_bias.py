@@ -51,7 +51,8 @@ def test_a_scheme_that_is_exact_in_law_is_not_charged_with_the_references_bias()
     for level in exponential["levels"]:
         assert level["ci"][0] > 0 and not level["resolved"] and holds(level["corrected"], 0)
     assert all("bias of its own" in " ".join(run["warnings"]) for run in sweep.summary["runs"])
-    assert "reference's bias" in invoke("table", sweep.path).stdout
+    table = invoke("table", sweep.path).stdout
+    assert "reference's bias" in table and "in time against m = 1024" in table
     assert "corrected" in figure_of(sweep).axes[0].get_ylabel()
 
     alone = chfdm.load_config(

@@ -50,8 +50,8 @@ def error_key(level: dict[str, Any]) -> str:
     return "l1" if "l1" in level else "error"
 
 
-def ladder_comparison(sweep: Result) -> list[Table]:
-    return [comparison_table(sweep, _comparison_rows)]
+def ladder_comparison(sweep: Result, title: str | None = None) -> list[Table]:
+    return [comparison_table(sweep, _comparison_rows, title=title)]
 
 
 def _comparison_rows(result: Result) -> Iterator[Row]:

@@ -13,6 +13,7 @@ from chfdm_cli.report.tables.ladders import (
 )
 from chfdm_cli.report.tables.shared import estimate, with_intervals, yes_or_no
 from chfdm_cli.report.typesetting import Cell, Table
+from chfdm_cli.results.comparison import runs_of
 from chfdm_cli.results.result import Result
 
 
@@ -53,4 +54,18 @@ def _bias_note(axis: Axis, ladder: dict[str, Any]) -> str:
     )
 
 
-TABLES = Tables(weak_order_tables, ladder_comparison, ladder_records)
+def _comparison(sweep: Result) -> list[Table]:
+    """The caption names the observable and the references, unless the runs differ in them."""
+    runs = [run.result for run in runs_of(sweep) if run.result]
+    titles = {_title(run) for run in runs}
+    return ladder_comparison(sweep, titles.pop() if len(titles) == 1 else None)
+
+
+def _title(result: Result) -> str:
+    references = (
+        f"in {axis} {against(result.config, axis, ladder)}" for axis, ladder in ladders(result)
+    )
+    return f"Weak error of {result.summary['of']} {', and '.join(references)}"
+
+
+TABLES = Tables(weak_order_tables, _comparison, ladder_records)

@@ -32,7 +32,8 @@ def main(parts: list[str]) -> None:
         sys.exit(f"Unknown part {unknown.pop()!r}. Choose from {', '.join(PARTS)}.")
     modules = [importlib.import_module(f"calibration.{part}") for part in parts or PARTS]
     shortfalls = 0
-    with ProcessPoolExecutor(usable_cores(), get_context("spawn")) as pool:
+    pool = ProcessPoolExecutor(usable_cores(), get_context("spawn"))
+    try:
         pending = [started(module, pool) for module in modules]
         for module, reports in zip(modules, pending, strict=True):
             print(f"\n{module.__doc__}\n", flush=True)
@@ -41,6 +42,8 @@ def main(parts: list[str]) -> None:
             for text, found in (wait() for wait in reports):
                 print(text, flush=True)
                 shortfalls += found
+    finally:
+        pool.shutdown(cancel_futures=True)  # so that an error shows before the other parts have run
     if shortfalls:
         sys.exit(f"\nShortfalls: {shortfalls}.")
     print("\nNo shortfall.")

@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -5,6 +6,8 @@ from hypothesis import HealthCheck, settings
 
 # The tests run side by side, and BLAS threads that wait for a busy core are a hundredfold slower.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# As the command does. With numba and matplotlib loaded, each search for garbage is slow.
+gc.set_threshold(100_000)
 
 settings.register_profile(
     "seeded",

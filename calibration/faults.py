@@ -83,10 +83,11 @@ def _scaled_noise(factor: Callable[[Grid], float]) -> Patch:
 
 
 def _misread(change: Callable[[Problem, Grid], tuple[Problem, Grid]]) -> Patch:
-    """Every stepper solves a changed problem, or on a changed grid."""
+    """Every stepper's engine solves a changed problem, or on a changed grid."""
 
     def build(original: Any, stepper: Any, problem: Problem, grid: Grid, *rest: Any) -> None:
         original(stepper, *change(problem, grid), *rest)
+        stepper.problem, stepper.grid = problem, grid  # only its engine has misread them
 
     return _wrapped(Stepper, "__init__", build)
 

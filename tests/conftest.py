@@ -27,3 +27,9 @@ def pytest_configure(config):
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def without_flushing(monkeypatch):
+    """No test can cut the power. Commands that a test starts still flush their files."""
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)

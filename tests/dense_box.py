@@ -1,7 +1,7 @@
 """Boxes with every term, by dense matrices and Kronecker products. It imports no chfdm."""
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy.linalg import expm
@@ -51,15 +51,31 @@ class DenseBox:
             np.kron, [matrix if j == k else line.eye for j, line in enumerate(self.lines)]
         )
 
+    @cached_property
+    def picks(self):
+        """For each axis, the matrices from the unknowns to the values below and above its faces."""
+        return [
+            [self.along(k, matrix) for matrix in line.line_faces[1:]]
+            for k, line in enumerate(self.lines)
+        ]
+
+    @cached_property
+    def wall_picks(self):
+        """Likewise from the values on its two walls, each with the points of that wall."""
+        return [
+            [
+                (self.along(k, np.eye(line.n)[:, [face]]), self.mesh(k, [place]))
+                for face, place in [(0, 0.0), (-1, line.length)]
+            ]
+            for k, line in enumerate(self.lines)
+        ]
+
     def beside_faces(self, k, u, t):
         """u below and above each face across the axis k, walls included."""
-        line = self.lines[k]
-        _, below, above = line.line_faces
-        found = [self.along(k, below) @ u, self.along(k, above) @ u]
-        if line.boundary == "dirichlet":
-            for side, (face, place) in enumerate([(0, 0.0), (-1, line.length)]):
-                onto_face = self.along(k, np.eye(line.n)[:, [face]])
-                found[side] = found[side] + onto_face @ self.wall(self.mesh(k, [place]), t)
+        found = [pick @ u for pick in self.picks[k]]
+        if self.lines[k].boundary == "dirichlet":
+            for side, (onto_face, points) in enumerate(self.wall_picks[k]):
+                found[side] = found[side] + onto_face @ self.wall(points, t)
         return found
 
     def mu(self, u, t):

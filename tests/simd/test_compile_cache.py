@@ -17,11 +17,13 @@ print(chfdm.increments(chfdm.load_config(), [0]).sum())
 """
 SIMULATE = """
 import chfdm_cli as chfdm
-print(chfdm.simulate(chfdm.load_config(None, {"sigma": %r}), samples=3).samples)
+config = chfdm.load_config(None, {"sigma": %r, "scheme": "semi-implicit"})  # compiles soonest
+print(chfdm.simulate(config, samples=3).samples)
 """
 
 
 def launch(code, cache, **environment):
+    code = "import gc; gc.disable()\n" + code  # it only slows so short a run
     environment = os.environ | {"CHFDM_CACHE_DIR": str(Path(cache).absolute())} | environment
     return subprocess.Popen(
         [sys.executable, "-c", code], env=environment, stdout=subprocess.PIPE, text=True

@@ -54,7 +54,7 @@ class ModelObservable:
         self._on_levels: dict[Grid, float] = {}
 
     def of_field(self, amplitudes: Floats) -> float:
-        """The observable of any other field, as the first grid would see it. It may be NaN."""
+        """The observable of any other field, as level 0 would see it. It may be NaN."""
         return _value(self._observer(self._first), amplitudes)
 
     def misfit(self, grids: Sequence[Grid], weights: Floats) -> float:

@@ -136,6 +136,7 @@ class Density(Quantity[DensityEstimator]):
     error_key = "l1_error"
     solves = 7  # about what a window of half the steps takes
     needs_overlap = True
+    may_skip_levels = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

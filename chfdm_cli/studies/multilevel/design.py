@@ -2,8 +2,8 @@
 
 A design is the hierarchy of grids, the level estimator, and the linear model that measures what no
 level resolves. The coarsest grid starts from what the data need, and is refined until the pilot and
-that model accept it (`estimators/multilevel/first_level.py` has their tests). Coarse levels that
-cost more than they save are then left out.
+that model accept it (`estimators/multilevel/first_level.py` has their tests). For a density,
+coarse levels that cost more than they save are then left out.
 
 The tolerance plays no part. So a tighter one has the same levels, and extends their stored samples.
 Work is counted in node-steps, each one step of one unknown. The limits below are empirical.
@@ -96,7 +96,8 @@ def design_or_finer(
     finer = _refined_for_model(quantity, hierarchy, model)
     if finer != hierarchy:
         return finer
-    return _without_wasteful_levels(Design(quantity, hierarchy, quantity.estimator(pilot), model))
+    design = Design(quantity, hierarchy, quantity.estimator(pilot), model)
+    return _without_wasteful_levels(design) if quantity.may_skip_levels else design
 
 
 def _overshoots(hierarchy: Hierarchy) -> bool:
@@ -136,8 +137,6 @@ def _without_wasteful_levels(design: Design[Estimator]) -> Design[Estimator]:
     adds less to that sum than the old levels 0 and 1 did.
     """
     quantity, estimator = design.quantity, design.estimator
-    if quantity.config.problem.is_noiseless:
-        return design
 
     @cache
     def term(hierarchy: Hierarchy, level: int) -> float:

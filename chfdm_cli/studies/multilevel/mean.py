@@ -61,8 +61,7 @@ class MeanEstimator(LevelEstimator):
 
     of: Expression  # Q
     names: dict[str, Any]  # its identity
-    pilot_grid: Grid  # of a pilot run. It may be coarser than level 0.
-    pilot_mean: Floats  # the amplitudes of that run's mean of u
+    pilot_mean: Floats  # the amplitudes of the mean of u, from a pilot run
     pilot_path: Floats  # those of one of that run's paths
 
     columns = {"sums": 1, "checks": 2}
@@ -228,19 +227,13 @@ class Mean(Quantity[MeanEstimator]):
             **observables_identity(self.config, {"of": self.goal.of}),
             "first": [pilot.hierarchy.n, pilot.hierarchy.m],  # the pilot's mean depends on it
         }
-        return MeanEstimator(
-            self.goal.of,
-            names,
-            pilot_grid=pilot.hierarchy.grid(0),
-            pilot_mean=pilot.mean_amplitudes,
-            pilot_path=pilot.typical_amplitudes,
-        )
+        return MeanEstimator(self.goal.of, names, pilot.mean_amplitudes, pilot.typical_amplitudes)
 
     def shared_errors(self, state: State[MeanEstimator]) -> dict[str, float]:
         """`resolution` is for scales finer than every level, and `precision` for h → 0 itself."""
         design, grids, weights = state.design, state.grids, state.limit.estimate.weights
         value = float(state.limit.estimate.value[0])
-        on_model = _on_model(design.model, design.estimator)
+        on_model = _on_model(design.model, design.estimator, grids[0])
         # The linear model gives the relative error in the variance of u. How far does E Q move
         # with that? If u = mean + std·Z, then d E Q/d log(variance) = E Q(Z)(Z² − 1)/2. Only
         # (Q(Z) + Q(−Z))/2 contributes, which is what level 0 samples, so by Cauchy–Schwarz that
@@ -264,6 +257,6 @@ class Mean(Quantity[MeanEstimator]):
 
 
 @lru_cache(maxsize=2)
-def _on_model(model: LinearModel, estimator: MeanEstimator) -> ModelObservable:
+def _on_model(model: LinearModel, estimator: MeanEstimator, first: Grid) -> ModelObservable:
     """Cached, since every round of the search asks for it again."""
-    return ModelObservable(model, estimator.of, estimator.pilot_grid, estimator.pilot_path)
+    return ModelObservable(model, estimator.of, first, estimator.pilot_path)

@@ -38,6 +38,9 @@ class Quantity(ABC, Generic[Estimator]):
     # Whether level 0's error must be small beside the width of u's law. Otherwise the coarse and
     # the fine densities would not overlap, and their difference would follow no rate.
     needs_overlap: ClassVar[bool] = False
+    # Whether the levels' variances alone decide their sample counts. A mean also needs samples to
+    # bound an event that none has met, and those are cheapest on coarse levels.
+    may_skip_levels: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         """Refuse a config that has no limit to estimate."""

@@ -49,9 +49,9 @@ def _kernel_seconds(study: Callable[..., object]) -> tuple[Counter[str], float]:
     def timed(source: str) -> Callable[..., Any]:
         kernel, (name,) = compiled(source), _KERNEL_NAME.findall(source)
 
-        def call(*arguments: Any) -> Any:
+        def call(*arguments: Any, **named: Any) -> Any:
             start = time.perf_counter()
-            value = kernel(*arguments)
+            value = kernel(*arguments, **named)
             kernels[name] += time.perf_counter() - start
             return value
 

@@ -2,17 +2,20 @@
 
 Let a₀ be U, a₁ the result of that step, and g the factor of f(U⁺) in the scheme, on each mode.
 
-    exponential-2      U⁺ = a₁ + g·r₁,                 r₁ = f(a₁) − f(U) − S(a₁ − U),
-    an implicit step   aₖ₊₁ = aₖ + g/(1 − gs)·rₖ,      rₖ = f(aₖ) − f(aₖ₋₁) − s(aₖ − aₖ₋₁).
+    exponential-2      U⁺ = a₁ + g·r₁,                   r₁ = f(a₁) − f(U) − S(a₁ − U),
+    an implicit step   aₖ₊₁ = aₖ + g/(1 − gs)·(w·rₖ),    r₁ = f(a₁) − f(U).
 
-S is the stabilisation. The second is the chord method: Newton's, with a constant s in place of f′.
-Its rₖ is the *residual* of the step's equation at aₖ. (r₁ has no s, since a₁ was found without.)
-In the notation of implicit/equation.py, g = −1/K. So if f′ lies within s ± d, a correction shrinks
-the error by the *rate* d/(least K + s), and the error of aₖ is at most
+S is the stabilisation, and rₖ is the *residual* of the implicit step's equation at aₖ. In the
+notation of implicit/equation.py, g = −1/K. Let f′ lie within s ± d, and p = 1/(least K + s).
 
-    |rₖ| / ((least K + s)·(1 − rate)).
-
+With w = 1 this is the chord method: Newton's, with the constant s in place of f′. A correction then
+shrinks the error by the *rate* pd, and however aₖ was found, its error is at most p|rₖ|/(1 − rate).
 The middle of the range of f′ is therefore the best s.
+
+The weight w = 1/(1 + q(f′ − s)), node by node, makes up for the rest of f′. It would be exact if
+1/(K + s), which lies between 0 and p, were q on every mode. With q = p/2 it about halves the rate:
+
+    rₖ₊₁ = f(aₖ₊₁) − f(aₖ) − s(aₖ₊₁ − aₖ) + (1 − w)·rₖ ≈ (f′ − s)·(q − 1/(K + s))·w·rₖ.
 """
 
 import math
@@ -33,6 +36,8 @@ from chfdm_cli.solvers.kernels.constants import TOLERANCE
 
 # At a worse rate, conjugate gradients in NumPy are about as quick. It is empirical.
 _SLOWEST_RATE = 0.7
+# q/p. A half is best in the worst case, but this takes fewer corrections. It is empirical.
+_Q_OVER_P = 0.6
 
 
 @inlined
@@ -63,19 +68,25 @@ def form_residual(
     progress: Progress,
     remembered: Rows,
     residuals: Rows,
+    slopes: Rows,
 ) -> tuple[float, float]:
-    """Write a strip of rₖ, and remember f(aₖ) − s·aₖ. Return the largest |rₖ| and |aₖ|."""
-    last_slope = progress.slope if progress.corrections else parameters.corrector.stabilisation
+    """Write a strip of w·rₖ, and remember f(aₖ) − s·aₖ − (1 − w)·rₖ. Return max|rₖ| and max|aₖ|."""
+    corrector, slope = parameters.corrector, progress.slope
+    last_slope = slope if progress.corrections else corrector.stabilisation
+    wants_slopes = int(corrector.is_implicit)
+    over_q = (corrector.least_stiffness + slope) / _Q_OVER_P
     largest = peak = zero
     for index in range(strip.first_row, strip.stop_row):
         u, before = plane.u + index * plane.pitch, remembered + index * plane.pitch
         r = residuals + (index - strip.first_row) * plane.pitch
-        call_coefficient(parameters.f, u, u, u, 0.0, r, r, plane.vectors, 0)
+        call_coefficient(parameters.f, u, u, u, 0.0, r, slopes, plane.vectors, wants_slopes)
         for k in range(plane.vectors):
-            f = r[k]
-            r[k] = where(strip.is_inside[k] > 0, muladd(u[k], -last_slope, f) - before[k], 0.0)
-            before[k] = muladd(u[k], -progress.slope, f)
-            size = absolute(r[k])
+            f, is_inside = r[k], strip.is_inside[k] > 0
+            weighted = residual = where(is_inside, muladd(u[k], -last_slope, f) - before[k], 0.0)
+            if wants_slopes:
+                weighted = where(is_inside, residual * over_q / (slopes[k] + (over_q - slope)), 0.0)
+            r[k], before[k] = weighted, muladd(u[k], -slope, f) - (residual - weighted)
+            size = absolute(residual)
             largest = larger(where(size < math.inf, size, math.inf), largest)  # NaN counts too
             peak = larger(absolute(u[k]), peak)
     return largest_lane(largest), largest_lane(peak)

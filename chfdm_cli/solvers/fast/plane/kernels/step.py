@@ -258,9 +258,9 @@ def advance_planes(*, on_faces: bool, corrects: bool) -> Any:
                     for index in range(LANES):
                         fill_ghosts(plane, values + index * pitch)
                 if corrects and needs_residual(progress, corrector):
-                    residuals = work + TERMS * pitch
+                    residuals, slopes = work + TERMS * pitch, work + F_ROWS * pitch
                     found = form_residual(
-                        zero, plane, strip, parameters, progress, remembered, residuals
+                        zero, plane, strip, parameters, progress, remembered, residuals, slopes
                     )
                     arrays.maxima[part, 0], arrays.maxima[part, 1] = found
                     _transform_strip(

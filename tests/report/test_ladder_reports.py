@@ -26,6 +26,20 @@ def test_the_weak_order_figure_draws_the_corrected_errors():
 
 
 @pytest.mark.parametrize(
+    ("vary", "title"),
+    [
+        ({"seed": [0, 1]}, "Weak error of mass in time against m = 16, at n = 8 × 4, by seed"),
+        ({"n": [[8, 4], [8, 6]]}, "Weak-order, by n"),
+    ],
+)
+def test_a_sweeps_caption_names_only_a_grid_that_all_its_runs_have(vary, title):
+    settings = {"dimension": 2, "n": [8, 4], "m": 4, "T": 0.1, "u0": "x*y", "sigma": 0}
+    settings["weak_order"] = {"time": {"m": [2, 4], "reference": 16}, "of": "mass"}
+    sweep = chfdm.weak_order(chfdm.load_config(settings | {"samples": 1}), axis="time", vary=vary)
+    assert title in invoke("table", sweep.path).stdout
+
+
+@pytest.mark.parametrize(
     ("settings", "warns"),
     [
         ({"noise": "conservative"}, True),

@@ -58,7 +58,9 @@ def _comparison(sweep: Result) -> list[Table]:
     """The caption names the observable and the references, unless the runs differ in them."""
     runs = [run.result for run in runs_of(sweep) if run.result]
     titles = {_title(run) for run in runs}
-    return ladder_comparison(sweep, titles.pop() if len(titles) == 1 else None)
+    # A title takes the cells along y and z from the sweep's own n, which the runs may not share.
+    is_shared = len(titles) == 1 and "n" not in sweep.summary["varied"]
+    return ladder_comparison(sweep, titles.pop() if is_shared else None)
 
 
 def _title(result: Result) -> str:

@@ -88,6 +88,24 @@ def test_every_kind_of_study_survives_a_kill(half):
     assert sum(json.loads(done.stdout).values()) == len(range(count)[half::2])
 
 
+def test_a_second_interrupt_does_not_repeat_the_message():
+    code = """
+import os, signal
+from chfdm_cli.commands import main
+
+def write_and_interrupt_again(*arguments, write=os.write):
+    os.write = write
+    write(*arguments)
+    signal.raise_signal(signal.SIGINT)
+
+os.write = write_and_interrupt_again
+main.cli = lambda prog_name: signal.raise_signal(signal.SIGINT)
+main.main()
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("Interrupted")) == (130, 1)
+
+
 def test_a_sweep_and_a_figure_clear_what_a_killed_writer_left():
     options = {"samples": 3, "vary": {"n": [4, 8]}, "plot": True}
     sweep = chfdm.simulate(example(), **options)

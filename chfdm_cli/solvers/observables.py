@@ -77,9 +77,11 @@ class Observer:
         values = np.ascontiguousarray(np.atleast_2d(u).swapaxes(-1, -2))
         if integrand != VARIABLE:
             values = coefficient(integrand)(values, t, x=axis.nodes[:, None])
-        # A sample's bits must not depend on its group, and `sum` would add a lone one pairwise.
-        is_alone = values.shape[-1] == 1
-        total = values.cumsum(axis=-2)[..., -1, :] if is_alone else values.sum(axis=-2)
+        # A sample's bits must not depend on its group, so both ways add the nodes in order.
+        if values.shape[-1] == 1:
+            total = values.cumsum(axis=-2)[..., -1, :]
+        else:  # for a few samples, this is three times as quick as `sum`
+            total = np.einsum("...ij->...j", values)
         if axis.boundary.walls:  # the trapezoidal rule. An infinite end must not cancel itself.
             ends = (values[..., 0, :] + values[..., -1, :]) / 2
             total = np.where(np.isfinite(ends), total - ends, total)

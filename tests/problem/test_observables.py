@@ -85,6 +85,15 @@ def test_a_given_potential_keeps_its_constant_and_drives_the_same_paths():
     np.testing.assert_allclose(given["observable_energy"] - derived["observable_energy"], np.pi / 4)
 
 
+def test_no_bit_of_an_integral_depends_on_how_many_samples_run_together():
+    config = member(n=300, observables={"m": "mass"})
+    most, *fewer = (
+        chfdm.simulate(config, samples=samples, output=f"{samples}", workers=1)["observable_m"]
+        for samples in (40, 3, 2, 1)
+    )
+    assert all(np.array_equal(one, most[: len(one)]) for one in fewer)
+
+
 def test_about_256_observations_by_default_with_both_ends():
     times = chfdm.simulate(member(m=1001, observables={"m": "mass"}), samples=3)["observable_time"]
     assert (times[0], times[-1]) == (0, 0.25) and 200 < len(times) <= 257

@@ -20,5 +20,5 @@ def main() -> None:
     chains, paths = Equilibrium(config), Ensemble(config)
     samples = range(config.samples)
     jobs = {"chains": lambda: chains.compute(samples), "paths": lambda: paths.compute(samples)}
-    seconds = timings(jobs, warm=True)
+    seconds = timings(jobs)
     report("time, relative to paths that measure nothing", seconds["chains"] / seconds["paths"])

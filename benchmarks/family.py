@@ -6,13 +6,14 @@ from benchmarks.kernel import yardstick
 from benchmarks.measure import one_core, report, solver_job, timings
 
 _PAPERS, _NORMALS = "the paper's problem", "NumPy's normals"
-_EVERY_STEP = {"save.observe_every": 1}
+_EVERY_STEP, _SEMI_IMPLICIT = {"save.observe_every": 1}, {"scheme": "semi-implicit"}
 
 
 class _Case(NamedTuple):
     settings: dict[str, Any]
     baseline: str
-    targets: tuple[float | None, float | None]  # for the ratio of times, at n = 64 and at 1,024
+    # For the ratio of times, at n = 64 and at 1,024.
+    targets: tuple[float | None, float | None] = (None, None)
 
 
 _CASES = {
@@ -20,13 +21,18 @@ _CASES = {
     "periodic": _Case({"boundary": "periodic"}, _PAPERS, (1.7, 1.7)),
     "conservative": _Case({"noise": "conservative"}, _PAPERS, (1.2, 1.2)),
     "coloured": _Case({"noise": "coloured", "spectrum": "(1 + lambda)^-1"}, _PAPERS, (2, 2)),
-    "allen-cahn": _Case({"equation": "allen-cahn"}, _PAPERS, (None, None)),
+    "allen-cahn": _Case({"equation": "allen-cahn"}, _PAPERS),
     "with the mass": _Case(_EVERY_STEP | {"observables.mass": "mass"}, _PAPERS, (1.4, 1.4)),
-    "with the energy": _Case(_EVERY_STEP | {"observables.energy": "energy"}, _PAPERS, (None, None)),
+    "with the energy": _Case(_EVERY_STEP | {"observables.energy": "energy"}, _PAPERS),
     "crank-nicolson": _Case({"scheme": "crank-nicolson"}, _PAPERS, (1.15, 1.15)),
-    "spectral": _Case({"laplacian": "spectral"}, _PAPERS, (None, None)),
-    "semi-implicit": _Case({"scheme": "semi-implicit"}, _NORMALS, (0.45, 0.45)),
+    "spectral": _Case({"laplacian": "spectral"}, _PAPERS),
+    "semi-implicit": _Case(_SEMI_IMPLICIT, _NORMALS, (0.45, 0.45)),
     "exponential": _Case({"scheme": "exponential"}, _NORMALS, (1.2, 2)),
+    "exponential-2": _Case({"scheme": "exponential-2"}, _NORMALS),
+    "a source": _Case({"source": "sin(x + t) - u"}, _PAPERS),
+    "a wall value": _Case({"wall_value": 0.2}, _PAPERS),
+    "stratonovich": _Case({"interpretation": "stratonovich"}, _PAPERS),
+    "a mobility in u": _Case(_SEMI_IMPLICIT | {"mobility": "1/(1 + u^2)"}, "semi-implicit"),
 }
 
 

@@ -27,7 +27,8 @@ def main(tolerances: Sequence[float] = (3e-3, 1e-3, 3e-4)) -> None:
     """Add 1e-4 to `tolerances` for a run of many minutes."""
     options = ("--x", 1.57, "--workers", 2, "--json")
     run_command("density", "--tolerance", 0.1, *options)
-    against_release(options, tolerances[-1])
+    against_release(options, tolerances[0], target=None)
+    against_release(options, tolerances[-1], target=0.5)
     seconds = []
     for tolerance in tolerances:
         usages = []
@@ -48,7 +49,9 @@ def main(tolerances: Sequence[float] = (3e-3, 1e-3, 3e-4)) -> None:
     report("one backward Euler level, projected, over this", rival / seconds[-1], at_least=20)
 
 
-def against_release(options: Sequence[object], tolerance: float, seeds: int = 3) -> None:
+def against_release(
+    options: Sequence[object], tolerance: float, target: float | None, seeds: int = 3
+) -> None:
     """The work depends on the seed, so each round has its own. The first is the example's."""
     with beside(_RELEASE) as versions:
         times: dict[str, list[float]] = {name: [] for name in versions}
@@ -59,8 +62,8 @@ def against_release(options: Sequence[object], tolerance: float, seeds: int = 3)
             times[name].append(run_command(*arguments, **environment).seconds)
     if versions:
         ratios = np.divide(times["now"], times["then"])
-        report(f"tolerance {tolerance:g}, relative to {_RELEASE}", ratios[0], at_most=0.5)
-        report(f"  over {seeds} seeds", ratios, at_most=0.5)
+        report(f"tolerance {tolerance:g}, relative to {_RELEASE}", ratios[0], at_most=target)
+        report(f"  over {seeds} seeds", ratios, at_most=target)
 
 
 def _euler_seconds(limit: Law, tolerance: float, samples: int) -> float:

@@ -8,13 +8,15 @@ from calibration.gaussian_field import Modes
 from chfdm_cli.estimators.conditional.curves import Curves, InterpolationRule, conditional_cdfs
 from chfdm_cli.estimators.multilevel.averaged_sigma import with_averaged_sigma
 from chfdm_cli.estimators.multilevel.cell_means import MOST_POINTS, cell_volumes, sample_cells
-from chfdm_cli.estimators.multilevel.correction import Correction
+from chfdm_cli.estimators.multilevel.control_variates import CONTROL_VARIATES
+from chfdm_cli.estimators.multilevel.correction import Correction, rows_to_regress
 from chfdm_cli.estimators.multilevel.series import amplitudes_of, modes_at, truncated, value_at
 from chfdm_cli.expressions.jumps import jump_places
 from chfdm_cli.problem.axis import Axis, Side
 from chfdm_cli.problem.boundaries import BOUNDARIES as BOUNDARY_NAMED
 from chfdm_cli.problem.grid import Grid
 from chfdm_cli.problem.modes import to_modes
+from chfdm_cli.studies.multilevel.allocation import next_rounds
 from chfdm_cli.studies.multilevel.density import Density
 from chfdm_cli.studies.multilevel.level import row_sizes, rows_for
 from chfdm_cli.studies.multilevel.mean import Mean
@@ -98,3 +100,14 @@ def test_control_variates_have_mean_zero():
     sums = in_memory(design.level(0, len(sizes)))["sums"]
     variates = Correction.of(sums[:, design.estimator.columns["checks"] :], sizes, 0)
     assert np.all(np.abs(variates.mean) <= z_limit(len(variates.mean)) * variates.error + 1e-15)
+
+
+def test_no_long_round_is_planned_before_the_control_variates_count():
+    quantity = Density(small(density__tolerance=1e-4))
+    search, fewest = Search(quantity, in_memory), rows_to_regress(CONTROL_VARIATES)
+    design = first_levels(quantity)
+    levels = design.hierarchy.rates.fewest_levels
+    one_row_short = search.state_for(design, (fewest - 1,) * levels)
+    plan = next_rounds(one_row_short, 1e-4)[-1]
+    assert plan == (fewest,) * levels
+    assert search.state_for(design, plan).error < one_row_short.error / 2

@@ -80,13 +80,18 @@ class Correction:
         return cls(count, mean, error, draws, reliable, deviation, unseen)
 
 
+def rows_to_regress(variates: int) -> int:
+    """With fewer rows, so many control variates are not used."""
+    return _ROWS_PER_VARIATE * variates
+
+
 def _regressed(sums: Floats, sizes: Integers, variates: int) -> tuple[Floats, int]:
     """Y − Cβ, for the values Y and the control variates C, and how many slopes β were fitted.
 
     β comes from least squares with an intercept, in which row r has the weight 1/nᵣ.
     """
     values, controls = np.hsplit(sums, [sums.shape[1] - variates])
-    if not variates or len(sums) < _ROWS_PER_VARIATE * variates:
+    if not variates or len(sums) < rows_to_regress(variates):
         return values, 0
     root_sizes = np.sqrt(sizes)[:, None]
     centred = (controls - np.outer(sizes, controls.sum(axis=0) / sizes.sum())) / root_sizes

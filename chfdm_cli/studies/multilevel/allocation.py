@@ -24,6 +24,7 @@ from typing import Any
 import numpy as np
 
 from chfdm_cli.arrays import Floats
+from chfdm_cli.estimators.multilevel.correction import rows_to_regress
 from chfdm_cli.studies.multilevel.level import rows_for
 from chfdm_cli.studies.multilevel.state import State
 
@@ -63,8 +64,20 @@ def next_rounds(state: State[Any], tolerance: float) -> list[Plan]:
         wanted = _sample_counts(state, aim)
         largest_growth = (wanted / state.counts).max()
         wanted *= max(1, _LEAST_GROWTH / largest_growth)
-        rounds.append(tuple(map(rows_for, np.maximum(wanted, state.counts))))
+        plan = tuple(map(rows_for, np.maximum(wanted, state.counts)))
+        rounds.append(_control_variates_first(state, plan))
     return rounds
+
+
+def _control_variates_first(state: State[Any], plan: Plan) -> Plan:
+    """Just enough rows for every level's control variates, if that is less work than the `plan`.
+
+    They lower a level's sₗ severalfold, so a plan that is made without them asks for far too much.
+    """
+    fewest = rows_to_regress(state.design.estimator.variates)
+    if min(state.rows) >= fewest:
+        return plan
+    return min(plan, tuple(max(rows, fewest) for rows in state.rows), key=state.design.work)
 
 
 def _rounds_for_heavy_tails(state: State[Any], tolerance: float) -> list[Plan]:

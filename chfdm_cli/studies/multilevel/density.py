@@ -77,6 +77,7 @@ class DensityEstimator(LevelEstimator):
     edges: Floats = field(compare=False)
 
     columns = {"sums": MASSES + CONTROL_VARIATES, "checks": MASSES}
+    variates = CONTROL_VARIATES
 
     @property
     def solves(self) -> float:
@@ -106,7 +107,7 @@ class DensityEstimator(LevelEstimator):
                 _add_to_rows(batch["checks"], group_rows[is_checked], _CHECKED_EVERY * changes)
 
     def correction(self, batch: Mapping[str, Floats], level: int) -> Correction:
-        return Correction.of(batch["sums"], row_sizes(len(batch["sums"])), level, CONTROL_VARIATES)
+        return Correction.of(batch["sums"], row_sizes(len(batch["sums"])), level, self.variates)
 
     def _masses(
         self, coupling: Coupling, curves: Sequence[Curves], rule: InterpolationRule

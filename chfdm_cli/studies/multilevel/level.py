@@ -44,6 +44,7 @@ class LevelEstimator(ABC):
     """
 
     columns: ClassVar[dict[str, int]]  # how many each of the two arrays has
+    variates: ClassVar[int] = 0  # so many of the last columns of `sums` are control variates
 
     @property
     @abstractmethod

@@ -28,6 +28,7 @@ _PRODUCT_COST = 0.8
 
 class Plan(NamedTuple):
     order: Integers  # the FFT's input has in its entry k the entry order[k] of w
+    outputs: int
     radices: Integers
     chirp_picks: Integers  # see FourierTable
     chirps: Floats
@@ -44,7 +45,8 @@ def quickest_plan(size: int, inputs: int, outputs: int) -> Plan:
     if _bluestein_cost(padded) < _cooley_tukey_cost(size):
         return _bluestein_plan(size, inputs, outputs, padded)
     radices = _radices(size)
-    return Plan(_digit_reversed(radices), radices, np.empty((0, 0), np.int64), np.empty((0, 0, 2)))
+    no_picks, no_chirps = np.empty((0, 0), np.int64), np.empty((0, 0, 2))
+    return Plan(_digit_reversed(radices), outputs, radices, no_picks, no_chirps)
 
 
 def _bluestein_plan(size: int, inputs: int, outputs: int, padded: int) -> Plan:
@@ -64,7 +66,7 @@ def _bluestein_plan(size: int, inputs: int, outputs: int, padded: int) -> Plan:
         np.fft.fft(response)[reverse] / padded,
         chirp(natural),
     ]
-    return Plan(np.arange(inputs), radices, np.array(picks), _as_pairs(np.array(factors)))
+    return Plan(np.arange(inputs), outputs, radices, np.array(picks), _as_pairs(np.array(factors)))
 
 
 def _radices(size: int) -> Integers:

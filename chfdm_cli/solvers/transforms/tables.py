@@ -79,6 +79,7 @@ def _table(plan: Plan, slots: Integers, picks: Integers, weights: Floats) -> Fou
     return FourierTable(
         slots=slots,
         input_rows=2 * len(plan.order),
+        outputs=plan.outputs,
         picks=picks,
         weights=weights,
         twiddles=plan.twiddles,

@@ -14,6 +14,7 @@ class FourierTable(NamedTuple):
 
     slots: Integers1D  # the row that each unknown is put in, or is taken from
     input_rows: int  # how many the Fourier transform reads
+    outputs: int  # so many entries of its result are wanted
     # A sparse matrix, the *mixing*: output i is the sum over j < 4 of weights[i, j] times the
     # input picks[i, j].
     picks: Integers2D

@@ -42,7 +42,7 @@ def fft(zero: Lanes, entries: Rows, table: FourierTable) -> None:
         _multiply(spare, entries, table.chirp_picks[1], table.chirps[1])
     cooley_tukey(zero, entries, spare, table.twiddles, table.radices)
     if len(table.chirps):
-        _multiply(entries, entries, table.chirp_picks[2], table.chirps[2])
+        _multiply(entries, entries, table.chirp_picks[2, : table.outputs], table.chirps[2])
 
 
 @inlined

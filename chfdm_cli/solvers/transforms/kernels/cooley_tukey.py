@@ -22,6 +22,7 @@ from chfdm_cli.simd.primitives import muladd, narrowed, rows, width_of
 
 # Not literals, for each of which numba would compile `_input` and `_output` anew.
 _0, _1, _2, _3, _4 = np.arange(5)
+_CACHED_ENTRIES = 128  # they fill 32 kB, as much as most first-level caches hold
 _SIN_60 = math.sin(math.pi / 3)
 _COS_72, _SIN_72 = math.cos(2 * math.pi / 5), math.sin(2 * math.pi / 5)
 _COS_144, _SIN_144 = math.cos(4 * math.pi / 5), math.sin(4 * math.pi / 5)
@@ -123,12 +124,12 @@ def _radix_5(at: _Butterfly) -> None:
 
 def _pass_of(radix: int, butterfly: Any) -> Any:
     @kernel
-    def whole_pass(zero: Lanes, entries: Rows, twiddles: Floats, m: int) -> None:
+    def whole_pass(zero: Lanes, entries: Rows, count: int, twiddles: Floats, m: int) -> None:
         """It takes a register's worth of lanes at a time, or a butterfly would not fit."""
         narrow = narrowed(zero)
         parts = width_of(zero) // width_of(narrow)  # narrow rows to a row
-        joins = len(twiddles) // (radix * m)  # how many transforms the pass makes
-        for join in range(joins):
+        joins = len(twiddles) // (radix * m)  # how many transforms it makes of all the entries
+        for join in range(count // (radix * m)):
             for j in range(m):
                 start = rows(entries + 2 * (join * radix * m + j), narrow)
                 for part in range(parts):
@@ -143,7 +144,7 @@ _radix_4_pass, _radix_5_pass = _pass_of(4, _radix_4), _pass_of(5, _radix_5)
 
 @kernel
 def _odd_radix_pass(
-    zero: Lanes, entries: Rows, spare: Rows, twiddles: Floats, radix: int, m: int
+    zero: Lanes, entries: Rows, count: int, spare: Rows, twiddles: Floats, radix: int, m: int
 ) -> None:
     """The terms s and r − s share a cosine and a sine, which halves the work.
 
@@ -156,7 +157,7 @@ def _odd_radix_pass(
     size, half = len(twiddles), radix // 2
     joins, root = size // (radix * m), size // radix  # twiddles[root] is exp(−2πi/r)
     for j in range(m):
-        for first in range(j, size, radix * m):
+        for first in range(j, count, radix * m):
             at = entries + 2 * first
             for s in range(1, half + 1):
                 angle, other = s * j * joins, (radix - s) * j * joins
@@ -183,18 +184,33 @@ def _odd_radix_pass(
 def cooley_tukey(
     zero: Lanes, entries: Rows, spare: Rows, twiddles: Floats, radices: Integers
 ) -> None:
-    """Of entries that stand in digit-reversed order. It may spoil as many rows of `spare`."""
-    m = np.int64(1)
+    """Of entries that stand in digit-reversed order. It may spoil as many rows of `spare`.
+
+    The early passes stay within short blocks, so each block takes them all while it is cached.
+    """
+    size, block, early = len(twiddles), np.int64(1), np.int64(0)
+    while early < len(radices) and block * radices[early] <= _CACHED_ENTRIES:
+        block, early = block * radices[early], early + 1
+    for start in range(0, size, block):
+        _passes(zero, entries + 2 * start, block, spare, twiddles, radices[:early], np.int64(1))
+    _passes(zero, entries, size, spare, twiddles, radices[early:], block)
+
+
+@kernel
+def _passes(
+    zero: Lanes, entries: Rows, count: int, spare: Rows, twiddles: Floats, radices: Integers, m: int
+) -> None:
+    """On `count` entries, which are transforms of length m so far."""
     for index in range(len(radices)):
         radix = radices[index]
         if radix == 2:
-            _radix_2_pass(zero, entries, twiddles, m)
+            _radix_2_pass(zero, entries, count, twiddles, m)
         elif radix == 3:
-            _radix_3_pass(zero, entries, twiddles, m)
+            _radix_3_pass(zero, entries, count, twiddles, m)
         elif radix == 4:
-            _radix_4_pass(zero, entries, twiddles, m)
+            _radix_4_pass(zero, entries, count, twiddles, m)
         elif radix == 5:
-            _radix_5_pass(zero, entries, twiddles, m)
+            _radix_5_pass(zero, entries, count, twiddles, m)
         else:
-            _odd_radix_pass(zero, entries, spare, twiddles, radix, m)
+            _odd_radix_pass(zero, entries, count, spare, twiddles, radix, m)
         m *= radix

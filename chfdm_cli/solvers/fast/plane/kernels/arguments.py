@@ -24,7 +24,7 @@ MARGIN = LANES // 2  # numbers before each row: room for a ghost, in a whole cac
 
 # Where each thing starts among the rows of `Scratch.rows`.
 TERMS = 0  # a strip of each of two terms
-F_ROWS = TERMS + 2 * LANES  # f on a row and on its two neighbours, for the stencil
+F_ROWS = TERMS + 2 * LANES  # f on a row and its two neighbours for the stencil, or a residual's f′
 X_ROW = F_ROWS + 3  # the x of a row's sites
 SIGMA_ROW = X_ROW + 1
 FLUXES_ACROSS = SIGMA_ROW + 1  # two rows: through the faces on either side of a row
@@ -97,7 +97,7 @@ class Arrays(NamedTuple):
     sites: Floats3D  # (sheet, axis, site), or empty if σ does not depend on x or y
     # The next two are empty unless the scheme makes corrections.
     correction_factors: Floats3D  # g: (panel, mode in x, lane)
-    remembered: Floats2D  # f − s·u at the last iterate, laid out as one sample of u
+    remembered: Floats2D  # what corrector.py keeps of the last iterate, laid out as a sample of u
     maxima: Floats2D  # (strip, 2): what each task has measured for the corrector
     unsolved: Integers1D  # it receives 1 for each sample whose implicit step has not converged
 
